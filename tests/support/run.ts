@@ -1,0 +1,63 @@
+import { fileURLToPath } from "node:url";
+
+/** The checkout's folder, with a final slash. */
+export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
+
+export interface RunOptions {
+  cwd?: string;
+  env?: Record<string, string>;
+  stdin?: string | Uint8Array;
+}
+
+export interface RunResult {
+  code: number;
+  stdout: string;
+  stderr: string;
+}
+
+/** Runs a program to its end, in the checkout unless `cwd` says otherwise. */
+export async function run(
+  program: string,
+  args: string[],
+  { cwd = ROOT, env, stdin }: RunOptions = {},
+): Promise<RunResult> {
+  const child = new Deno.Command(program, {
+    args,
+    cwd,
+    env: { NO_COLOR: "1", ...env },
+    stdin: stdin === undefined ? "null" : "piped",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
+  // A program may end without reading all its input; its exit code tells the rest.
+  const fed = stdin === undefined
+    ? undefined
+    : new Blob([stdin as BlobPart]).stream().pipeTo(child.stdin).catch(() => {});
+  const [{ code, stdout, stderr }] = await Promise.all([child.output(), fed]);
+  const decoder = new TextDecoder();
+  return { code, stdout: decoder.decode(stdout), stderr: decoder.decode(stderr) };
+}
+
+/** Runs the Deno that runs the tests. */
+export function runDeno(args: string[], options?: RunOptions): Promise<RunResult> {
+  return run(Deno.execPath(), args, options);
+}
+
+/** Runs a script of `examples/` and gives its output. Throws unless it succeeds. */
+export async function runExample(
+  name: string,
+  args: string[] = [],
+  options?: RunOptions,
+): Promise<string> {
+  const script = `${ROOT}examples/${name}`;
+  const { code, stdout, stderr } = await runDeno(["run", "-A", script, ...args], options);
+  if (code !== 0) throw new Error(`examples/${name} exited with ${code}:\n${stdout}${stderr}`);
+  return stdout;
+}
+
+/** Whether a system program is on the PATH. In CI, where all are installed, a missing one throws. */
+export function hasProgram(name: string): boolean {
+  const found = new Deno.Command("sh", { args: ["-c", 'command -v "$0"', name] }).outputSync();
+  if (!found.success && Deno.env.get("CI")) throw new Error(`CI needs ${name}, which is missing`);
+  return found.success;
+}
