@@ -1,0 +1,187 @@
+import { closeTransport } from "../internal/close_transport.ts";
+import { Lifetime } from "../internal/lifetime.ts";
+import { writeAll } from "../internal/write_all.ts";
+import { checkBufferSize, checkDuration } from "./check_number.ts";
+import { OptionalWait } from "./optional_wait.ts";
+import type { WrapperOptions, Writer } from "./types.ts";
+import { Watchdog } from "./watchdog.ts";
+
+/** Options of {@linkcode BufferedWriter}. */
+export interface BufferedWriterOptions extends WrapperOptions {
+  /** How many bytes are gathered before they are sent. The default is 64 KiB. */
+  bufferSize?: number;
+  /** What disposal does with bytes that have not been sent. The default is `"flush"`. */
+  onDispose?: "flush" | "discard";
+  /** How long that last flush waits for a transport that takes nothing. The default is 5,000 ms. */
+  closeTimeout?: number;
+  /** Makes every wait for the transport throw the signal's reason. */
+  signal?: AbortSignal;
+}
+
+const encoder = new TextEncoder();
+/** The most bytes of UTF-8 that one UTF-16 code unit becomes. */
+const MAX_UTF8_PER_UNIT = 3;
+
+/**
+ * Gathers small writes into large ones. Writes need not be awaited: they keep their order, and a
+ * failure that no caller has received is thrown by the next call or by disposal.
+ *
+ * @example
+ * ```ts
+ * import { BufferedWriter } from "@scopekit/core/io";
+ *
+ * await using output = new BufferedWriter(Deno.stdout, { leaveOpen: true });
+ * for (const word of ["one", "two"]) await output.write(`${word}\n`);
+ * ```
+ */
+export class BufferedWriter implements Writer, AsyncDisposable {
+  readonly #writer: Writer & { flush?(): unknown };
+  readonly #options: BufferedWriterOptions;
+  readonly #closeTimeout: number;
+  readonly #buffer: Uint8Array;
+  readonly #lifetime: Lifetime;
+  readonly #watchdog = new Watchdog("write");
+  readonly #abort = () => this.#fail(this.#options.signal?.reason);
+  #length = 0;
+  #queue: Promise<void> = Promise.resolve();
+  #queued = 0;
+  #failure: { error: unknown } | undefined;
+  #hasLostBytes = false;
+  #isFailureReceived = false;
+  #writable: WritableStream<Uint8Array | string> | undefined;
+
+  /** Wraps `writer`, and owns it unless `leaveOpen` is set. */
+  constructor(writer: Writer, options: BufferedWriterOptions = {}) {
+    const { onDispose = "flush", closeTimeout = 5_000, signal } = options;
+    if (onDispose !== "flush" && onDispose !== "discard") {
+      throw new TypeError(`Cannot set onDispose: "${onDispose}" is neither "flush" nor "discard"`);
+    }
+    this.#writer = writer;
+    this.#options = { ...options };
+    this.#closeTimeout = checkDuration(closeTimeout, "set closeTimeout");
+    this.#buffer = new Uint8Array(checkBufferSize(options.bufferSize));
+    this.#lifetime = new Lifetime("BufferedWriter");
+    if (signal?.aborted) this.#abort();
+    else signal?.addEventListener("abort", this.#abort, { once: true });
+  }
+
+  /** The writer as a web stream. Closing it closes the writer; aborting it discards the buffer. */
+  get writable(): WritableStream<Uint8Array | string> {
+    this.#lifetime.assertOpen("write");
+    return this.#writable ??= new WritableStream({
+      write: async (chunk) => {
+        await using failing = new AsyncDisposableStack();
+        failing.use(this);
+        await this.write(chunk);
+        failing.move();
+      },
+      close: () => this.#close("flush"),
+      abort: () => this.#close("discard"),
+    });
+  }
+
+  /** Takes a copy of all of `data`, text as UTF-8, and tells how many bytes that was. */
+  write(data: Uint8Array | string): Promise<number> {
+    if (this.#lifetime.ended) return Promise.reject(this.#lifetime.closedError("write"));
+    const isIdle = this.#queued === 0 && this.#failure === undefined;
+    const room = this.#buffer.length - this.#length;
+    if (typeof data === "string") {
+      if (isIdle && data.length * MAX_UTF8_PER_UNIT <= room) {
+        const { written } = encoder.encodeInto(data, this.#buffer.subarray(this.#length));
+        this.#length += written;
+        return Promise.resolve(written);
+      }
+    } else if (!(data instanceof Uint8Array)) {
+      return Promise.reject(new TypeError("Cannot write: expected a Uint8Array or a string"));
+    } else if (isIdle && data.length <= room) {
+      this.#append(data);
+      return Promise.resolve(data.length);
+    }
+    const bytes = typeof data === "string" ? encoder.encode(data) : new Uint8Array(data);
+    return this.#enqueue(async () => {
+      if (bytes.length > this.#buffer.length - this.#length) await this.#sendBuffer();
+      if (bytes.length < this.#buffer.length) this.#append(bytes);
+      else await this.#send(bytes);
+      return bytes.length;
+    });
+  }
+
+  /** Sends all that has been written, and flushes the transport too if it has a `flush()`. */
+  flush(): Promise<void> {
+    if (this.#lifetime.ended) return Promise.reject(this.#lifetime.closedError("flush"));
+    return this.#enqueue(() => this.#flush());
+  }
+
+  /**
+   * Flushes, unless `onDispose` says otherwise, then closes the transport, unless `leaveOpen` does.
+   * Throws if bytes were lost and no earlier call has said so.
+   */
+  close(): Promise<void> {
+    return this.#close(this.#options.onDispose ?? "flush");
+  }
+
+  /** Calls {@linkcode close}. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #close(unsent: "flush" | "discard"): Promise<void> {
+    return this.#lifetime.endWith(async () => {
+      await using closing = new AsyncDisposableStack();
+      if (!this.#options.leaveOpen) closing.defer(() => closeTransport(this.#writer, "io"));
+      closing.defer(() => this.#options.signal?.removeEventListener("abort", this.#abort));
+      if (unsent === "discard") return this.#fail(this.#lifetime.closedError("write"));
+      const hasUnsent = this.#length > 0 || this.#queued > 0 || this.#hasLostBytes;
+      if (!hasUnsent || this.#isFailureReceived) return;
+      this.#watchdog.setTimeout(this.#closeTimeout);
+      await this.#enqueue(() => this.#flush());
+    });
+  }
+
+  #enqueue<T>(work: () => Promise<T>): Promise<T> {
+    this.#queued++;
+    const result = this.#queue.then(async () => {
+      try {
+        if (this.#failure !== undefined) throw this.#failure.error;
+        return await work();
+      } catch (error) {
+        this.#hasLostBytes = true;
+        this.#fail(error);
+        throw error;
+      } finally {
+        this.#queued--;
+      }
+    });
+    this.#queue = result.then(() => {}, () => {});
+    return OptionalWait.of(result, () => this.#isFailureReceived = true);
+  }
+
+  /** How much of a failed write arrived is unknown, so nothing may follow it. */
+  #fail(error: unknown): void {
+    this.#failure ??= { error };
+    this.#watchdog.interrupt(error);
+  }
+
+  #append(bytes: Uint8Array): void {
+    this.#buffer.set(bytes, this.#length);
+    this.#length += bytes.length;
+  }
+
+  async #flush(): Promise<void> {
+    await this.#sendBuffer();
+    if (this.#writer.flush) await this.#watchdog.watch(Promise.resolve(this.#writer.flush()));
+  }
+
+  async #sendBuffer(): Promise<void> {
+    await this.#send(this.#buffer.subarray(0, this.#length));
+    this.#length = 0;
+  }
+
+  #send(bytes: Uint8Array): Promise<void> {
+    const write = (p: Uint8Array) => {
+      if (this.#failure !== undefined) throw this.#failure.error;
+      return this.#watchdog.watch(this.#writer.write(p));
+    };
+    return writeAll({ write }, bytes);
+  }
+}

@@ -1,0 +1,96 @@
+import { TimeoutError } from "./errors.ts";
+
+/** `setTimeout` fires at once when given more than this. */
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+interface Wait {
+  since: number;
+  reject(error: unknown): void;
+}
+
+/** Times the waits in one direction of a transport. */
+export class Watchdog {
+  readonly #action: string;
+  readonly #waits = new Set<Wait>();
+  #timeout = Infinity;
+  #deadline = Infinity;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  /** `action` completes "Cannot …". */
+  constructor(action: string) {
+    this.#action = action;
+  }
+
+  /** Bounds each wait, those in progress too, to `duration` milliseconds. */
+  setTimeout(duration: number): void {
+    this.#timeout = duration;
+    this.#arm();
+  }
+
+  /** Ends all waits at `time`, on the clock of `performance.now()`. */
+  setDeadline(time: number): void {
+    this.#deadline = time;
+    this.#arm();
+  }
+
+  /** A peer that is always ready never lets a timer fire, so the deadline is also checked ahead. */
+  assertInTime(): void {
+    if (this.#deadline !== Infinity && performance.now() >= this.#deadline) throw this.#lateError();
+  }
+
+  /** Waits for `work`, which goes on if the wait is ended. */
+  watch<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const wait = { since: performance.now(), reject };
+      this.#waits.add(wait);
+      if (this.#waits.size === 1) this.#arm();
+      work.then((value) => {
+        this.#forget(wait);
+        resolve(value);
+      }, (error) => {
+        this.#forget(wait);
+        reject(error);
+      });
+    });
+  }
+
+  /** Ends the waits in progress with `error`. */
+  interrupt(error: unknown): void {
+    for (const wait of this.#waits) wait.reject(error);
+    this.#waits.clear();
+    this.#arm();
+  }
+
+  #forget(wait: Wait): void {
+    if (this.#waits.delete(wait)) this.#arm();
+  }
+
+  #arm(): void {
+    clearTimeout(this.#timer);
+    const [oldest] = this.#waits;
+    if (oldest === undefined) return;
+    const due = Math.min(oldest.since + this.#timeout, this.#deadline);
+    if (due === Infinity) return;
+    const duration = Math.min(Math.ceil(due - performance.now()), LONGEST_TIMER);
+    this.#timer = setTimeout(() => this.#expire(), Math.max(duration, 0));
+  }
+
+  #expire(): void {
+    const now = performance.now();
+    for (const wait of this.#waits) {
+      if (now >= this.#deadline) wait.reject(this.#lateError());
+      else if (now >= wait.since + this.#timeout) wait.reject(this.#idleError());
+      else break;
+      this.#waits.delete(wait);
+    }
+    this.#arm();
+  }
+
+  #lateError(): TimeoutError {
+    return new TimeoutError(`Cannot ${this.#action}: the deadline has passed`);
+  }
+
+  #idleError(): TimeoutError {
+    return new TimeoutError(`Cannot ${this.#action}: timed out after ${this.#timeout} ms`);
+  }
+}
