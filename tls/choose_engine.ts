@@ -1,0 +1,34 @@
+import type { Engine } from "./engine.ts";
+import { native } from "./engines/native.ts";
+import { node } from "./engines/node.ts";
+import type { TlsOptions } from "./options.ts";
+import { optionError, type Settings } from "./settings.ts";
+
+/** The engine that was asked for, or else a built-in one. Throws unless it honours all `settings`. */
+export function chooseEngine(choice: TlsOptions["engine"], settings: Settings): Engine {
+  // The runtime keeps a native socket open until its handshake ends, even after `close()`. On a
+  // listener, silent clients could so use up the file descriptors in spite of the timeout.
+  const cutsOffClients = settings.source === "listen" && settings.handshakeTimeout !== Infinity;
+  const builtIn = cutsOffClients ? [node] : [native, node];
+  const candidates = choice === undefined ? builtIn : [resolve(choice)];
+  const engine = candidates.find((engine) => engine.findUnsupported(settings) === undefined);
+  if (engine !== undefined) return engine;
+
+  const last = candidates.at(-1)!;
+  const able = node.findUnsupported(settings) === undefined
+    ? 'engine: "node"'
+    : 'engine: gnutls, from "@scopekit/core/tls/gnutls"';
+  throw new Deno.errors.NotSupported(
+    `Cannot use ${last.findUnsupported(settings)} on the ${last.name} engine: pass ${able}`,
+  );
+}
+
+function resolve(choice: NonNullable<TlsOptions["engine"]>): Engine {
+  if (choice === "native") return native;
+  if (choice === "node") return node;
+  if (typeof choice === "object" && choice !== null && "configure" in choice) {
+    return choice as Engine;
+  }
+  const cause = 'it must be "native", "node", or gnutls imported from "@scopekit/core/tls/gnutls"';
+  throw optionError("engine", cause);
+}

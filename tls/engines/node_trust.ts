@@ -1,0 +1,69 @@
+import { builtin } from "../builtin.ts";
+import { type Bytes, equal } from "../x509/der.ts";
+import { splitCertificate } from "../x509/parse_certificate.ts";
+
+type Certificate = ReturnType<typeof read>;
+
+/** Bounds the signatures that a peer can make us check. */
+const LONGEST_CHAIN = 10;
+
+/**
+ * A second opinion on a chain that `node:tls` has accepted. Where rustls cannot parse a certificate,
+ * as with any of X.509 version 1, Deno falls back on comparing issuers' names with those of `ca`
+ * and checks no signature: anyone could make a certificate that passes.
+ */
+export function createChainCheck(
+  authorities: readonly Bytes[],
+  { hasOtherRoots }: { hasOtherRoots: boolean },
+): (chain: readonly Bytes[]) => boolean {
+  const anchors = authorities.map(read);
+  return (chain) => {
+    if (chain.length > LONGEST_CHAIN) return false;
+    const presented = chain.map(read);
+    const [leaf, ...intermediates] = presented;
+    if (leaf?.version !== 3) return false;
+    const namesAnchor = presented.some((certificate) =>
+      anchors.some((anchor) => names(certificate, anchor) || equal(certificate.der, anchor.der))
+    );
+    // The fallback does not know the runtime's roots, so rustls itself has verified this chain.
+    if (!namesAnchor) return hasOtherRoots;
+    return anchors.some((anchor) => equal(leaf.der, anchor.der)) ||
+      leadsToAnchor(leaf, intermediates, anchors);
+  };
+}
+
+function leadsToAnchor(leaf: Certificate, intermediates: Certificate[], anchors: Certificate[]) {
+  const now = new Date();
+  const issuers = intermediates
+    .filter(({ isAuthority, validFrom, validTo }) =>
+      isAuthority && validFrom <= now && now <= validTo
+    );
+  // Version 1 has no way to say that a root is an authority.
+  const roots = anchors.filter(({ isAuthority, version }) => isAuthority || version === 1);
+  const reached = new Set([leaf]);
+  for (const certificate of reached) {
+    if (roots.some((root) => isSignedBy(certificate, root))) return true;
+    for (const issuer of issuers) {
+      if (!reached.has(issuer) && isSignedBy(certificate, issuer)) reached.add(issuer);
+    }
+  }
+  return false;
+}
+
+function read(der: Bytes) {
+  return { der, ...splitCertificate(der) };
+}
+
+function names(certificate: Certificate, issuer: Certificate): boolean {
+  return equal(certificate.issuer.content, issuer.subject.content);
+}
+
+function isSignedBy(certificate: Certificate, issuer: Certificate): boolean {
+  if (!names(certificate, issuer)) return false;
+  const { X509Certificate } = builtin.crypto;
+  try {
+    return new X509Certificate(certificate.der).verify(new X509Certificate(issuer.der).publicKey);
+  } catch {
+    return false;
+  }
+}

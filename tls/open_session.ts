@@ -1,0 +1,192 @@
+import { Lifetime } from "../internal/lifetime.ts";
+import { logDebug } from "../internal/log.ts";
+import { RELEASE_TIMEOUT, settleRelease } from "../internal/release.ts";
+import { writeAll } from "../internal/write_all.ts";
+import type { Channel, Details } from "./engine.ts";
+import { isDisconnection, TlsError } from "./errors.ts";
+import type { TlsSession } from "./session.ts";
+import { findPeerFault } from "./verify_peer.ts";
+import { parseCertificate, type PeerCertificate } from "./x509/parse_certificate.ts";
+
+/** A channel whose handshake has succeeded. */
+export interface Established {
+  channel: Channel;
+  engine: string;
+  alpnProtocol: string | null;
+  details?: Details;
+  /** For how many milliseconds the server may still send tickets: 0 on a server. */
+  ticketDelay: number;
+}
+
+const STREAM_CHUNK_SIZE = 65_536;
+
+/** The one implementation of {@linkcode TlsSession}, above every engine. */
+export class OpenSession implements TlsSession {
+  readonly engine: string;
+  readonly localAddr: Deno.NetAddr | undefined;
+  readonly remoteAddr: Deno.NetAddr | undefined;
+  readonly alpnProtocol: string | null;
+  readonly #channel: Channel;
+  readonly #details: Details | undefined;
+  readonly #ticketDelay: number;
+  readonly #lifetime = new Lifetime("TlsSession");
+  /** Calls in progress. Not every transport ends them when it is closed, so disposal does. */
+  readonly #pending = new Map<(error: unknown) => void, string>();
+  #hasRead = false;
+  #hasWritten = false;
+  #hasFailed = false;
+  #outputEnded: Promise<void> | undefined;
+  #peerCertificate: PeerCertificate | undefined;
+  #readable: ReadableStream<Uint8Array<ArrayBuffer>> | undefined;
+  #writable: WritableStream<Uint8Array> | undefined;
+
+  constructor({ channel, engine, alpnProtocol, details, ticketDelay }: Established) {
+    this.engine = engine;
+    this.localAddr = toNetAddr(channel.addresses.localAddr);
+    this.remoteAddr = toNetAddr(channel.addresses.remoteAddr);
+    this.alpnProtocol = alpnProtocol;
+    this.#channel = channel;
+    this.#details = details;
+    this.#ticketDelay = ticketDelay;
+  }
+
+  get peerCertificate(): PeerCertificate | undefined {
+    const [leaf] = this.#inspect("get peerCertificate").chain;
+    return this.#peerCertificate ??= leaf && parseCertificate(leaf);
+  }
+
+  get protocol(): string {
+    return this.#inspect("get protocol").protocol;
+  }
+
+  get cipher(): string {
+    return this.#inspect("get cipher").cipher;
+  }
+
+  get resumed(): boolean {
+    return this.#inspect("get resumed").resumed;
+  }
+
+  get readable(): ReadableStream<Uint8Array<ArrayBuffer>> {
+    this.#lifetime.assertOpen("read");
+    let buffer: Uint8Array<ArrayBuffer> | undefined;
+    return this.#readable ??= new ReadableStream({
+      pull: async (controller) => {
+        const size = await this.read(buffer ??= new Uint8Array(STREAM_CHUNK_SIZE));
+        if (size === null) controller.close();
+        else controller.enqueue(buffer.slice(0, size));
+      },
+      cancel: () => this.close(),
+    }, { highWaterMark: 0 });
+  }
+
+  get writable(): WritableStream<Uint8Array> {
+    this.#lifetime.assertOpen("write");
+    return this.#writable ??= new WritableStream({
+      write: (chunk) => writeAll(this, chunk),
+      close: () => this.closeWrite(),
+      // Without close_notify, so that the peer does not take a part for the whole.
+      abort: () => {
+        this.#hasFailed = true;
+        return this.close();
+      },
+    });
+  }
+
+  read(p: Uint8Array): Promise<number | null> {
+    return this.#run("read", () => p.length === 0 ? Promise.resolve(0) : this.#channel.read(p));
+  }
+
+  write(p: Uint8Array): Promise<number> {
+    return this.#run("write", () => {
+      if (this.#outputEnded) throw new Deno.errors.BrokenPipe("Cannot write: the output has ended");
+      this.#hasWritten = true;
+      return p.length === 0 ? Promise.resolve(0) : this.#channel.write(p);
+    });
+  }
+
+  closeWrite(): Promise<void> {
+    return this.#run("end the output", () => this.#endOutput());
+  }
+
+  verifyPeer(name?: string): void {
+    this.#lifetime.assertOpen("verify peer");
+    const fault = findPeerFault(this.#inspect("verify peer"), name);
+    if (fault !== undefined) throw fault;
+  }
+
+  sessionData(): Uint8Array<ArrayBuffer> {
+    this.#lifetime.assertOpen("get session data");
+    if (this.#details?.sessionData) return this.#details.sessionData();
+    throw new Deno.errors.NotSupported(
+      'Cannot get session data: only a client on engine: gnutls, from "@scopekit/core/tls/gnutls", has it',
+    );
+  }
+
+  close(): Promise<void> {
+    return this.#lifetime.endWith(async () => {
+      if (!this.#hasFailed) {
+        await settleRelease(this.#sayGoodbye(), { module: "tls", message: "Cannot end session" });
+      }
+      for (const [reject, action] of this.#pending) reject(this.#lifetime.closedError(action));
+      await this.#channel.destroy();
+    });
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #run<T>(action: string, start: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.#lifetime.assertOpen(action);
+      start().then((result) => {
+        this.#pending.delete(reject);
+        if (action === "read" && result !== 0) this.#hasRead = true;
+        resolve(result);
+      }, (error) => {
+        this.#pending.delete(reject);
+        if (error instanceof TlsError || action !== "read") this.#hasFailed = true;
+        reject(this.#lifetime.ended ? this.#lifetime.closedError(action) : error);
+      });
+      this.#pending.set(reject, action);
+    });
+  }
+
+  #endOutput(): Promise<void> {
+    return this.#outputEnded ??= this.#channel.closeWrite();
+  }
+
+  async #sayGoodbye(): Promise<void> {
+    try {
+      await this.#endOutput();
+    } catch (error) {
+      if (!isDisconnection(error) && !(error instanceof TlsError)) throw error;
+      return logDebug("tls", "the peer went away before close_notify");
+    }
+    if (this.#hasWritten && !this.#hasRead && this.#ticketDelay > 0) await this.#drainTickets();
+  }
+
+  /**
+   * Closing a socket with unread input resets it, which drops output that is still on its way. A
+   * client that only wrote has such input: the tickets that a server sends after the handshake.
+   */
+  async #drainTickets(): Promise<void> {
+    const { promise, resolve } = Promise.withResolvers<unknown>();
+    const timer = setTimeout(resolve, Math.min(this.#ticketDelay, RELEASE_TIMEOUT / 2));
+    this.#channel.read(new Uint8Array(1)).then(resolve, resolve);
+    await promise;
+    clearTimeout(timer);
+  }
+
+  #inspect(action: string): Details {
+    if (this.#details !== undefined) return this.#details;
+    throw new Deno.errors.NotSupported(
+      `Cannot ${action} on the ${this.engine} engine: pass inspect: true, which uses engine: "node"`,
+    );
+  }
+}
+
+function toNetAddr(address: Deno.Addr | undefined): Deno.NetAddr | undefined {
+  return address !== undefined && "hostname" in address ? address : undefined;
+}

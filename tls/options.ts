@@ -1,0 +1,76 @@
+/** A version of the protocol that can be asked for. */
+export type TlsVersion = "TLSv1.2" | "TLSv1.3";
+
+/** An engine that is imported, such as `gnutls` of `@scopekit/core/tls/gnutls`. */
+export interface TlsEngine {
+  /** The name that errors and `TlsSession.engine` give it. */
+  readonly name: string;
+}
+
+/** Where a server on the `gnutls` engine keeps sessions, so that clients can resume them. */
+export interface SessionCache {
+  /** For how many milliseconds a session can be resumed. The default is one hour. */
+  readonly expiration?: number;
+  /**
+   * A secret of at least 32 bytes that protects TLS 1.3 tickets. Servers in several processes need
+   * the same one. The default is a random one for each cache object.
+   */
+  readonly ticketKey?: Uint8Array;
+  /** Keeps a TLS 1.2 session. `data` holds its keys. */
+  store(id: Uint8Array, data: Uint8Array): void;
+  /** Gives what was stored under an `id` with the same bytes, if it is still there. */
+  retrieve(id: Uint8Array): Uint8Array | null | undefined;
+  /** Forgets a session. */
+  remove(id: Uint8Array): void;
+}
+
+/** The options of both roles. One that the engine cannot honour throws `NotSupported`. */
+export interface TlsOptions {
+  /** Our certificate in PEM, followed by any intermediate ones. */
+  cert?: string;
+  /** The private key of `cert`, in PEM. */
+  key?: string;
+  /** Certificates to trust, in PEM. A client adds them to the runtime's roots. */
+  caCerts?: readonly string[];
+  /** What is checked of the peer: its chain and name (the default), its chain, or nothing. */
+  verify?: "full" | "chain" | "none";
+  /** The application protocols to offer. The server's order of preference decides. */
+  alpn?: readonly string[];
+  /** The oldest version allowed. The default is TLS 1.2. */
+  minVersion?: TlsVersion;
+  /** The newest version allowed. The default is TLS 1.3. */
+  maxVersion?: TlsVersion;
+  /** Makes sure of `peerCertificate`, `protocol`, `cipher`, `resumed` and `verifyPeer()`. */
+  inspect?: boolean;
+  /** The most milliseconds that a handshake may take. The default is 10,000. */
+  handshakeTimeout?: number;
+  /** A GnuTLS priority string, which chooses the ciphers. Needs the `gnutls` engine. */
+  priority?: string;
+  /** What does the work. The default is a built-in engine that honours all the options. */
+  engine?: "native" | "node" | TlsEngine;
+  /** Gives up connecting and shaking hands, or closes a listener. */
+  signal?: AbortSignal;
+}
+
+/** The options of a client. */
+export interface ClientOptions extends TlsOptions {
+  /**
+   * `true` also trusts the operating system's authorities, and `false` trusts `caCerts` alone. By
+   * default the runtime's roots are trusted.
+   */
+  systemCerts?: boolean;
+  /** The `sessionData()` of an earlier session, to resume it. Needs the `gnutls` engine. */
+  sessionData?: Uint8Array;
+}
+
+/** The options of a server. */
+export interface ServerOptions extends TlsOptions {
+  /** Our certificate in PEM, followed by any intermediate ones. */
+  cert: string;
+  /** The private key of `cert`, in PEM. */
+  key: string;
+  /** Admits only clients with a certificate that leads to one of `caCerts`. */
+  requireClientCert?: boolean;
+  /** Lets clients resume their sessions. Needs the `gnutls` engine. */
+  sessionCache?: SessionCache;
+}
