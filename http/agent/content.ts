@@ -1,0 +1,103 @@
+import type { Reader } from "../../io/mod.ts";
+import type { Form, FormValue, RequestBody } from "./options.ts";
+
+type Chunks = AsyncIterable<Uint8Array | string> | Iterable<Uint8Array | string>;
+
+/** A request's body. Bytes and blobs can be sent again after a redirect; the others cannot. */
+export interface Content {
+  source: Uint8Array<ArrayBuffer> | Blob | ReadableStream<Uint8Array> | Chunks;
+  size: number | undefined;
+  /** The Content-Type, if the caller gives none. */
+  type?: string;
+}
+
+const encoder = new TextEncoder();
+export const CHUNK_SIZE = 1 << 16;
+
+export function canResend({ source }: Content): boolean {
+  return source instanceof Uint8Array || source instanceof Blob;
+}
+
+export function jsonContent(value: unknown): Content {
+  const text: string | undefined = JSON.stringify(value);
+  if (text === undefined) throw new TypeError(`Cannot send JSON: a ${typeof value} has none`);
+  return textContent(text, "application/json");
+}
+
+/** `length` is the caller's Content-Length, which counts for a body of no known size. */
+export function bodyContent(body: RequestBody, length: string | null | undefined): Content {
+  if (typeof body === "string") return textContent(body, "text/plain;charset=UTF-8");
+  if (body instanceof Blob) return { source: body, size: body.size, type: body.type };
+  if (body instanceof URLSearchParams) return formContent(body);
+  if (body instanceof FormData) return multipartContent([...body]);
+  if (body instanceof ArrayBuffer) body = new Uint8Array(body);
+  if (ArrayBuffer.isView(body)) {
+    // A copy, as with fetch: the caller may go on to change its bytes.
+    const source = new Uint8Array(body.buffer, body.byteOffset, body.byteLength).slice();
+    return { source, size: source.length };
+  }
+  if (length && !/^\d+$/.test(length)) {
+    throw new TypeError("Cannot send the body: its Content-Length is no number");
+  }
+  const size = length ? Number(length) : undefined;
+  if (typeof body === "object") {
+    if (Symbol.asyncIterator in body || Symbol.iterator in body) return { source: body, size };
+    if (typeof body.read === "function") return { source: chunksOf(body), size };
+  }
+  throw new TypeError("Cannot send the body: for an object, use the option `json` or `form`");
+}
+
+export function formContent(form: Form): Content {
+  const fields = formFields(form);
+  if (fields.some(([, value]) => value instanceof Blob)) return multipartContent(fields);
+  return textContent(urlEncode(fields), "application/x-www-form-urlencoded;charset=UTF-8");
+}
+
+export function formQuery(form: Form): string {
+  const fields = formFields(form);
+  if (fields.every(([, value]) => typeof value === "string")) return urlEncode(fields);
+  throw new TypeError("Cannot send the form: a query string cannot hold a file");
+}
+
+async function* chunksOf(reader: Reader): AsyncIterable<Uint8Array> {
+  const buffer = new Uint8Array(CHUNK_SIZE);
+  for (let size; (size = await reader.read(buffer)) !== null;) yield buffer.subarray(0, size);
+}
+
+function textContent(text: string, type: string): Content {
+  const source = encoder.encode(text);
+  return { source, size: source.length, type };
+}
+
+type Field = [name: string, value: string | Blob];
+
+function formFields(form: Form): Field[] {
+  const entries = Symbol.iterator in form ? [...form] : Object.entries(form);
+  return entries.flatMap(([name, values]) =>
+    ([values].flat() as FormValue[]).filter((value) => value !== undefined).map((value): Field => {
+      if (value instanceof Blob) return [name, value];
+      if (typeof value !== "object") return [name, String(value)];
+      throw new TypeError(`Cannot send the form: the field "${name}" is neither text nor a file`);
+    })
+  );
+}
+
+function urlEncode(fields: Field[]): string {
+  return new URLSearchParams(fields as string[][]).toString();
+}
+
+/** A Blob of blobs, so that the files are not copied and the whole has a known length. */
+function multipartContent(fields: Field[]): Content {
+  const boundary = crypto.randomUUID();
+  const quote = (name: string) => `"${name.replace(/["\r\n]/g, encodeURIComponent)}"`;
+  const parts = fields.flatMap(([name, value]) => {
+    let head = `--${boundary}\r\nContent-Disposition: form-data; name=${quote(name)}`;
+    if (value instanceof Blob) {
+      head += `; filename=${quote(value instanceof File ? value.name : "blob")}` +
+        `\r\nContent-Type: ${value.type || "application/octet-stream"}`;
+    }
+    return [`${head}\r\n\r\n`, value, "\r\n"];
+  });
+  const source = new Blob([...parts, `--${boundary}--\r\n`]);
+  return { source, size: source.size, type: `multipart/form-data; boundary=${boundary}` };
+}

@@ -1,0 +1,85 @@
+import {
+  isIdempotent,
+  type Reply,
+  type StreamedBody,
+  type Transport,
+  type TransportOptions,
+  type WireRequest,
+} from "./transport.ts";
+
+/** The usual transport: the runtime's `fetch`, with a client of its own. */
+export class FetchTransport implements Transport {
+  readonly #options: TransportOptions;
+  #client: Deno.HttpClient | undefined;
+
+  constructor(options: TransportOptions) {
+    this.#options = options;
+  }
+
+  // When a reused connection dies, fetch silently sends the request again, unless its body is a
+  // stream. So what must not happen twice goes as a stream or, if it is empty and a stream would
+  // lose its Content-Length, on a new connection.
+  send({ method, url, headers, body, signal }: WireRequest): Promise<Reply> {
+    const init: RequestInit & { client?: Deno.HttpClient } = { method, signal, redirect: "manual" };
+    if (headers !== undefined) init.headers = headers;
+    if (body !== undefined && !(body instanceof Uint8Array)) {
+      init.body = body.size === undefined ? body.stream : new SizedStream(body);
+    } else if (isIdempotent(method)) {
+      if (body !== undefined) init.body = body;
+    } else if (body?.length) {
+      init.body = new SizedStream({ stream: streamOf(body), size: body.length });
+    } else {
+      using client = this.#createClient(0);
+      return fetch(url.href, { ...init, body: body ?? new Uint8Array(), client });
+    }
+    init.client = this.#client ??= this.#createClient(this.#options.maxIdlePerHost);
+    return fetch(url.href, init);
+  }
+
+  closeIdle(): void {
+    this.#client?.close();
+    this.#client = undefined;
+  }
+
+  close(): Promise<void> {
+    this.closeIdle();
+    return Promise.resolve();
+  }
+
+  #createClient(poolMaxIdlePerHost: number): Deno.HttpClient {
+    const { caCerts, keyPair, proxy } = this.#options;
+    return Deno.createHttpClient({
+      poolMaxIdlePerHost,
+      caCerts,
+      ...keyPair,
+      ...(proxy && { proxy: { url: proxy.url.href } }),
+    });
+  }
+}
+
+/** fetch drops a Content-Length header, and announces the length of a stream only for a Blob. */
+class SizedStream extends Blob {
+  readonly #body: StreamedBody;
+
+  constructor(body: StreamedBody) {
+    super();
+    this.#body = body;
+  }
+
+  override get size(): number {
+    return this.#body.size!;
+  }
+
+  override stream(): ReadableStream<Uint8Array<ArrayBuffer>> {
+    return this.#body.stream as ReadableStream<Uint8Array<ArrayBuffer>>;
+  }
+}
+
+function streamOf(bytes: Uint8Array): ReadableStream<Uint8Array> {
+  return new ReadableStream({
+    start(controller) {
+      controller.enqueue(bytes);
+      controller.close();
+    },
+  });
+}

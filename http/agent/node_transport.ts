@@ -1,0 +1,180 @@
+import http from "node:http";
+import type net from "node:net";
+import { pipeline, type Readable } from "node:stream";
+import zlib from "node:zlib";
+import { connect, proxyHeaders } from "./node_connect.ts";
+import {
+  encodingToUndo,
+  isIdempotent,
+  type Reply,
+  type Transport,
+  type TransportOptions,
+  wantsRawBytes,
+  type WireRequest,
+} from "./transport.ts";
+
+/** As long as `fetch` keeps an idle connection. */
+const IDLE_TIMEOUT = 90_000;
+
+/** HTTP/1.1 through `node:http`, for what `fetch` cannot do. */
+export class NodeTransport implements Transport {
+  readonly #options: TransportOptions;
+  readonly #agent: http.Agent;
+  readonly #sockets = new Set<net.Socket>();
+  readonly #onReusedSocket = new WeakSet<http.ClientRequest>();
+
+  constructor(options: TransportOptions) {
+    this.#options = options;
+    this.#agent = new http.Agent({
+      keepAlive: options.maxIdlePerHost > 0,
+      maxFreeSockets: options.maxIdlePerHost,
+      timeout: IDLE_TIMEOUT,
+    });
+    // Node hands a request's options to this hook, and takes the socket through the callback.
+    this.#agent.createConnection = (requestOptions, done) => {
+      const { wire } = requestOptions as { wire: WireRequest };
+      this.#connect(wire).then((socket) => done!(null, socket), (error) => done!(error, null!));
+      return undefined!;
+    };
+    // Unlike Node, Deno silently repeats any request, a POST too, that it knows to be on a reused
+    // socket when that socket closes.
+    this.#agent.reuseSocket = (socket, request) => {
+      http.Agent.prototype.reuseSocket.call(this.#agent, socket, request);
+      request.reusedSocket = false;
+      this.#onReusedSocket.add(request);
+    };
+  }
+
+  async send(request: WireRequest): Promise<Reply> {
+    const { method, body, signal } = request;
+    const canRepeat = isIdempotent(method) && (body === undefined || body instanceof Uint8Array);
+    while (true) {
+      signal.throwIfAborted();
+      const outgoing = http.request(this.#requestOptions(request));
+      try {
+        return await toReply(await exchange(outgoing, request), request);
+      } catch (error) {
+        outgoing.destroy();
+        const { code } = error as { code?: string };
+        const died = code === "ECONNRESET" || code === "EPIPE";
+        if (!canRepeat || !died || !this.#onReusedSocket.has(outgoing)) throw error;
+      }
+    }
+  }
+
+  closeIdle(): void {
+    for (const sockets of Object.values(this.#agent.freeSockets)) {
+      for (const socket of [...sockets!]) socket.destroy();
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(Array.from(
+      this.#sockets,
+      (socket) => new Promise((resolve) => socket.once("close", resolve).destroy()),
+    ));
+  }
+
+  async #connect({ url, signal }: WireRequest): Promise<net.Socket> {
+    const made: net.Socket[] = [];
+    const destroy = () => made.forEach((socket) => socket.destroy());
+    signal.addEventListener("abort", destroy);
+    try {
+      return await connect(url, this.#options, (socket) => {
+        made.push(socket);
+        this.#sockets.add(socket.once("close", () => this.#sockets.delete(socket)));
+        return signal.aborted ? socket.destroy() : socket;
+      });
+    } catch (error) {
+      destroy();
+      throw error;
+    } finally {
+      signal.removeEventListener("abort", destroy);
+    }
+  }
+
+  #requestOptions(wire: WireRequest): http.RequestOptions & { wire: WireRequest } {
+    const { method, url, body } = wire;
+    const forProxy = this.#options.proxy !== undefined && url.protocol === "http:";
+    const headers: Record<string, string> = {
+      "accept": "*/*",
+      "accept-encoding": wantsRawBytes(wire.headers) ? "identity" : "gzip,br",
+      "accept-language": "*",
+      "user-agent": navigator.userAgent,
+      ...(forProxy && proxyHeaders(this.#options)),
+      ...Object.fromEntries(wire.headers ?? []),
+      "host": url.host,
+    };
+    if (body !== undefined) {
+      const size = body instanceof Uint8Array ? body.length : body.size;
+      if (size === undefined) headers["transfer-encoding"] = "chunked";
+      else headers["content-length"] = String(size);
+    }
+    const path = `${forProxy ? url.origin : ""}${url.pathname}${url.search}`;
+    return { agent: this.#agent, method, path, headers, wire };
+  }
+}
+
+function exchange(
+  outgoing: http.ClientRequest,
+  { body, signal }: WireRequest,
+): Promise<http.IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    const abort = () => {
+      reject(signal.reason);
+      outgoing.destroy();
+    };
+    signal.addEventListener("abort", abort);
+    outgoing.on("response", resolve).on("error", reject).on("close", () => {
+      signal.removeEventListener("abort", abort);
+      reject(new Error("the connection closed before a response"));
+    });
+    if (body === undefined || body instanceof Uint8Array) outgoing.end(body);
+    else upload(body.stream, outgoing).catch(() => outgoing.destroy());
+  });
+}
+
+async function upload(stream: ReadableStream<Uint8Array>, outgoing: http.ClientRequest) {
+  for await (const chunk of stream) {
+    await new Promise<void>((resolve, reject) => {
+      outgoing.write(chunk, (error) => error ? reject(error) : resolve());
+    });
+  }
+  outgoing.end();
+}
+
+async function toReply(incoming: http.IncomingMessage, request: WireRequest): Promise<Reply> {
+  const { statusCode: status = 0, statusMessage: statusText = "", rawHeaders } = incoming;
+  const headers = new Headers();
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    headers.append(rawHeaders[index]!, rawHeaders[index + 1]!);
+  }
+  // The reader hears of a failure; without a listener, one before the first read would be fatal.
+  incoming.on("error", () => {});
+  let body: Reply["body"] = null;
+  if (request.method === "HEAD" || status === 204 || status === 205 || status === 304) {
+    await new Promise((resolve) => incoming.on("close", resolve).resume());
+  } else {
+    body = toWebStream(decompress(incoming, encodingToUndo(request.headers, headers)));
+  }
+  return { status, statusText, headers, body, bytes: () => new Response(body).bytes() };
+}
+
+function decompress(incoming: http.IncomingMessage, encoding: string | undefined): Readable {
+  if (encoding === undefined || incoming.headers["content-length"] === "0") return incoming;
+  const inflater = encoding === "gzip" ? zlib.createGunzip() : zlib.createBrotliDecompress();
+  return pipeline(incoming, inflater, () => {});
+}
+
+function toWebStream(source: Readable): NonNullable<Reply["body"]> {
+  const chunks = source[Symbol.asyncIterator]();
+  return new ReadableStream({
+    async pull(controller) {
+      const { done, value } = await chunks.next();
+      if (done) controller.close();
+      // A copy: a Buffer may be a view of memory that others share.
+      else controller.enqueue(new Uint8Array(value));
+    },
+    cancel: () => void source.destroy(),
+  }, { highWaterMark: 0 });
+}

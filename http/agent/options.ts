@@ -1,0 +1,97 @@
+import type { Reader } from "../../io/mod.ts";
+import type { Credentials } from "../basic_auth.ts";
+
+/** Keeps cookies between requests. The `CookieJar` of the tough-cookie package is one. */
+export interface CookieJar {
+  /** The Cookie header for a request to `url`, or an empty string. */
+  getCookieString(url: string): string | Promise<string>;
+  /** Takes one Set-Cookie header from `url`. A throw refuses that cookie, and is no failure. */
+  setCookie(cookie: string, url: string): unknown;
+}
+
+/** Options of {@linkcode UserAgent}. */
+export interface UserAgentOptions {
+  /** The most idle connections kept, over all hosts. 20 by default. It never limits requests. */
+  maxIdle?: number;
+  /** The most idle connections kept to one host. 4 by default. */
+  maxIdlePerHost?: number;
+  /** What to check of a server's certificate: all (the default), all but its name, or nothing. */
+  verify?: "full" | "chain" | "none";
+  /** Certificates to trust beside the runtime's, in PEM. */
+  caCerts?: readonly string[];
+  /** A client certificate in PEM, for a server that asks for one. */
+  cert?: string;
+  /** The key of `cert`, in PEM. */
+  key?: string;
+  /** The URL of an HTTP or HTTPS proxy, with a user name and password if it needs them. */
+  proxy?: string | URL;
+  /** Headers for every request that does not give its own of the same name. */
+  headers?: HeadersInit;
+  /** Keeps cookies: in memory with `true`, or in the given jar. */
+  cookies?: boolean | CookieJar;
+  /** The most redirects followed for one request. 20 by default; one more throws. */
+  maxRedirects?: number;
+  /** Headers to drop, like Authorization and Cookie, when a redirect leaves the origin. */
+  sensitiveHeaders?: readonly string[];
+  /** Puts the server's own reason phrase in `statusText`, instead of the standard one. */
+  reasonPhrases?: boolean;
+  /** The `timeout` of requests that give none, those of `fetch()` too. 15 minutes by default. */
+  timeout?: number;
+  /** The `maxBodySize` of requests that give none, those of `fetch()` too. */
+  maxBodySize?: number;
+}
+
+/** The value of a form's field. `undefined` leaves the field out. */
+export type FormValue = string | number | bigint | boolean | Blob | undefined;
+
+/** A form: an object, in which an array repeats a field, or pairs, as in a `FormData`. */
+export type Form =
+  | Readonly<Record<string, FormValue | readonly FormValue[]>>
+  | Iterable<readonly [string, FormValue]>;
+
+/** The content of a request. A stream, an async iterable and a `Reader` are read as they are sent. */
+export type RequestBody =
+  | string
+  | ArrayBuffer
+  | ArrayBufferView
+  | Blob
+  | URLSearchParams
+  | FormData
+  | ReadableStream<Uint8Array>
+  | AsyncIterable<Uint8Array | string>
+  | Iterable<Uint8Array | string>
+  | Reader;
+
+/** How far a body has come. See {@linkcode RequestOptions.onProgress}. */
+export interface Progress {
+  /** Whether this is the request's body or the response's. */
+  direction: "upload" | "download";
+  /** The bytes so far. */
+  transferred: number;
+  /** The bytes in all, where that is known. */
+  total: number | undefined;
+}
+
+/** Options of {@linkcode UserAgent.request}. */
+export interface RequestOptions {
+  /** Headers. A list of pairs may repeat a name. */
+  headers?: HeadersInit;
+  /** The query string on GET and HEAD; else a urlencoded body, or a multipart one with a file. */
+  form?: Form;
+  /** A value to send as JSON. */
+  json?: unknown;
+  /** Any other content. */
+  body?: RequestBody | null;
+  /** A user name and password for basic authentication. */
+  auth?: Credentials;
+  /** Aborts the request, and the reading of its response, with the signal's reason. */
+  signal?: AbortSignal | null;
+  /** The time from the start to the last byte of the response, in milliseconds. */
+  timeout?: number;
+  /** The most bytes of response body, counted after decompression. No limit by default. */
+  maxBodySize?: number;
+  /** Hears of each chunk sent and each chunk read. */
+  onProgress?: (progress: Progress) => void;
+  /** Follows redirects (the default), gives them as the response, or throws. */
+  redirect?: "follow" | "manual" | "error";
+}

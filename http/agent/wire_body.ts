@@ -1,0 +1,97 @@
+import { canResend, CHUNK_SIZE, type Content } from "./content.ts";
+import type { Exchange } from "./exchange.ts";
+import type { RequestOptions } from "./options.ts";
+import type { WireRequest } from "./transport.ts";
+
+const encoder = new TextEncoder();
+
+/** The content as a transport takes it. A source that fails aborts the exchange with its error. */
+export function wireBody(
+  content: Content,
+  exchange: Exchange,
+  onProgress: RequestOptions["onProgress"],
+): WireRequest["body"] {
+  const { source, size } = content;
+  if (size === 0 && canResend(content)) return new Uint8Array();
+  if (source instanceof Uint8Array && onProgress === undefined) return source;
+  const chunks = iterate(source);
+  let transferred = 0;
+  let rest: Uint8Array = new Uint8Array();
+
+  const hasMore = async () => {
+    while (rest.length === 0) {
+      const { done, value } = await chunks.next();
+      if (done) return false;
+      rest = toBytes(value);
+    }
+    return true;
+  };
+  const pull = async (controller: ReadableStreamDefaultController<Uint8Array>) => {
+    if (!await hasMore()) {
+      if (size !== undefined && transferred < size) throw sizeError("shorter", size);
+      return controller.close();
+    }
+    // A copy: the runtime holds a chunk until it is sent, and a source may reuse its buffer.
+    const chunk = new Uint8Array(rest.subarray(0, CHUNK_SIZE));
+    rest = rest.subarray(CHUNK_SIZE);
+    transferred += chunk.length;
+    // With its last byte the server would take the body for whole, so look for more first.
+    if (size !== undefined && (transferred > size || (transferred === size && await hasMore()))) {
+      throw sizeError("longer", size);
+    }
+    onProgress?.({ direction: "upload", transferred, total: size });
+    controller.enqueue(chunk);
+  };
+
+  let over = false;
+  const stop = () => {
+    over = true;
+    Promise.resolve().then(() => chunks.return?.()).catch(() => {});
+  };
+  const stream = new ReadableStream<Uint8Array>({
+    start: (controller) =>
+      exchange.defer(() => {
+        controller.error(new Error("The exchange ended before the body was sent"));
+        stop();
+      }),
+    pull: (controller) =>
+      pull(controller).catch((error) => {
+        if (!over) exchange.abort(error);
+      }),
+    cancel: stop,
+  }, { highWaterMark: 0 });
+  return { stream, size };
+}
+
+interface ChunkIterator {
+  next(): { done?: boolean; value?: unknown } | Promise<{ done?: boolean; value?: unknown }>;
+  return?(): unknown;
+}
+
+function iterate(source: Content["source"]): ChunkIterator {
+  if (source instanceof Uint8Array) return [source].values();
+  if (source instanceof Blob) source = source.stream();
+  if (source instanceof ReadableStream) {
+    // Unlike the stream's own iterator, a reader can be cancelled while it waits.
+    const reader = source.getReader();
+    return {
+      next: () => reader.read(),
+      return: () => reader.cancel(),
+    };
+  }
+  return Symbol.asyncIterator in source
+    ? source[Symbol.asyncIterator]()
+    : source[Symbol.iterator]();
+}
+
+function toBytes(chunk: unknown): Uint8Array {
+  if (chunk instanceof Uint8Array) return chunk;
+  if (typeof chunk === "string") return encoder.encode(chunk);
+  throw new TypeError("Cannot send the body: a chunk is neither a Uint8Array nor a string");
+}
+
+function sizeError(comparison: string, size: number): Error {
+  return new TypeError(
+    `Cannot send the body: it is ${comparison} than its Content-Length, ${size}`,
+  );
+}

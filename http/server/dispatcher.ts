@@ -1,0 +1,130 @@
+import { delay } from "../../internal/delay.ts";
+import { logError } from "../../internal/log.ts";
+import { settleRelease } from "../../internal/release.ts";
+import { MAX_DELAY } from "../check_limit.ts";
+import { inMemoryBody } from "../runtime_shortcuts.ts";
+import { HostCheck } from "./host_check.ts";
+import { HttpError } from "./http_error.ts";
+import type { Handler } from "./request_context.ts";
+import { inSlices, withoutBody } from "./response_body.ts";
+import { ServedRequest } from "./served_request.ts";
+
+type Info = Deno.ServeHandlerInfo<Deno.NetAddr>;
+
+/** An in-memory body of this length is more than a socket's buffers can be trusted to take. */
+const LARGE_BODY = 1 << 20;
+/** The runtime calls a response complete before its last bytes are written. They get this long. */
+const FLUSH_TIME = 50;
+
+/** Runs the handler for each request, and knows which requests are still in flight. */
+export class Dispatcher {
+  readonly #handler: Handler;
+  readonly #hosts = new HostCheck();
+  readonly #inFlight = new Set<ServedRequest>();
+  #lastEnd = 0;
+  #onDrained: (() => void) | undefined;
+  #refusing = false;
+  #cutOff = false;
+
+  constructor(handler: Handler) {
+    this.#handler = handler;
+  }
+
+  /** A synchronous handler with a small body gets through without one promise being made. */
+  dispatch(request: Request, info: Info, secure: boolean): Response | Promise<Response> {
+    const served = new ServedRequest(info, secure);
+    const handler = this.#handler;
+    const isHead = request.method === "HEAD";
+    let result: Response | Promise<Response>;
+    try {
+      if (this.#refusing) result = refuse(503, "The server is stopping");
+      else if (this.#hosts.passes(request)) result = handler(request, served);
+      else result = refuse(400, "The request's host is malformed");
+    } catch (error) {
+      result = this.answerError(error);
+    }
+    if (result instanceof Response) return this.#send(result, served, info, isHead);
+    this.#inFlight.add(served);
+    return Promise.resolve(result).then(
+      (response) => this.#send(response, served, info, isHead),
+      (error) => this.#send(this.answerError(error), served, info, isHead),
+    );
+  }
+
+  answerError(error: unknown): Response {
+    if (error instanceof HttpError) return error.getResponse();
+    logError("http", "Cannot answer a request", error);
+    return new Response("Internal Server Error", { status: 500 });
+  }
+
+  /** Refuses new requests, and waits for the others to end or for `gracePeriod` to pass. */
+  async drain(gracePeriod: number): Promise<void> {
+    this.#refusing = true;
+    // A handler that asks for the stop before its first await is not counted until it returns.
+    await Promise.resolve();
+    if (this.#inFlight.size > 0) {
+      const { promise, resolve } = Promise.withResolvers<void>();
+      this.#onDrained = resolve;
+      const timer = setTimeout(resolve, Math.min(gracePeriod, MAX_DELAY));
+      await promise;
+      clearTimeout(timer);
+    }
+    const flushing = Math.min(this.#lastEnd + FLUSH_TIME - Date.now(), FLUSH_TIME);
+    if (flushing > 0) await delay(flushing);
+  }
+
+  /** Releases the scopes of the requests that outlasted {@linkcode drain}. */
+  async cutOff(): Promise<void> {
+    this.#cutOff = true;
+    const releases = Array.from(
+      this.#inFlight,
+      (served) => ServedRequest.end(served, "the Server is closed"),
+    );
+    this.#inFlight.clear();
+    const message = "Cannot release a request's scope";
+    await settleRelease(Promise.all(releases), { module: "http", message });
+  }
+
+  #send(response: Response, served: ServedRequest, info: Info, isHead: boolean): Response {
+    if (!(response instanceof Response)) {
+      response = this.answerError(new TypeError("The handler returned no Response"));
+    }
+    if (this.#cutOff) {
+      // The runtime would drop a late body unread, and with it an open file or socket.
+      response.body?.cancel().catch(() => {});
+      return refuse(503, "The server has stopped");
+    }
+    if (isHead) {
+      this.#end(served);
+      return withoutBody(response);
+    }
+    const body = inMemoryBody(response);
+    // After an upgrade to a WebSocket, `completed` never settles.
+    if (body === undefined ? response.status === 101 : body.length < LARGE_BODY) {
+      this.#end(served);
+      return response;
+    }
+    this.#inFlight.add(served);
+    const end = () => this.#end(served);
+    info.completed.then(end, end);
+    return body === undefined ? response : inSlices(response, body);
+  }
+
+  #end(served: ServedRequest): void {
+    const released = ServedRequest.end(served, "the request is over");
+    if (released === undefined) return this.#forget(served);
+    this.#inFlight.add(served);
+    released.then(() => this.#forget(served));
+  }
+
+  #forget(served: ServedRequest): void {
+    this.#lastEnd = Date.now();
+    if (this.#inFlight.size === 0) return;
+    this.#inFlight.delete(served);
+    if (this.#inFlight.size === 0) this.#onDrained?.();
+  }
+}
+
+function refuse(status: number, reason: string): Response {
+  return new Response(reason, { status, headers: { connection: "close" } });
+}

@@ -1,0 +1,93 @@
+import { checkLimit } from "../check_limit.ts";
+import { FormBody, tooLarge } from "./form_body.ts";
+import { formError, FormFields } from "./form_fields.ts";
+import { parseParameters } from "./header_parameters.ts";
+import { readMultipart, type UploadedFile } from "./read_multipart.ts";
+
+/** Options of {@linkcode readForm}. */
+export interface ReadFormOptions {
+  /** The most bytes of body, files included. 10 MB by default; more is a 413. */
+  maxSize?: number;
+  /**
+   * The most bytes outside files, which is what stays in memory; more is a 413. By default it is
+   * `maxSize`, but 10 MB with `onFile`.
+   */
+  maxTextSize?: number;
+  /** The most fields and files. 10,000 by default; more is a 413. */
+  maxFields?: number;
+  /** How long the client may send nothing, in milliseconds. 60 seconds by default; then a 408. */
+  timeout?: number;
+  /** The encoding of a form that names none. UTF-8 by default. */
+  encoding?: string;
+  /**
+   * Receives each file in turn, and is awaited. What it leaves unread is skipped. Without it, an
+   * upload is a 400.
+   */
+  onFile?: (file: UploadedFile) => unknown;
+  /** Ends the wait for the client, with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+const MAX_SIZE = 10_000_000;
+const URL_ENCODED = "application/x-www-form-urlencoded";
+const MULTIPART = "multipart/form-data";
+
+/**
+ * Reads the fields of a request's query string, then those of its urlencoded or multipart body.
+ * Whatever is wrong with the request throws an {@linkcode HttpError} that says so.
+ *
+ * @example
+ * ```ts
+ * import { readForm } from "@scopekit/core/http";
+ *
+ * const body = new FormData();
+ * body.set("title", "Notes");
+ * body.set("attachment", new File(["Hello"], "notes.txt"));
+ * const form = await readForm(new Request("http://localhost/?id=7", { method: "POST", body }), {
+ *   async onFile({ filename, readable }) {
+ *     console.log(filename, await new Response(readable).text()); // notes.txt Hello
+ *   },
+ * });
+ * console.log(form.get("id"), form.get("title")); // 7 Notes
+ * ```
+ */
+export async function readForm(
+  request: Request,
+  options: ReadFormOptions = {},
+): Promise<URLSearchParams> {
+  const { onFile, signal, encoding = "utf-8" } = options;
+  const limit = (name: "maxSize" | "maxTextSize" | "maxFields" | "timeout", usual: number) =>
+    checkLimit(options[name] ?? usual, name, "read form");
+  const maxSize = limit("maxSize", MAX_SIZE);
+  const maxTextSize = limit("maxTextSize", onFile ? MAX_SIZE : maxSize);
+  const timeout = limit("timeout", 60_000);
+  // An unknown `encoding` is the application's mistake, so it throws here and not as a 415.
+  const fields = new FormFields(limit("maxFields", 10_000), new TextDecoder(encoding).encoding);
+  signal?.throwIfAborted();
+
+  fields.addUrlEncoded(new TextEncoder().encode(new URL(request.url).search.slice(1)));
+  if (request.body === null) return fields.toSearchParams();
+  if (request.bodyUsed) throw new TypeError("Cannot read form: the body was already read");
+  if (Number(request.headers.get("content-length")) > maxSize) throw tooLarge("body", maxSize);
+
+  using body = new FormBody(request.body, { maxSize, maxTextSize, timeout, signal });
+  const { value: type, parameters } = parseParameters(request.headers.get("content-type"));
+  const charset = parameters.get("charset");
+  const compressed = !/^(?:identity)?$/i.test(request.headers.get("content-encoding") ?? "");
+  if (compressed || (type !== URL_ENCODED && type !== MULTIPART)) {
+    // A request without content still has a stream here, an empty one.
+    if (await body.read() === null) return fields.toSearchParams();
+    throw formError(415, `the body must be ${URL_ENCODED} or ${MULTIPART}, and not compressed`);
+  }
+  if (type === URL_ENCODED) {
+    fields.addUrlEncoded(withoutByteOrderMark(await body.readText()), charset);
+  } else {
+    const boundary = parameters.get("boundary");
+    await readMultipart(body, { boundary, charset, fields, onFile });
+  }
+  return fields.toSearchParams();
+}
+
+function withoutByteOrderMark(bytes: Uint8Array): Uint8Array {
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? bytes.subarray(3) : bytes;
+}

@@ -1,0 +1,114 @@
+import type { FormBody } from "./form_body.ts";
+import { formError, type FormFields, percentDecode } from "./form_fields.ts";
+import { parseParameters } from "./header_parameters.ts";
+import { MultipartReader, type Part } from "./multipart_reader.ts";
+
+/** A file on its way in, as {@linkcode ReadFormOptions.onFile} gets it. */
+export interface UploadedFile {
+  /** The name of the form's field. */
+  field: string;
+  /** The client's name for the file, without any folder or control character. It may be empty. */
+  filename: string;
+  /** The media type that the client claims, such as `"image/png"`. */
+  type: string;
+  /** The content. It errors if the upload is cut short, and is valid until `onFile` is done. */
+  readable: ReadableStream<Uint8Array<ArrayBuffer>>;
+}
+
+export interface MultipartOptions {
+  boundary: string | undefined;
+  charset: string | undefined;
+  fields: FormFields;
+  onFile: ((file: UploadedFile) => unknown) | undefined;
+}
+
+const MAX_BOUNDARY = 200;
+
+/** Puts a multipart body's text into `fields`, and hands its files to `onFile`, one at a time. */
+export async function readMultipart(body: FormBody, options: MultipartOptions): Promise<void> {
+  const { boundary, charset, fields, onFile } = options;
+  if (!boundary || boundary.length > MAX_BOUNDARY) {
+    throw formError(400, "the Content-Type has no usable boundary");
+  }
+  using parts = await MultipartReader.open(body.read, boundary);
+  for (let part; (part = await parts.next()) !== null;) {
+    fields.count();
+    const { value, parameters } = parseParameters(part.headers["content-disposition"]?.[0]);
+    const name = parameters.get("name");
+    if (value !== "form-data" || name === undefined) throw formError(400, "a part has no name");
+    const type = parseParameters(part.headers["content-type"]?.[0]);
+    const filename = decodeFilename(parameters, fields, charset);
+    if (filename === undefined) {
+      const ownCharset = type.parameters.get("charset");
+      // The charset's name is a slice of its header, and keeps all of that in memory.
+      body.countText(name.length + (ownCharset ? part.headers["content-type"]![0]!.length : 0));
+      const text = await body.readText(part.read);
+      fields.add(nameBytes(name), text, ownCharset ?? charset);
+      continue;
+    }
+
+    const first = await part.read();
+    // What a browser sends for a file input that was left empty.
+    if (filename === "" && first === null) continue;
+    if (onFile === undefined) throw formError(400, "it holds a file, and none is expected");
+    const file = {
+      field: fields.decode(nameBytes(name), charset),
+      filename: baseName(filename),
+      type: type.value || "application/octet-stream",
+    };
+    await streamFile(part, first, (readable) => onFile({ ...file, readable }));
+  }
+}
+
+async function streamFile(
+  part: Part,
+  first: Uint8Array | null,
+  receive: (readable: UploadedFile["readable"]) => unknown,
+): Promise<void> {
+  let controller!: ReadableStreamDefaultController;
+  // Rejects for good once a read has failed, so that a receiver cannot swallow the failure.
+  let reading = Promise.resolve(first);
+  let started = false;
+  const readable = new ReadableStream({
+    start: (given) => void (controller = given),
+    async pull() {
+      if (started) reading = part.read();
+      started = true;
+      const chunk = await reading;
+      if (chunk === null) controller.close();
+      else controller.enqueue(chunk);
+    },
+  }, { highWaterMark: 0 });
+  try {
+    await receive(readable);
+  } finally {
+    controller.error(new Deno.errors.BadResource("Cannot read the file: onFile has returned"));
+  }
+  for (let chunk = await reading; chunk !== null;) chunk = await part.read();
+}
+
+function decodeFilename(
+  parameters: Map<string, string>,
+  fields: FormFields,
+  formCharset: string | undefined,
+): string | undefined {
+  // RFC 8187, as .NET sends it: filename*=utf-8''%E2%82%AC.txt
+  const [, charset, escaped] = /^([^']+)'[^']*'(.*)$/.exec(parameters.get("filename*") ?? "") ?? [];
+  if (escaped !== undefined) return fields.decode(percentDecode(toBytes(escaped)), charset);
+  const plain = parameters.get("filename");
+  return plain === undefined ? undefined : fields.decode(nameBytes(plain), formCharset);
+}
+
+/** Undoes the three escapes that the HTML standard puts in names. */
+function nameBytes(name: string): Uint8Array {
+  return toBytes(name.replace(/%(?:22|0D|0A)/g, decodeURIComponent));
+}
+
+function toBytes(text: string): Uint8Array {
+  return Uint8Array.from(text, (char) => char.charCodeAt(0));
+}
+
+function baseName(path: string): string {
+  const name = path.split(/[/\\]/).at(-1)!.replace(/\p{Cc}/gu, "");
+  return name === "." || name === ".." ? "" : name;
+}

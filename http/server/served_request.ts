@@ -1,0 +1,78 @@
+import { logError } from "../../internal/log.ts";
+import type { RequestContext } from "./request_context.ts";
+
+/** The server's side of a {@linkcode RequestContext}: it makes the scope and releases it. */
+export class ServedRequest implements RequestContext {
+  readonly secure: boolean;
+  readonly #info: Deno.ServeHandlerInfo<Deno.NetAddr>;
+  #remoteAddr: Deno.NetAddr | undefined;
+  #scope: RequestScope | undefined;
+  #endedBecause: string | undefined;
+  #released: Promise<void> | undefined;
+
+  constructor(info: Deno.ServeHandlerInfo<Deno.NetAddr>, secure: boolean) {
+    this.#info = info;
+    this.secure = secure;
+  }
+
+  get remoteAddr(): Deno.NetAddr {
+    return this.#remoteAddr ??= this.#info.remoteAddr;
+  }
+
+  get scope(): AsyncDisposableStack {
+    return this.#scope ??= new RequestScope(() => this.#endedBecause);
+  }
+
+  /**
+   * Releases the scope, once. Gives nothing to wait for if there is none. Static, to be out of the
+   * handler's reach.
+   */
+  static end(request: ServedRequest, because: string): Promise<void> | undefined {
+    if (request.#endedBecause !== undefined) return request.#released;
+    request.#endedBecause = because;
+    if (request.#scope !== undefined) request.#released = release(request.#scope);
+    return request.#released;
+  }
+}
+
+/**
+ * A handler that was cut off runs on, and may yet get the transaction it was waiting for. A plain
+ * stack would refuse that and leave it open; this one releases it, then refuses.
+ */
+class RequestScope extends AsyncDisposableStack {
+  readonly #endedBecause: () => string | undefined;
+
+  constructor(endedBecause: () => string | undefined) {
+    super();
+    this.#endedBecause = endedBecause;
+  }
+
+  override use<T extends AsyncDisposable | Disposable | null | undefined>(value: T): T {
+    this.#refuseIfEnded((late) => late.use(value));
+    return super.use(value);
+  }
+
+  override adopt<T>(value: T, onDispose: (value: T) => PromiseLike<void> | void): T {
+    this.#refuseIfEnded((late) => late.adopt(value, onDispose));
+    return super.adopt(value, onDispose);
+  }
+
+  override defer(onDispose: () => PromiseLike<void> | void): void {
+    this.#refuseIfEnded((late) => late.defer(onDispose));
+    super.defer(onDispose);
+  }
+
+  #refuseIfEnded(add: (late: AsyncDisposableStack) => void): void {
+    const because = this.#endedBecause();
+    if (because === undefined) return;
+    const late = new AsyncDisposableStack();
+    add(late);
+    release(late);
+    throw new Deno.errors.BadResource(`Cannot add to the request's scope: ${because}`);
+  }
+}
+
+function release(scope: AsyncDisposableStack): Promise<void> {
+  return scope.disposeAsync()
+    .catch((error) => logError("http", "Cannot release a request's scope", error));
+}
