@@ -6,6 +6,7 @@ import type { Channel, Details } from "./engine.ts";
 import { isDisconnection, TlsError } from "./errors.ts";
 import type { TlsSession } from "./session.ts";
 import { findPeerFault } from "./verify_peer.ts";
+import { waitBriefly } from "./wait_briefly.ts";
 import { parseCertificate, type PeerCertificate } from "./x509/parse_certificate.ts";
 
 /** A channel whose handshake has succeeded. */
@@ -171,12 +172,9 @@ export class OpenSession implements TlsSession {
    * Closing a socket with unread input resets it, which drops output that is still on its way. A
    * client that only wrote has such input: the tickets that a server sends after the handshake.
    */
-  async #drainTickets(): Promise<void> {
-    const { promise, resolve } = Promise.withResolvers<unknown>();
-    const timer = setTimeout(resolve, Math.min(this.#ticketDelay, RELEASE_TIMEOUT / 2));
-    this.#channel.read(new Uint8Array(1)).then(resolve, resolve);
-    await promise;
-    clearTimeout(timer);
+  #drainTickets(): Promise<void> {
+    const duration = Math.min(this.#ticketDelay, RELEASE_TIMEOUT / 2);
+    return waitBriefly(this.#channel.read(new Uint8Array(1)), duration);
   }
 
   #inspect(action: string): Details {

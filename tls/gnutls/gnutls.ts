@@ -1,0 +1,48 @@
+import type { Carrier, Engine } from "../engine.ts";
+import { overTcp } from "../engines/tcp.ts";
+import type { TlsEngine } from "../options.ts";
+import { library } from "./bindings.ts";
+import { GnutlsChannel } from "./channel.ts";
+import { Configuration } from "./configuration.ts";
+
+const engine: Engine = {
+  name: "gnutls",
+  findUnsupported: () => undefined,
+  configure(settings) {
+    const configuration = new Configuration(settings);
+    const held = new DisposableStack();
+    held.defer(() => configuration.release());
+    const secure = (carrier: Carrier) => {
+      // A listener may accept a socket in the moment that it is closed.
+      if (held.disposed) throw new Deno.errors.BadResource("the endpoint is closed");
+      return new GnutlsChannel(carrier, configuration);
+    };
+    return { secure, ...overTcp(secure), [Symbol.dispose]: () => held.dispose() };
+  },
+};
+
+/**
+ * The engine on the system's GnuTLS 3, for the `engine` option. It honours every option, and implies
+ * `inspect`. Needs `--allow-ffi`.
+ *
+ * @example
+ * ```ts
+ * import { connect } from "@scopekit/core/tls";
+ * import { gnutls } from "@scopekit/core/tls/gnutls";
+ *
+ * function connectWithChaCha(hostname: string) {
+ *   const priority = "SECURE256:-CIPHER-ALL:+CHACHA20-POLY1305";
+ *   return connect({ hostname, port: 443, engine: gnutls, priority });
+ * }
+ * ```
+ */
+export const gnutls: TlsEngine = engine;
+
+// The library stays loaded, so `deno test` would report it as a leak of the test that first used it.
+if (Deno.permissions.querySync({ name: "ffi" }).state === "granted") {
+  try {
+    library();
+  } catch {
+    // The first use tries again, and throws.
+  }
+}
