@@ -1,0 +1,108 @@
+// What the options that several commands share stand for.
+import { BufferedReader } from "../../io/mod.ts";
+import { type AdminClient, connectAdmin } from "../client/admin.ts";
+import type { Client } from "../client/client.ts";
+import { connect } from "../client/connect.ts";
+import { messageOf } from "../errors.ts";
+import type { NodeLimits } from "../limits.ts";
+import type { StoreOptions } from "../stores/store_options.ts";
+import { CommandError, type Invocation, type OptionName } from "./command.ts";
+
+export const CLIENT_OPTIONS: OptionName[] = ["node", "token-file", "ca"];
+export const STORE_OPTIONS: OptionName[] = [
+  "store",
+  "repository",
+  "history",
+  "store-ca",
+  "store-cert",
+  "store-key",
+  "no-compact",
+];
+export const LIMIT_OPTIONS: OptionName[] = [
+  "max-objects",
+  "max-object-size",
+  "max-subscriptions",
+  "max-connections",
+];
+
+export async function clientOf(invocation: Invocation): Promise<Client> {
+  const nodes = nodesOf(invocation).map((node) => parseAddress(node) ?? node);
+  if (nodes.every((node) => typeof node === "string")) {
+    if (invocation.has("token-file") || invocation.has("ca")) {
+      throw new CommandError("usage", "--token-file and --ca go with --node host:port");
+    }
+    return await connect(nodes.length > 0 ? nodes : undefined);
+  }
+  const token = await textOf(invocation, "token-file") ?? variable("STASHER_TOKEN");
+  if (token === undefined) {
+    throw new CommandError("usage", "A node on the network needs --token-file or STASHER_TOKEN");
+  }
+  const ca = await textOf(invocation, "ca");
+  const caCerts = ca === undefined ? undefined : [ca];
+  return await connect(
+    nodes.map((node) => typeof node === "string" ? node : { ...node, token, caCerts }),
+  );
+}
+
+export function adminOf(invocation: Invocation): Promise<AdminClient> {
+  const [node, ...others] = nodesOf(invocation);
+  if (others.length > 0 || (node !== undefined && parseAddress(node))) {
+    throw new CommandError("usage", "This command takes one --node: a directory on this machine");
+  }
+  return connectAdmin(node);
+}
+
+export async function storeOf(invocation: Invocation): Promise<StoreOptions> {
+  const ca = await textOf(invocation, "store-ca");
+  return {
+    url: invocation.one("store") ?? variable("STASHER_STORE"),
+    repository: invocation.one("repository"),
+    history: invocation.count("history"),
+    caCerts: ca === undefined ? undefined : [ca],
+    cert: await textOf(invocation, "store-cert"),
+    key: await textOf(invocation, "store-key"),
+    compact: invocation.has("no-compact") ? false : undefined,
+  };
+}
+
+export function limitsOf(invocation: Invocation): Partial<NodeLimits> {
+  return {
+    maxObjects: invocation.count("max-objects"),
+    maxObjectSize: invocation.count("max-object-size"),
+    maxSubscriptions: invocation.count("max-subscriptions"),
+    maxConnections: invocation.count("max-connections"),
+  };
+}
+
+/** The text of the file that an option names, however it was saved. */
+export async function textOf(
+  invocation: Invocation,
+  option: OptionName,
+): Promise<string | undefined> {
+  const path = invocation.one(option);
+  if (path === undefined) return undefined;
+  try {
+    await using file = new BufferedReader(await Deno.open(path));
+    return (await file.text()).replace(/[ \t]*(\r\n?|\n)/g, "\n").trim();
+  } catch (error) {
+    throw new CommandError("failed", `Cannot read --${option} ${path}: ${messageOf(error)}`);
+  }
+}
+
+/** Reads `host:port` or `[v6]:port`. A directory of such a name can be given as `./name`. */
+export function parseAddress(text: string): { hostname: string; port: number } | undefined {
+  const match = /^(?:\[([^\]/]+)\]|([^:/]+)):(\d{1,5})$/.exec(text);
+  return match ? { hostname: match[1] ?? match[2]!, port: Number(match[3]) } : undefined;
+}
+
+function nodesOf(invocation: Invocation): string[] {
+  return invocation.has("node")
+    ? invocation.all("node")
+    : variable("STASHER_NODE")?.split(",") ?? [];
+}
+
+/** An environment variable. Without the permission to read it, it counts as unset. */
+function variable(name: string): string | undefined {
+  const { state } = Deno.permissions.querySync({ name: "env", variable: name });
+  return state === "granted" && Deno.env.get(name) || undefined;
+}

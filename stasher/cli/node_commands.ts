@@ -1,0 +1,174 @@
+import { join } from "node:path";
+import { defaultNodes, stasherHome } from "../client/default_nodes.ts";
+import type { NodeLimits } from "../limits.ts";
+import { restore as restoreBackup } from "../node/restore.ts";
+import { type ListenOptions, startNode } from "../node/start_node.ts";
+import { type Command, CommandError, type Invocation } from "./command.ts";
+import {
+  adminOf,
+  LIMIT_OPTIONS,
+  limitsOf,
+  parseAddress,
+  STORE_OPTIONS,
+  storeOf,
+  textOf,
+} from "./inputs.ts";
+import { print, Progress, shown } from "./output.ts";
+
+export const serve: Command = {
+  usage: "[directory]",
+  summary: "Runs a node, until it is interrupted or told to stop",
+  arity: [0, 1],
+  options: ["listen", "cert", "key", ...STORE_OPTIONS, ...LIMIT_OPTIONS],
+  async run(invocation) {
+    const directory = invocation.args[0] ?? defaultDirectory();
+    await using node = await startNode({
+      directory,
+      listen: await listenOf(invocation),
+      store: await storeOf(invocation),
+      limits: limitsOf(invocation),
+    });
+    for (const signal of ["SIGINT", "SIGTERM"] as const) Deno.addSignalListener(signal, node.close);
+    const { hostname, port } = node.addr ?? {};
+    const also = port === undefined ? "" : ` and ${hostname}:${port}`;
+    await print(invocation, { directory, hostname, port }, `Serving on ${directory}${also}`);
+    await node.finished;
+  },
+};
+
+export const status: Command = {
+  usage: "",
+  summary: "Tells how a node is doing, and fails if it cannot commit",
+  arity: [0, 0],
+  options: ["node"],
+  async run(invocation) {
+    await using admin = await adminOf(invocation);
+    const status = await admin.status();
+    const grants = status.grants.map(({ id, hierarchy, readOnly }) =>
+      `grant ${id}: ${shown(hierarchy) || "everything"}, ${readOnly ? "read-only" : "read-write"}`
+    );
+    const lines = [
+      `store: ${status.store}`,
+      `repository: ${status.repository}`,
+      `can commit: ${status.canCommit ? "yes" : "no"}`,
+      `connections: ${status.connections}`,
+      describeLimits(status.limits),
+      ...grants,
+    ];
+    await print(invocation, status, lines.join("\n"));
+    if (status.problem !== undefined) throw new CommandError("failed", status.problem);
+  },
+};
+
+export const limits: Command = {
+  usage: "",
+  summary: "Sets the limits that are given, and prints them all",
+  arity: [0, 0],
+  options: [...LIMIT_OPTIONS, "node"],
+  async run(invocation) {
+    const changes = limitsOf(invocation);
+    await using admin = await adminOf(invocation);
+    const limits = await admin.setLimits(changes);
+    await print(invocation, limits, describeLimits(limits));
+  },
+};
+
+export const grant: Command = {
+  usage: "<hierarchy>",
+  summary: 'Prints a new token for a hierarchy ("" for everything)',
+  arity: [1, 1],
+  options: ["read-only", "node"],
+  async run(invocation) {
+    await using admin = await adminOf(invocation);
+    const grant = await admin.grant(invocation.args[0]!, { readOnly: invocation.has("read-only") });
+    await print(invocation, grant, grant.token);
+  },
+};
+
+export const revoke: Command = {
+  usage: "<id | token>",
+  summary: "Withdraws a token, and cuts off its clients",
+  arity: [1, 1],
+  options: ["node"],
+  async run(invocation) {
+    await using admin = await adminOf(invocation);
+    if (!await admin.revoke(invocation.args[0]!)) {
+      throw new CommandError("missing", "No such grant");
+    }
+    await print(invocation, { revoked: true });
+  },
+};
+
+export const backup: Command = {
+  usage: "<file>",
+  summary: "Writes a running node's repository to a file",
+  arity: [1, 1],
+  options: ["progress", "node"],
+  async run(invocation) {
+    await using admin = await adminOf(invocation);
+    using progress = new Progress(invocation);
+    await print(
+      invocation,
+      await admin.backup(invocation.args[0]!, { onProgress: progress.update }),
+    );
+  },
+};
+
+export const restore: Command = {
+  usage: "<file> [directory]",
+  summary: "Fills a new directory, or an empty repository in --store, from a backup",
+  arity: [1, 2],
+  options: ["progress", ...STORE_OPTIONS],
+  async run(invocation) {
+    const [path, directory] = invocation.args as [string, string?];
+    const store = await storeOf(invocation);
+    if ((directory === undefined) === (store.url === undefined)) {
+      throw new CommandError("usage", "Give either a directory or --store to restore into");
+    }
+    let result;
+    {
+      using progress = new Progress(invocation, (await Deno.stat(path)).size);
+      result = await restoreBackup(path, { directory, store, onProgress: progress.update });
+    }
+    const { objects } = result;
+    await print(invocation, result, `Restored ${objects} ${objects === 1 ? "object" : "objects"}`);
+  },
+};
+
+export const stop: Command = {
+  usage: "",
+  summary: "Stops a node",
+  arity: [0, 0],
+  options: ["node"],
+  async run(invocation) {
+    await using admin = await adminOf(invocation);
+    await admin.stop();
+    await print(invocation, { stopped: true });
+  },
+};
+
+function defaultDirectory(): string {
+  const home = stasherHome();
+  const nodes = defaultNodes();
+  if (home !== undefined && nodes.length <= 1) return nodes[0] ?? join(home, "default");
+  throw new CommandError("usage", "Name the node's directory");
+}
+
+async function listenOf(invocation: Invocation): Promise<ListenOptions | undefined> {
+  const listen = invocation.one("listen");
+  const cert = await textOf(invocation, "cert");
+  const key = await textOf(invocation, "key");
+  if (listen === undefined && cert === undefined && key === undefined) return undefined;
+  if (listen === undefined || cert === undefined || key === undefined) {
+    throw new CommandError("usage", "--listen, --cert and --key go together");
+  }
+  const address = /^\d+$/.test(listen) ? { port: Number(listen) } : parseAddress(listen);
+  if (address !== undefined && address.port <= 65_535) return { ...address, cert, key };
+  throw new CommandError("usage", `--listen takes [HOST:]PORT, not "${listen}"`);
+}
+
+function describeLimits(limits: NodeLimits): string {
+  return Object.entries(limits)
+    .map(([name, value]) => `${name.replace(/[A-Z]/g, (c) => `-${c.toLowerCase()}`)}: ${value}`)
+    .join("\n");
+}

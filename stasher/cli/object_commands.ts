@@ -1,0 +1,162 @@
+import { writeAll } from "../../internal/write_all.ts";
+import { createAtomicFile, type Writer } from "../../io/mod.ts";
+import type { Client } from "../client/client.ts";
+import type { StoredObject } from "../client/object_map.ts";
+import type { PutResult } from "../client/put.ts";
+import { Transaction } from "../client/transaction.ts";
+import { StasherError } from "../errors.ts";
+import { type Command, CommandError, type Invocation } from "./command.ts";
+import { CLIENT_OPTIONS, clientOf } from "./inputs.ts";
+import { print, Progress, shown } from "./output.ts";
+
+export const get: Command = {
+  usage: "<name>...",
+  summary: "Prints the contents of objects",
+  arity: [1, Infinity],
+  options: ["output", "stat", "progress", ...CLIENT_OPTIONS],
+  async run(invocation) {
+    invocation.exclusive("output", "stat");
+    const path = invocation.one("output");
+    const open = !invocation.has("stat");
+    await using client = await clientOf(invocation);
+    using found = await client.get(invocation.args, { open });
+    checkFound(invocation.args, found);
+    await using file = path === undefined ? undefined : await createAtomicFile(path);
+    for (const name of invocation.args) {
+      const object = found.get(name)!;
+      const { uuid, size } = object;
+      if (!open) await print(invocation, { name, uuid, size }, `${uuid} ${size} ${shown(name)}`);
+      else if (file === undefined && invocation.has("json")) {
+        await print(invocation, { name, uuid, size, ...await contentsOf(object) });
+      } else {
+        await copyOut(invocation, object, file ?? Deno.stdout);
+        await print(invocation, { name, uuid, size });
+      }
+    }
+    await file?.commit();
+  },
+};
+
+export const put: Command = {
+  usage: "<name> [value]",
+  summary: "Writes an object, from the argument, a file or standard input",
+  arity: [1, 2],
+  options: ["file", "create", "if", "progress", ...CLIENT_OPTIONS],
+  async run(invocation) {
+    invocation.exclusive("create", "if");
+    const [name, text] = invocation.args as [string, string?];
+    const path = invocation.one("file");
+    if (text !== undefined && path !== undefined) {
+      throw new CommandError("usage", "Give a value or --file, not both");
+    }
+    using file = path === undefined ? undefined : await Deno.open(path);
+    const info = await file?.stat();
+    using progress = new Progress(invocation, info?.size);
+    await using client = await clientOf(invocation);
+    const isConditional = invocation.has("create") || invocation.has("if");
+    // A pipe cannot be read again, so losing a race with another writer is then a rejection.
+    const canRepeat = !isConditional && (text !== undefined || info?.isFile);
+    while (true) {
+      using found = isConditional ? undefined : await client.get([name]);
+      const uuid = invocation.one("if") ?? found?.get(name)?.uuid;
+      const value = text ?? file ?? Deno.stdin;
+      const transaction = uuid === undefined
+        ? new Transaction().create(name, value)
+        : new Transaction().update(name, uuid, value);
+      const result = await client.put(transaction, { onProgress: progress.update });
+      if (result.status !== "rejected" || !canRepeat) {
+        return await print(invocation, checkProcessed(result), result.uuid);
+      }
+      await file?.seek(0, Deno.SeekMode.Start);
+    }
+  },
+};
+
+export const rm: Command = {
+  usage: "<name>...",
+  summary: "Deletes objects, all or none",
+  arity: [1, Infinity],
+  options: ["if", ...CLIENT_OPTIONS],
+  async run(invocation) {
+    const names = [...new Set(invocation.args)];
+    const uuid = invocation.one("if");
+    await using client = await clientOf(invocation);
+    while (true) {
+      using found = uuid === undefined ? await client.get(names) : undefined;
+      if (found !== undefined) checkFound(names, found);
+      const transaction = new Transaction();
+      for (const name of names) transaction.delete(name, uuid ?? found!.get(name)!.uuid);
+      const result = await client.put(transaction);
+      if (result.status !== "rejected" || uuid !== undefined) {
+        return await print(invocation, checkProcessed(result));
+      }
+    }
+  },
+};
+
+export const ls: Command = {
+  usage: "[hierarchy]",
+  summary: "Lists one level of a hierarchy",
+  arity: [0, 1],
+  options: ["recursive", ...CLIENT_OPTIONS],
+  async run(invocation) {
+    await using client = await clientOf(invocation);
+    await list(invocation, client, invocation.args[0] ?? "");
+  },
+};
+
+export const watch: Command = {
+  usage: "[name | hierarchy/]",
+  summary: "Prints each change, until it is interrupted",
+  arity: [0, 1],
+  options: CLIENT_OPTIONS,
+  async run(invocation) {
+    await using client = await clientOf(invocation);
+    using changes = await client.subscribe(invocation.args[0] ?? "");
+    console.error("Watching");
+    for await (const change of changes) {
+      const text = change.resync ? "resync" : `${change.uuid ?? "deleted"} ${shown(change.name)}`;
+      await print(invocation, change, text);
+    }
+  },
+};
+
+async function list(invocation: Invocation, client: Client, hierarchy: string): Promise<void> {
+  for await (const name of client.list(hierarchy)) {
+    if (name.endsWith("/") && invocation.has("recursive")) await list(invocation, client, name);
+    else await print(invocation, { name }, shown(name));
+  }
+}
+
+async function copyOut(invocation: Invocation, object: StoredObject, sink: Writer): Promise<void> {
+  // Progress would garble contents that go to the same terminal.
+  const isOnScreen = sink === Deno.stdout && Deno.stdout.isTerminal();
+  using progress = isOnScreen ? undefined : new Progress(invocation, object.size);
+  let done = 0;
+  for await (const chunk of object.readable) {
+    await writeAll(sink, chunk);
+    progress?.update(done += chunk.length);
+  }
+}
+
+async function contentsOf(object: StoredObject): Promise<{ text: string } | { base64: string }> {
+  const bytes = await object.bytes();
+  try {
+    return { text: new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes) };
+  } catch {
+    return { base64: bytes.toBase64() };
+  }
+}
+
+function checkFound(names: string[], found: ReadonlyMap<string, unknown>): void {
+  const missing = names.filter((name) => !found.has(name)).map(shown);
+  if (missing.length > 0) {
+    throw new CommandError("missing", `No such object: ${missing.join(", ")}`);
+  }
+}
+
+function checkProcessed(result: PutResult): object {
+  if (result.status === "processed") return { status: result.status, uuid: result.uuid };
+  if (result.status === "rejected") throw new CommandError("rejected", result.message);
+  throw new StasherError(result.status, result.message);
+}

@@ -1,0 +1,147 @@
+import { abortable } from "../../internal/abortable.ts";
+import type { Reader, Writer } from "../../io/mod.ts";
+import { connect as connectTls } from "../../tls/mod.ts";
+import { hasStatus, messageOf, StasherError } from "../errors.ts";
+import { AnswerLostError, type Link } from "../protocol/link.ts";
+import { socketPath } from "../protocol/socket_path.ts";
+import { defaultNodes, stasherHome } from "./default_nodes.ts";
+import type { LinkSource } from "./link_source.ts";
+import { SocketLink } from "./socket_link.ts";
+
+/** A node on the network. */
+export interface NodeAddress {
+  /** The node's host, as its certificate names it. */
+  hostname: string;
+  /** The port that it listens on. */
+  port: number;
+  /** A token from `admin.grant()`. */
+  token: string;
+  /** The certificates, in PEM, of the authorities to trust besides the runtime's. */
+  caCerts?: string[];
+}
+
+/** A node's directory, its network address, or a list of nodes to fail over between. */
+export type Target = string | NodeAddress | readonly (string | NodeAddress)[];
+
+const DIAL_TIMEOUT = 5_000;
+/** Longer than any token, and short enough for a hello. */
+const MAX_TOKEN_LENGTH = 256;
+
+/** Connects to one node of a list at a time, and after a break starts with the next. */
+export class Dialer implements LinkSource {
+  readonly #nodes: readonly (string | NodeAddress)[] | undefined;
+  readonly #socket: string;
+  readonly #stop = new AbortController();
+  readonly #closing = new Set<Promise<void>>();
+  #next = 0;
+  #link: SocketLink | undefined;
+  #dialing: Promise<Link> | undefined;
+
+  constructor(target: Target | undefined, socket: string) {
+    this.#nodes = target === undefined ? undefined : [target].flat();
+    if (this.#nodes?.length === 0) {
+      throw new TypeError("Cannot connect: the list of nodes is empty");
+    }
+    this.#socket = socket;
+  }
+
+  get current(): Link | undefined {
+    return this.#link?.broken ? undefined : this.#link;
+  }
+
+  link(): Promise<Link> {
+    const { current } = this;
+    if (current !== undefined) return Promise.resolve(current);
+    // An attempt that began before this request says nothing of a node that has started since.
+    return this.#dialing?.catch(() => this.current ?? this.#join()) ?? this.#join();
+  }
+
+  async close(): Promise<void> {
+    this.#stop.abort(new StasherError("disconnected", "Cannot connect: the client is closed"));
+    const closed = this.#link?.close();
+    await this.#dialing?.catch(() => {});
+    await Promise.all([closed, this.#link?.close(), ...this.#closing]);
+  }
+
+  #join(): Promise<Link> {
+    return this.#dialing ??= this.#dialAny().finally(() => this.#dialing = undefined);
+  }
+
+  async #dialAny(): Promise<Link> {
+    this.#retire(this.#link);
+    const nodes = this.#nodes ?? [onlyDefaultNode()];
+    const failures: StasherError[] = [];
+    while (failures.length < nodes.length) {
+      this.#stop.signal.throwIfAborted();
+      const node = nodes[this.#next++ % nodes.length]!;
+      try {
+        return this.#link = await this.#dial(node, nodes.length > 1);
+      } catch (error) {
+        if (error instanceof Deno.errors.NotCapable) throw error;
+        failures.push(dialError(node, error));
+      }
+    }
+    if (failures.length === 1) throw failures[0];
+    const { status } = failures.find((error) => !hasStatus(error, "disconnected")) ?? failures[0]!;
+    throw new StasherError(status, failures.map(({ message }) => message).join("; "));
+  }
+
+  async #dial(node: string | NodeAddress, hasOthers: boolean): Promise<SocketLink> {
+    const token = typeof node === "string" ? "" : node.token;
+    if (typeof token !== "string" || token.length > MAX_TOKEN_LENGTH) {
+      throw new StasherError("denied", "Cannot connect: a node on the network needs a token");
+    }
+    const expiry = new AbortController();
+    const timeout = new Error(`no answer in ${DIAL_TIMEOUT} ms`);
+    const timer = setTimeout(() => expiry.abort(timeout), DIAL_TIMEOUT);
+    const signal = AbortSignal.any([this.#stop.signal, expiry.signal]);
+    let link: SocketLink | undefined;
+    try {
+      link = new SocketLink(await this.#openTransport(node, signal), token, hasOthers);
+      await abortable(link.greeted, signal);
+      return link;
+    } catch (error) {
+      this.#retire(link);
+      throw error;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  #openTransport(node: string | NodeAddress, signal: AbortSignal): Promise<Reader & Writer> {
+    if (typeof node !== "string") {
+      const { hostname, port, caCerts } = node;
+      return connectTls({ hostname, port, caCerts, signal });
+    }
+    const path = socketPath(node, this.#socket);
+    return abortable(Deno.connect({ transport: "unix", path }), signal, (late) => late.close());
+  }
+
+  /** Closing over TLS may wait on a dead peer, which must not hold up the next connection. */
+  #retire(link: SocketLink | undefined): void {
+    const closed = link?.close().then(() => void this.#closing.delete(closed!));
+    if (closed !== undefined) this.#closing.add(closed);
+  }
+}
+
+function onlyDefaultNode(): string {
+  const nodes = defaultNodes();
+  if (nodes.length === 1) return nodes[0]!;
+  const home = stasherHome() ?? "STASHER_HOME, which is not set";
+  throw new StasherError(
+    "disconnected",
+    nodes.length === 0
+      ? `Cannot connect: no node was named, and there is none under ${home}`
+      : `Cannot connect: name one of the nodes ${nodes.join(", ")}`,
+  );
+}
+
+function dialError(node: string | NodeAddress, error: unknown): StasherError {
+  if (error instanceof StasherError && !(error instanceof AnswerLostError)) return error;
+  const place = typeof node === "string" ? node : `${node.hostname}:${node.port}`;
+  const isAbsent = error instanceof Deno.errors.NotFound ||
+    error instanceof Deno.errors.ConnectionRefused;
+  const cause = isAbsent ? "no node is running there" : messageOf(error);
+  const status = error instanceof Deno.errors.PermissionDenied ? "denied" : "disconnected";
+  return new StasherError(status, `Cannot connect to ${place}: ${cause}`, { cause: error });
+}

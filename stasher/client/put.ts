@@ -1,0 +1,149 @@
+import { abortable } from "../../internal/abortable.ts";
+import { delay } from "../../internal/delay.ts";
+import { type FailureStatus, hasStatus, messageOf, StasherError } from "../errors.ts";
+import { checkCount } from "../limits.ts";
+import { checkName } from "../names.ts";
+import { AnswerLostError, type Link } from "../protocol/link.ts";
+import type { Request, RequestedOperation } from "../protocol/messages.ts";
+import type { LinkSource } from "./link_source.ts";
+import type { Step } from "./transaction.ts";
+import { Uploader } from "./upload.ts";
+
+/** A put that was applied. */
+export interface ProcessedPut {
+  /** It is durable, and every later `get` on any node sees it. */
+  readonly status: "processed";
+  /** The new uuid of all the objects that it wrote. */
+  readonly uuid: string;
+  /** Empty. */
+  readonly conflicts: readonly string[];
+  /** Absent. */
+  readonly message?: undefined;
+}
+
+/** A put that was not applied or, with the status `"unknown"` alone, may have been. */
+export interface UnprocessedPut {
+  /** `"rejected"` if an object was not as the transaction expected, or else the kind of failure. */
+  readonly status: "rejected" | FailureStatus;
+  /** Absent. */
+  readonly uuid?: undefined;
+  /** After a rejection, the names of the objects that were not as expected. */
+  readonly conflicts: readonly string[];
+  /** What went wrong. */
+  readonly message: string;
+}
+
+/** What became of a put. */
+export type PutResult = ProcessedPut | UnprocessedPut;
+
+/** The options of a put. */
+export interface PutOptions {
+  /** Before the put is sent, an abort throws its reason. After that, it gives `"unknown"`. */
+  signal?: AbortSignal;
+  /** Is told the bytes sent so far, while large values are uploaded. */
+  onProgress?: (bytes: number) => void;
+}
+
+/** What a put needs of its client. */
+export interface PutContext {
+  readonly links: LinkSource;
+  /** Aborts when the client is closed. */
+  readonly closed: AbortSignal;
+  /** How long to go on asking what became of a put whose answer was lost. */
+  readonly settleTimeout: number;
+}
+
+type SentPut = Request<"settle"> & { repository: string };
+
+export async function put(
+  context: PutContext,
+  steps: readonly Step[],
+  options: PutOptions,
+): Promise<PutResult> {
+  const { links, closed } = context;
+  const { signal } = options;
+  let uploader;
+  try {
+    signal?.throwIfAborted();
+    for (const { name } of steps) checkName(name, "put");
+    const link = links.current ?? await abortable(links.link(), signal);
+    checkCount(steps.length, link.state.limits.maxObjects, "put");
+    uploader = new Uploader(link, steps);
+    if (uploader.hasUploads) {
+      await uploader.upload({ ...options, signal: AbortSignal.any([closed, signal ?? closed]) });
+    }
+    return await send(context, link, uploader.operations, signal);
+  } catch (error) {
+    if (!(error instanceof StasherError)) throw error;
+    // Not even "unknown", from the stream of a value, is about this put.
+    return failed(error.status === "unknown" ? "failed" : error.status, error.message);
+  } finally {
+    uploader?.release();
+  }
+}
+
+export function failed(status: FailureStatus, message: string): PutResult {
+  return { status, conflicts: [], message };
+}
+
+async function send(
+  context: PutContext,
+  link: Link,
+  operations: RequestedOperation[],
+  signal: AbortSignal | undefined,
+): Promise<PutResult> {
+  while (true) {
+    signal?.throwIfAborted();
+    const id = crypto.randomUUID();
+    const { repository, epoch, revision } = link.state;
+    try {
+      const reply = await abortable(link.call("put", { id, epoch, operations }), signal);
+      const { uuid, conflicts } = reply;
+      if (uuid !== undefined) return { status: "processed", uuid, conflicts };
+      if (conflicts.length > 0) {
+        const message = `Cannot put: not as expected: ${conflicts.join(", ")}`;
+        return { status: "rejected", conflicts, message };
+      }
+      if (reply.epoch <= epoch) {
+        return failed("failed", "Cannot put: the store has gone back in time");
+      }
+    } catch (error) {
+      const isAnswer = error instanceof StasherError && !(error instanceof AnswerLostError);
+      if (isAnswer && error.status !== "unknown" && error !== signal?.reason) throw error;
+      return await settle(context, { repository, id, epoch, revision }, error, signal);
+    }
+  }
+}
+
+/** Asks any node what became of a put, until one can say or the time is up. */
+async function settle(
+  { links, closed, settleTimeout }: PutContext,
+  { repository, ...put }: SentPut,
+  loss: unknown,
+  given: AbortSignal | undefined,
+): Promise<PutResult> {
+  const expiry = new AbortController();
+  const timer = setTimeout(() => expiry.abort(), settleTimeout);
+  const signal = AbortSignal.any([closed, expiry.signal, given ?? closed]);
+  let problem = loss;
+  try {
+    for (let pause = 10; !signal.aborted; pause = Math.min(pause * 2, 200)) {
+      try {
+        const link = await abortable(links.link(), signal);
+        if (link.state.repository !== repository) {
+          throw new StasherError("unknown", "the node now serves another repository");
+        }
+        const uuid = await abortable(link.call("settle", put), signal);
+        if (uuid !== undefined) return { status: "processed", uuid, conflicts: [] };
+        return failed(loss instanceof AnswerLostError ? "disconnected" : "failed", messageOf(loss));
+      } catch (error) {
+        if (!signal.aborted) problem = error;
+        if (hasStatus(error, "unknown", "denied")) break;
+        await delay(pause, signal).catch(() => {});
+      }
+    }
+  } finally {
+    clearTimeout(timer);
+  }
+  return failed("unknown", `Cannot tell whether the put was applied: ${messageOf(problem)}`);
+}

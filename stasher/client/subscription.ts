@@ -1,0 +1,156 @@
+import { abortable } from "../../internal/abortable.ts";
+import { delay } from "../../internal/delay.ts";
+import { Lifetime } from "../../internal/lifetime.ts";
+import { hasStatus } from "../errors.ts";
+import { type Link, release } from "../protocol/link.ts";
+import type { LinkSource } from "./link_source.ts";
+
+/** An object was written or deleted. */
+export interface Change {
+  /** The object's name. */
+  readonly name: string;
+  /** Its new uuid, or `null` if it was deleted. */
+  readonly uuid: string | null;
+  /** Absent. */
+  readonly resync?: undefined;
+}
+
+/** Some changes can no longer be told: read what you follow afresh. Later changes come as usual. */
+export interface Resync {
+  /** Always true. */
+  readonly resync: true;
+  /** Absent. */
+  readonly name?: undefined;
+  /** Absent. */
+  readonly uuid?: undefined;
+}
+
+/** A series that goes on, across reconnections, until it is disposed of or its loop is left. */
+export interface Subscription<T = Change | Resync> extends AsyncIterable<T>, Disposable {
+  /** Ends the series. A loop that is waiting on it ends too. */
+  close(): void;
+}
+
+/** Runs `attempt` until it gets through. Only a refusal that will not pass ends it. */
+export async function persist<T>(attempt: () => Promise<T>, signal: AbortSignal): Promise<T> {
+  for (let pause = 10;; pause = Math.min(pause * 2, 500)) {
+    signal.throwIfAborted();
+    try {
+      return await abortable(attempt(), signal);
+    } catch (error) {
+      if (!hasStatus(error, "disconnected", "failed", "tooMany")) throw error;
+    }
+    await delay(pause * (0.5 + Math.random()), signal);
+  }
+}
+
+/** A place in the change log, for one topic. It holds on any node of the repository. */
+export class Cursor {
+  readonly #links: LinkSource;
+  readonly #topic: string;
+  #attached: { link: Link; handle: number } | undefined;
+  #repository: string | undefined;
+  #revision = 0;
+  #isBehind = false;
+  #isLost = false;
+  #closed = false;
+
+  constructor(links: LinkSource, topic: string) {
+    this.#links = links;
+    this.#topic = topic;
+  }
+
+  /** Subscribes on the present link, if that has yet to be done. The first time fixes the place. */
+  async attach(): Promise<{ link: Link; handle: number }> {
+    if (this.#attached?.link.broken === false) return this.#attached;
+    const link = await this.#links.link();
+    const { handle, revision } = await link.call("subscribe", this.#topic);
+    if (link.state.repository !== this.#repository || revision < this.#revision) {
+      this.#isLost = this.#repository !== undefined;
+      this.#repository = link.state.repository;
+      this.#revision = revision;
+    }
+    this.#attached = { link, handle };
+    if (this.#closed) this.close();
+    return this.#attached;
+  }
+
+  /** The next changes, which may be none. It waits first if the last call found none. */
+  async next(): Promise<(Change | Resync)[]> {
+    const { link, handle } = await this.attach();
+    if (!this.#isLost) {
+      if (!this.#isBehind) {
+        this.#revision = await link.call("wait", { handle, after: this.#revision });
+      }
+      const page = await link.call("changes", { handle, after: this.#revision });
+      this.#revision = page.revision;
+      this.#isBehind = page.changes.length > 0;
+      if (!page.lost) return page.changes.map(({ name, uuid }) => ({ name, uuid: uuid ?? null }));
+    }
+    this.#isLost = false;
+    return [{ resync: true }];
+  }
+
+  close(): void {
+    this.#closed = true;
+    if (this.#attached !== undefined) release(this.#attached.link, [this.#attached.handle]);
+  }
+}
+
+/** The lifetime of a series of values that come from a cursor. */
+export class Series<T> implements Subscription<T> {
+  readonly #lifetime = new Lifetime("Subscription");
+  readonly #stop = new AbortController();
+  readonly #cursor: Cursor;
+  readonly #siblings: Set<Disposable>;
+  readonly #values: AsyncGenerator<T, void>;
+
+  constructor(
+    cursor: Cursor,
+    produce: (signal: AbortSignal) => AsyncIterable<T>,
+    options: { siblings: Set<Disposable>; signal: AbortSignal | undefined },
+  ) {
+    const stop = this.#stop.signal;
+    this.#cursor = cursor;
+    this.#siblings = options.siblings.add(this);
+    this.#values = this.#run(
+      produce,
+      options.signal ? AbortSignal.any([stop, options.signal]) : stop,
+    );
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<T, void> {
+    this.#lifetime.assertOpen("follow changes");
+    return {
+      next: () => this.#values.next(),
+      return: () => {
+        this.close();
+        return this.#values.return();
+      },
+    };
+  }
+
+  close(): void {
+    if (!this.#lifetime.end()) return;
+    this.#stop.abort();
+    this.#cursor.close();
+    this.#siblings.delete(this);
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  async *#run(produce: (signal: AbortSignal) => AsyncIterable<T>, signal: AbortSignal) {
+    try {
+      for await (const value of produce(signal)) {
+        signal.throwIfAborted();
+        yield value;
+      }
+    } catch (error) {
+      if (!this.#lifetime.ended) throw error;
+    } finally {
+      this.close();
+    }
+  }
+}

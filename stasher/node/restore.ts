@@ -1,0 +1,146 @@
+import { MalformedError } from "../codec.ts";
+import { StasherError } from "../errors.ts";
+import { RESERVED, successorOf } from "../names.ts";
+import { type BackedUpObject, readBackup } from "../repository/backup_format.ts";
+import { listChildren } from "../repository/list_children.ts";
+import { type Repository, RESTORING } from "../repository/repository.ts";
+import { settingRecord } from "../repository/settings.ts";
+import type { Operation } from "../stores/store.ts";
+import { type RepositoryLocation, startRepository } from "./open_repository.ts";
+
+/** The options of {@linkcode restore}. */
+export interface RestoreOptions extends RepositoryLocation {
+  /** Is told the bytes of the backup that have been restored so far. */
+  onProgress?: (bytes: number) => void;
+  /** Gives up, which leaves the repository to be restored again. */
+  signal?: AbortSignal;
+}
+
+/**
+ * Fills an empty repository, on any store, from a backup: the same objects with the same uuids,
+ * and the same limits and tokens. The whole file is checked before anything is written. If the
+ * restore is cut short, nodes refuse the repository until it has been run again.
+ *
+ * @example
+ * ```ts
+ * import { connectAdmin, restore, startNode } from "@scopekit/core/stasher";
+ *
+ * const folder = await Deno.makeTempDir();
+ * {
+ *   await using node = await startNode({ directory: `${folder}/old` });
+ *   await using admin = await connectAdmin(node.directory);
+ *   await admin.backup(`${folder}/backup`);
+ * }
+ * await restore(`${folder}/backup`, { directory: `${folder}/new` });
+ * await Deno.remove(folder, { recursive: true });
+ * ```
+ */
+export async function restore(
+  path: string | URL,
+  options: RestoreOptions,
+): Promise<{ objects: number }> {
+  const { onProgress, signal } = options;
+  await using opened = new AsyncDisposableStack();
+  const file = opened.use(await Deno.open(path));
+  try {
+    for await (const _ of readBackup(file)) signal?.throwIfAborted();
+  } catch (error) {
+    if (!(error instanceof MalformedError)) throw error;
+    throw new StasherError(
+      "failed",
+      `Cannot restore: ${path} is no whole backup: ${error.message}`,
+    );
+  }
+  await file.seek(0, Deno.SeekMode.Start);
+
+  const repository = await startRepository(options, opened, { signal });
+  const marker = await claim(repository);
+  const loader = new Loader(repository);
+  let done = 0;
+  const source = {
+    async read(buffer: Uint8Array) {
+      signal?.throwIfAborted();
+      const size = await file.read(buffer);
+      onProgress?.(done += size ?? 0);
+      return size;
+    },
+  };
+  for await (const item of readBackup(source)) {
+    if (item instanceof Uint8Array) await loader.addChunk(item);
+    else if (item.name !== RESTORING) await loader.addObject(item);
+  }
+  await loader.flush();
+  await write(repository, [{ name: RESTORING, expected: marker, next: null }]);
+  return { objects: loader.objects };
+}
+
+/** Marks the repository as being restored, clears it, and gives the uuid of the mark. */
+async function claim(repository: Repository): Promise<string> {
+  const { store } = repository;
+  let [marker] = await store.read([RESTORING], false);
+  if (marker === undefined) {
+    if ((await listChildren(store, "", "")).names.length > 0) {
+      throw new StasherError("failed", "Cannot restore: the repository already holds objects");
+    }
+    marker = settingRecord({});
+    await write(repository, [{ name: RESTORING, expected: undefined, next: marker }]);
+  }
+  // What is there is settings, or the part that an earlier restore got through.
+  for (let from = "";;) {
+    const names = await store.names(from, undefined, store.capacity.operations);
+    if (names.length === 0) return marker.uuid;
+    const records = await store.read(names, false);
+    const deletions = names.map((name, i) => ({ name, expected: records[i]?.uuid, next: null }));
+    await write(repository, deletions.filter(({ name }) => name !== RESTORING));
+    from = successorOf(names.at(-1)!);
+  }
+}
+
+async function write(repository: Repository, operations: Operation[]): Promise<void> {
+  if (await repository.write(operations)) return;
+  throw new StasherError("failed", "Cannot restore: something else is writing to the repository");
+}
+
+/** Commits objects in groups that fit the store. */
+class Loader {
+  readonly #repository: Repository;
+  #group: Operation[] = [];
+  #bytes = 0;
+  #chunks = 0;
+  objects = 0;
+
+  constructor(repository: Repository) {
+    this.#repository = repository;
+  }
+
+  async addObject({ name, uuid, size, bytes }: BackedUpObject): Promise<void> {
+    const { capacity } = this.#repository.store;
+    const inline = bytes?.length ?? 0;
+    if (this.#group.length >= capacity.operations || this.#bytes + inline > capacity.bytes) {
+      await this.flush();
+    }
+    const blob = bytes === undefined ? crypto.randomUUID() : undefined;
+    if (blob !== undefined) this.#repository.blobs.hold(blob);
+    this.#group.push({ name, expected: undefined, next: { uuid, size, bytes, blob } });
+    this.#bytes += inline;
+    this.#chunks = 0;
+    if (!name.startsWith(RESERVED)) this.objects++;
+  }
+
+  addChunk(chunk: Uint8Array): Promise<void> {
+    return this.#repository.store.writeChunk(
+      this.#group.at(-1)!.next!.blob!,
+      this.#chunks++,
+      chunk,
+    );
+  }
+
+  async flush(): Promise<void> {
+    const group = this.#group;
+    this.#group = [];
+    this.#bytes = 0;
+    // A put each, since the log holds one uuid for a put. They go to the store as one commit.
+    await Promise.all(group.map((operation) => write(this.#repository, [operation])));
+    for (const { next } of group) if (next?.blob) this.#repository.blobs.release(next.blob);
+  }
+}

@@ -1,0 +1,149 @@
+import { delay } from "../../internal/delay.ts";
+import { logError } from "../../internal/log.ts";
+import { settleRelease } from "../../internal/release.ts";
+import type { Reader, Writer } from "../../io/mod.ts";
+import { StasherError } from "../errors.ts";
+import { HEARTBEAT_INTERVAL } from "../protocol/messages.ts";
+import type { Repository } from "../repository/repository.ts";
+import { AdminSession } from "./admin_session.ts";
+import { Connection } from "./connection.ts";
+import { FULL_ACCESS, Session } from "./session.ts";
+
+/** Clients that have yet to show a token. One more pushes out the oldest, so they lock nobody out. */
+const MAX_STRANGERS = 256;
+
+type Door = "local" | "admin" | "network";
+
+/** Takes connections, decides who is let in, and cuts off those whose token is revoked. */
+export class Server implements AsyncDisposable {
+  /** The listeners, which close first. */
+  readonly doors = new AsyncDisposableStack();
+  readonly #repository: Repository;
+  readonly #stop: () => void;
+  readonly #stopped = Promise.withResolvers<void>();
+  /** The administrators who asked the node to stop, and wait to hear that it has. */
+  readonly #stoppers = new Set<Connection>();
+  readonly #connections = new Set<Connection>();
+  readonly #strangers = new Set<Connection>();
+  /** The connections that count against the limit, each with the key of its grant if it has one. */
+  readonly #clients = new Map<Connection, string | undefined>();
+  readonly #tasks = new Set<Promise<unknown>>();
+  readonly #heartbeat = setInterval(() => this.#sendState(), HEARTBEAT_INTERVAL);
+
+  constructor(repository: Repository, stop: () => void) {
+    this.#repository = repository;
+    this.#stop = stop;
+    repository.settings.onChange = () => {
+      for (const [connection, key] of this.#clients) {
+        if (key === undefined || repository.settings.grants.has(key)) continue;
+        connection.close(new StasherError("denied", "Cannot go on: the token was revoked"));
+      }
+      this.#sendState();
+    };
+  }
+
+  accept(listener: AsyncIterable<Reader & Writer>, door: Door): void {
+    this.#track((async () => {
+      while (!this.doors.disposed) {
+        try {
+          for await (const transport of listener) this.#connect(transport, door);
+          return;
+        } catch (error) {
+          if (this.doors.disposed) return;
+          // Such as no file descriptor being left, which passes.
+          logError("stasher", "Cannot accept a connection", error);
+          await delay(250);
+        }
+      }
+    })());
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    clearInterval(this.#heartbeat);
+    const unlistened = this.doors.disposeAsync();
+    const closed = dismiss(this.#connections).then(() => this.#tasksDone());
+    await settleRelease(Promise.all([unlistened, closed]), {
+      module: "stasher",
+      message: "Cannot close every connection",
+      timeout: 5_000,
+    });
+  }
+
+  /** To be called last of all. */
+  async announceStop(): Promise<void> {
+    this.#stopped.resolve();
+    await dismiss(this.#stoppers);
+  }
+
+  #connect(transport: Reader & Writer, door: Door): void {
+    const connection = new Connection(
+      transport,
+      (token, connection) => this.#admit(connection, door, token),
+      () => this.#repository.state,
+    );
+    this.#connections.add(connection);
+    connection.ended.then(() => {
+      this.#connections.delete(connection);
+      this.#strangers.delete(connection);
+      this.#clients.delete(connection);
+    });
+    if (this.doors.disposed) this.#track(dismiss([connection]));
+    if (door !== "network" || this.#strangers.add(connection).size <= MAX_STRANGERS) return;
+    const [oldest] = this.#strangers;
+    this.#strangers.delete(oldest!);
+    oldest!.close();
+  }
+
+  async #admit(connection: Connection, door: Door, token: string): Promise<Session> {
+    const repository = this.#repository;
+    const { settings } = repository;
+    if (door === "admin") {
+      return new AdminSession(repository, {
+        connections: () => this.#clients.size,
+        stop: () => {
+          this.#connections.delete(connection);
+          this.#stoppers.add(connection);
+          this.#stop();
+          return this.#stopped.promise;
+        },
+        track: (release) => this.#track(release),
+      });
+    }
+    const key = door === "network" ? await settings.lookUp(token) : undefined;
+    const access = key === undefined ? FULL_ACCESS : settings.grants.get(key);
+    if (access === undefined) {
+      throw new StasherError("denied", "Cannot connect: the token is unknown, or was revoked");
+    }
+    const { maxConnections } = settings.limits;
+    if (this.#clients.size >= maxConnections) {
+      throw new StasherError(
+        "tooMany",
+        `Cannot connect: the node has reached its limit of ${maxConnections} connections`,
+      );
+    }
+    this.#strangers.delete(connection);
+    this.#clients.set(connection, key);
+    return new Session(repository, access);
+  }
+
+  #sendState(): void {
+    for (const connection of this.#connections) connection.sendState();
+  }
+
+  #track(task: Promise<unknown>): void {
+    this.#tasks.add(task);
+    task.then(() => this.#tasks.delete(task));
+  }
+
+  async #tasksDone(): Promise<void> {
+    while (this.#tasks.size > 0) await Promise.all(this.#tasks);
+  }
+}
+
+async function dismiss(connections: Iterable<Connection>): Promise<void> {
+  const reason = new StasherError("disconnected", "Cannot go on: the node is stopping");
+  await Promise.all([...connections].map((connection) => {
+    connection.close(reason);
+    return connection.ended;
+  }));
+}

@@ -1,0 +1,24 @@
+import { StasherError } from "../errors.ts";
+import type { CallName, NodeState, Reply, Request } from "./messages.ts";
+
+/** A client's way to a repository: one connection to a node, or a session in the same process. */
+export interface Link {
+  /** The latest that is known of the node. */
+  readonly state: NodeState;
+  /** Once true, it stays so, and every call fails. */
+  readonly broken: boolean;
+  call<K extends CallName>(name: K, request: Request<K>): Promise<Reply<K>>;
+  close(): Promise<void>;
+}
+
+/** The link broke after a request was sent, so the node may have carried it out. */
+export class AnswerLostError extends StasherError {
+  constructor(message: string) {
+    super("disconnected", message);
+  }
+}
+
+/** Gives handles back to the node. A link that has broken has lost them already. */
+export function release(link: Link, handles: readonly number[]): void {
+  if (handles.length > 0 && !link.broken) link.call("release", handles).catch(() => {});
+}

@@ -1,0 +1,29 @@
+import { openSqliteStore } from "./sqlite/sqlite_store.ts";
+import { DEFAULT_HISTORY, type Store } from "./store.ts";
+import type { StoreOptions } from "./store_options.ts";
+
+/** Opens the store that the options name. `folder` is asked for only by a store that needs one. */
+export async function openStore(
+  store: string | StoreOptions = {},
+  { folder, signal }: { folder: () => Promise<string>; signal?: AbortSignal },
+): Promise<Store> {
+  signal?.throwIfAborted();
+  const options = typeof store === "string" ? { url: store } : store;
+  const { url, history } = options;
+  if (history !== undefined && !(Number.isSafeInteger(history) && history > 0)) {
+    throw new RangeError("Cannot open the store: history must be a whole number of bytes");
+  }
+  if (url === undefined) {
+    allowOnly(options, ["history"], "SQLite");
+    return await openSqliteStore(await folder(), history ?? DEFAULT_HISTORY);
+  }
+  // The URL stays out of the message: it may hold a password.
+  throw new TypeError("Cannot open the store: its URL must start with postgres:// or etcd://");
+}
+
+function allowOnly(options: StoreOptions, allowed: (keyof StoreOptions)[], engine: string): void {
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || allowed.includes(name as keyof StoreOptions)) continue;
+    throw new TypeError(`Cannot open the store: ${engine} has no option "${name}"`);
+  }
+}

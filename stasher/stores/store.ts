@@ -1,0 +1,111 @@
+// What a repository needs of the engine that holds it. tests/stasher/store_contract.ts spells it out.
+//
+// Other nodes may use the same store at any moment. Every read sees all the commits that were
+// acknowledged before it began, on any node. A failure is a StasherError: "unknown" from a commit
+// that may yet be applied, else "full" or "failed". No call waits much past STORE_TIMEOUT.
+import type { StoreKind } from "../admin_types.ts";
+
+export const STORED_FORMAT = 1;
+export const STORE_TIMEOUT = 5_000;
+/** The bytes of change log that a store of SQL keeps, unless told otherwise. */
+export const DEFAULT_HISTORY = 4 * 1024 * 1024;
+/** The {@linkcode Store.grace} of a store that other nodes use too. */
+export const SHARED_GRACE = 10_000;
+
+/** An object. Its value is in `bytes` or in the chunks of `blob`. */
+export interface StoredRecord {
+  uuid: string;
+  size: number;
+  bytes: Uint8Array | undefined;
+  blob: string | undefined;
+}
+
+export interface NamedRecord extends StoredRecord {
+  name: string;
+}
+
+export interface Operation {
+  name: string;
+  /** The uuid that the object must have, or `undefined` if it must not exist. */
+  expected: string | undefined;
+  /** What the object becomes: `null` deletes it, and `undefined` leaves it. */
+  next: StoredRecord | null | undefined;
+}
+
+export interface Commit {
+  epoch: number;
+  /** No two have the same name. */
+  operations: readonly Operation[];
+  /** What the change log is to hold for this commit. Never empty. */
+  entry: Uint8Array;
+}
+
+export interface Head {
+  repository: string;
+  epoch: number;
+  /** No commit so far has a later revision, and every later commit will. */
+  revision: number;
+}
+
+/** A stretch of the change log, from the end of the page before it through `revision`. */
+export interface LogPage {
+  commits: { revision: number; entry: Uint8Array }[];
+  revision: number;
+  /** The stretch has been trimmed away, so `commits` is empty. */
+  lost: boolean;
+}
+
+/** A blob that no object refers to: one being uploaded, or the old value of an object. */
+export interface LooseBlob {
+  id: string;
+  /** Changes when the blob is touched. */
+  stamp: number;
+}
+
+/** The store as it was at one moment. */
+export interface Snapshot extends AsyncDisposable {
+  /** Some objects from the name `from` on, in order. None means the end. */
+  records(from: string): Promise<NamedRecord[]>;
+  readChunk(blob: string, index: number): Promise<Uint8Array | undefined>;
+}
+
+export interface Store extends AsyncDisposable {
+  readonly kind: StoreKind;
+  /** The most that one commit takes: operations, and bytes of inline values. */
+  readonly capacity: { readonly operations: number; readonly bytes: number };
+  /** How long a loose blob must lie untouched before no other node can be using it. */
+  readonly grace: number;
+
+  head(): Promise<Head>;
+  /** Reads objects at one moment. Without `withBytes`, inline values may be left out. */
+  read(names: readonly string[], withBytes: boolean): Promise<(StoredRecord | undefined)[]>;
+  /** Up to `limit` names from `from` on and before `to`, in the order of their bytes. */
+  names(from: string, to: string | undefined, limit: number): Promise<string[]>;
+
+  /**
+   * Applies all the operations and logs the entry, durably, and gives the revision; or does nothing
+   * because an expectation failed, or because the epoch is another. The blobs of the new records
+   * must be loose, and cease to be; those of the old records become loose.
+   */
+  commit(commit: Commit): Promise<number | "conflict" | "fenced">;
+  /** Ends `epoch`, if it is the present one: no commit under it succeeds from then on. */
+  fence(epoch: number): Promise<void>;
+  /**
+   * The log after a revision, in pages of bounded size, until the signal aborts. The pages reach
+   * the revision of any earlier `head()` without waiting for a new commit.
+   */
+  follow(after: number, signal: AbortSignal): AsyncIterable<LogPage>;
+
+  /** Chunk 0 makes a loose blob. A later one fails if the blob is no longer loose. */
+  writeChunk(blob: string, index: number, bytes: Uint8Array): Promise<void>;
+  readChunk(blob: string, index: number): Promise<Uint8Array | undefined>;
+  looseBlobs(): Promise<LooseBlob[]>;
+  /** Changes the stamp of a blob, if it is still loose. */
+  touchBlob(blob: LooseBlob): Promise<void>;
+  /** Deletes a blob, if it is still loose and has this stamp. */
+  dropBlob(blob: LooseBlob): Promise<void>;
+
+  snapshot(): Promise<Snapshot>;
+  /** Called every second or so, to give back the space of what is gone. */
+  tidy(): Promise<void>;
+}
