@@ -36,7 +36,7 @@ export class Directory implements Disposable {
   /** Listens on a socket that has `mode` from the moment that others can see it. */
   async listen(name: string, mode: number, owner: AsyncDisposableStack): Promise<Deno.Listener> {
     const path = socketPath(this.#path, name);
-    const hidden = socketPath(this.#path, join("data", name.slice(0, 5)));
+    const hidden = socketPath(this.#path, join("data", "bind"));
     await removeIfPresent(hidden);
     const listener = owner.use(Deno.listen({ transport: "unix", path: hidden }));
     await Deno.chmod(hidden, mode);
