@@ -47,7 +47,8 @@ function prepareStatements(db: DatabaseSync) {
   // Text is cut at a NUL on reading, and names may hold one.
   const names = "SELECT CAST(name AS BLOB) FROM objects WHERE name >= ?";
   return {
-    begin: db.prepare("BEGIN IMMEDIATE"),
+    beginReading: db.prepare("BEGIN"),
+    beginWriting: db.prepare("BEGIN IMMEDIATE"),
     commit: db.prepare("COMMIT"),
     find: query<RecordRow>(db, "SELECT uuid, size, blob FROM objects WHERE name = ?"),
     load: query<RecordRow>(db, "SELECT uuid, size, blob, bytes FROM objects WHERE name = ?"),
@@ -92,6 +93,7 @@ class SqliteStore implements Store {
   readonly #bell = new Bell();
   readonly #head: Head;
   #trimmed: number;
+  #isReading = false;
   /** Saves a follower that has kept up from reading it back. */
   #lastEntry: Uint8Array = new Uint8Array();
 
@@ -173,7 +175,8 @@ class SqliteStore implements Store {
 
   async writeChunk(blob: string, index: number, bytes: Uint8Array): Promise<void> {
     // The commit that refers to the blob syncs the log of writes, and this with it.
-    this.#reading(() => this.#db.exec("PRAGMA synchronous = NORMAL"));
+    this.#endReading();
+    this.#db.exec("PRAGMA synchronous = NORMAL");
     try {
       const isWritten = this.#writing(() => {
         if (index === 0) this.#sql.loosen.run(blob);
@@ -226,6 +229,7 @@ class SqliteStore implements Store {
   }
 
   async tidy(): Promise<void> {
+    this.#endReading();
     const excess = Math.min(pragma(this.#db, "freelist_count") - SPARE_PAGES, VACUUM_PAGES);
     // In steps, so that the write-ahead log stays within the reserve.
     for (let left = excess; left > 0; left -= SPARE_PAGES) {
@@ -285,19 +289,28 @@ class SqliteStore implements Store {
     return { commits, revision: commits.at(-1)!.revision, lost: false };
   }
 
+  /** Reads share one transaction until the next write, which saves each the locking of the file. */
   #reading<T>(read: () => T): T {
     try {
+      if (!this.#isReading) this.#sql.beginReading.run();
+      this.#isReading = true;
       return read();
     } catch (error) {
       throw asStasherError(error, "read the repository");
     }
   }
 
+  #endReading(): void {
+    if (this.#isReading && this.#db.isTransaction) this.#sql.commit.run();
+    this.#isReading = false;
+  }
+
   /** Runs `work` in a transaction, which commits if that gives true. */
   #writing(work: () => boolean): boolean {
     let isCommitting = false;
     try {
-      this.#sql.begin.run();
+      this.#endReading();
+      this.#sql.beginWriting.run();
       isCommitting = work();
       if (isCommitting) this.#sql.commit.run();
       else this.#db.exec("ROLLBACK");
