@@ -1,0 +1,181 @@
+import type { CallOptions, Row } from "../results.ts";
+import { type Fragment, sql } from "../text/fragment.ts";
+import { parseDeclaredType, valueKindOf } from "../values/declared_type.ts";
+import type {
+  Catalog,
+  CatalogFilter,
+  ColumnFilter,
+  ColumnInfo,
+  ColumnPrivilege,
+  ForeignKeyColumn,
+  IndexColumn,
+  PrimaryKeyColumn,
+  ProcedureColumn,
+  ProcedureFilter,
+  ProcedureInfo,
+  SpecialColumn,
+  SpecialColumnFilter,
+  TableFilter,
+  TableInfo,
+  TablePrivilege,
+  TypeInfo,
+} from "./catalog.ts";
+import type { CatalogQueries, Listing, RunQuery } from "./catalog_queries.ts";
+import { specialColumns } from "./special_columns.ts";
+
+type FilterOf<Call extends keyof Catalog> = NonNullable<Parameters<Catalog[Call]>[0]>;
+
+const FLAGS = ["nullable", "serial", "generated", "unique", "descending", "grantable"];
+const NUMBERS = ["position", "rows"];
+
+/** Filters, orders and tidies the lists of any database. */
+export class CatalogReader implements Catalog {
+  readonly #queries: CatalogQueries;
+  readonly #query: (query: Fragment, signal?: AbortSignal) => Promise<Row[]>;
+
+  constructor(
+    queries: CatalogQueries,
+    query: (query: Fragment, signal?: AbortSignal) => Promise<Row[]>,
+  ) {
+    this.#queries = queries;
+    this.#query = query;
+  }
+
+  async tables(filter: FilterOf<"tables"> = {}): Promise<TableInfo[]> {
+    const tables = await this.#list<TableInfo>("tables", filter, { name: filter.table }, ["name"]);
+    const types = filter.types?.map((type) => type.toLowerCase());
+    return types?.length ? tables.filter(({ type }) => types.includes(type)) : tables;
+  }
+
+  tablePrivileges(filter: TableFilter = {}): Promise<TablePrivilege[]> {
+    const order = ["table", "grantee", "privilege"];
+    return this.#list("tablePrivileges", filter, { table: filter.table }, order);
+  }
+
+  async statistics(filter: FilterOf<"statistics"> = {}): Promise<IndexColumn[]> {
+    const { table, uniqueOnly, force } = filter;
+    const run = this.#runner(filter);
+    const all = await this.#list<IndexColumn>("statistics", filter, { table }, [
+      "table",
+      "index",
+      "position",
+    ]);
+    const columns = uniqueOnly ? all.filter(({ unique }) => unique) : all;
+    await this.#queries.completeIndexes?.(columns, run);
+    const unanalyzed = new Set(
+      columns.filter(({ rows }) => force && rows === null)
+        .map(({ schema, table }) => sql.identifier(schema, table).text),
+    );
+    if (unanalyzed.size === 0) return columns;
+    for (const name of unanalyzed) await run(sql`ANALYZE ${sql.raw(name)}`);
+    const analyzed = await this.statistics({ ...filter, force: false });
+    // An empty table leaves no statistics.
+    return analyzed.map((column) => ({ ...column, rows: column.rows ?? 0 }));
+  }
+
+  async columns(filter: ColumnFilter = {}): Promise<ColumnInfo[]> {
+    const names = { table: filter.table, name: filter.column };
+    return (await this.#list<ColumnInfo>("columns", filter, names, ["table", "position"])).map(
+      withSize,
+    );
+  }
+
+  columnPrivileges(filter: ColumnFilter = {}): Promise<ColumnPrivilege[]> {
+    const { table, column } = filter;
+    const order = ["table", "column", "grantee", "privilege"];
+    return this.#list("columnPrivileges", filter, { table, column }, order);
+  }
+
+  primaryKeys(filter: TableFilter = {}): Promise<PrimaryKeyColumn[]> {
+    return this.#list("primaryKeys", filter, { table: filter.table }, ["table", "position"]);
+  }
+
+  async foreignKeys(filter: FilterOf<"foreignKeys"> = {}): Promise<ForeignKeyColumn[]> {
+    const { table, references, schema } = filter;
+    const inbound = table === undefined && references !== undefined;
+    const rows = await this.#list<ForeignKeyColumn & { key: unknown }>(
+      "foreignKeys",
+      inbound ? { ...filter, schema: undefined } : filter,
+      { table, referencedTable: references, referencedSchema: inbound ? schema : undefined },
+      ["table", "key", "position"],
+    );
+    return rows.map(({ key: _, ...column }) => column);
+  }
+
+  specialColumns(filter: SpecialColumnFilter = {}): Promise<SpecialColumn[]> {
+    return specialColumns(this, this.#queries, filter);
+  }
+
+  async typeInfo(filter: FilterOf<"typeInfo"> = {}): Promise<TypeInfo[]> {
+    const run = this.#runner(filter);
+    const types = (await this.#queries.typeNames(run)).map((names) => {
+      const name = parseDeclaredType(names[0]!).type;
+      const aliases = [...new Set(names)].filter((alias) => alias !== name);
+      return { name, aliases, mapping: valueKindOf(name) };
+    }).sort((a, b) => a.name < b.name ? -1 : 1);
+    if (filter.type === undefined) return types;
+
+    const names = types.flatMap(({ name, aliases }) => [name, ...aliases]);
+    const match = this.#match(sql`lower(column1)`, filter.type.toLowerCase(), filter);
+    const values = sql.join(names.map((name) => sql`(${name})`));
+    const rows = await run(sql`SELECT column1 FROM (VALUES ${values}) AS names WHERE ${match}`);
+    const found = new Set(rows.map(({ column1 }) => column1));
+    return types.filter(({ name, aliases }) => [name, ...aliases].some((one) => found.has(one)));
+  }
+
+  procedures(filter: ProcedureFilter = {}): Promise<ProcedureInfo[]> {
+    return this.#list("procedures", filter, { name: filter.procedure }, ["name", "signature"]);
+  }
+
+  async procedureColumns(filter: FilterOf<"procedureColumns"> = {}): Promise<ProcedureColumn[]> {
+    const names = { procedure: filter.procedure, name: filter.column };
+    const order = ["procedure", "signature", "position"];
+    return (await this.#list<ProcedureColumn>("procedureColumns", filter, names, order)).map(
+      withSize,
+    );
+  }
+
+  async #list<T>(
+    listing: Listing,
+    filter: CatalogFilter,
+    names: Record<string, string | undefined>,
+    order: string[],
+  ): Promise<T[]> {
+    const run = this.#runner(filter);
+    const query = this.#queries.listing(listing);
+    if (query === undefined) return [];
+    const field = (name: string) => sql.identifier("listing", name);
+    const { catalog, schema = null } = filter;
+    const conditions = Object.entries({ catalog, schema: filter.schema, ...names })
+      .flatMap(([name, given]) =>
+        given === undefined ? [] : [this.#match(field(name), given, filter)]
+      );
+    conditions.push(
+      sql`(${this.#queries.isUserSchema(field("schema"))} OR ${field("schema")} = ${schema})`,
+    );
+    const rows = await run(sql`
+      SELECT * FROM (${query}) AS listing
+      WHERE ${sql.join(conditions, sql` AND `)} ORDER BY ${
+      sql.join(["schema", ...order].map(field))
+    }`);
+    for (const row of rows) {
+      for (const name of FLAGS) if (name in row) row[name] = Boolean(row[name]);
+      for (const name of NUMBERS) if (typeof row[name] === "bigint") row[name] = Number(row[name]);
+    }
+    return rows as T[];
+  }
+
+  #match(name: Fragment, given: string, { literal }: { literal?: boolean }): Fragment {
+    if (literal) return sql`${name} = ${given}`;
+    // A backslash at the very end has nothing to escape, and stands for itself.
+    return this.#queries.matches(name, given.replace(/\\.|\\$/gs, (pair) => pair.padEnd(2, "\\")));
+  }
+
+  #runner({ signal }: CallOptions): RunQuery {
+    return (query) => this.#query(query, signal);
+  }
+}
+
+function withSize<T extends { type: string }>(row: T): T {
+  return { ...row, ...parseDeclaredType(row.type) };
+}

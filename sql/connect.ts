@@ -1,0 +1,71 @@
+import { Lifetime } from "../internal/lifetime.ts";
+import type { DatabaseOptions } from "./database_options.ts";
+import type { Driver } from "./driver.ts";
+import { driverFor } from "./driver_for.ts";
+import { listen, type Listener } from "./listener.ts";
+import type { Connection } from "./queryable.ts";
+import type { CallOptions } from "./results.ts";
+import { Children } from "./session/children.ts";
+import { Session } from "./session/session.ts";
+import { type Lease, SingleSession } from "./session/session_source.ts";
+import { TransactionCalls } from "./transaction.ts";
+
+/** The options of {@linkcode connect}. */
+export interface ConnectOptions extends DatabaseOptions, CallOptions {}
+
+/**
+ * Opens one session: `sqlite:path`, `sqlite::memory:`, `postgres://…` or `postgresql://…`.
+ *
+ * @example
+ * ```ts
+ * import { connect } from "@scopekit/core/sql";
+ *
+ * await using db = await connect("sqlite::memory:");
+ * console.log(await db.queryOne("SELECT ? + 1 AS answer", [41])); // { answer: 42 }
+ * ```
+ */
+export async function connect(
+  url: string | URL,
+  options: ConnectOptions = {},
+): Promise<Connection> {
+  const driver = driverFor(url, options);
+  options.signal?.throwIfAborted();
+  const session = new Session(await driver.open(options.signal), driver.dialect);
+  return new LeasedConnection(driver, {
+    session,
+    async release() {
+      await session.reset();
+      await session.close();
+      driver.close();
+    },
+  });
+}
+
+export class LeasedConnection extends TransactionCalls implements Connection {
+  readonly #driver: Driver;
+  readonly #lease: Lease;
+  readonly #source: SingleSession;
+
+  constructor(driver: Driver, lease: Lease) {
+    const source = new SingleSession(lease.session, new Lifetime("Connection"), new Children());
+    super(source);
+    this.#driver = driver;
+    this.#lease = lease;
+    this.#source = source;
+  }
+
+  listen(channel: string, { signal }: CallOptions = {}): Promise<Listener> {
+    return listen({ driver: this.#driver, owner: this.#source }, channel, signal);
+  }
+
+  close(): Promise<void> {
+    return this.#source.lifetime.endWith(async () => {
+      await this.#source.children.close();
+      await this.#lease.release();
+    });
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

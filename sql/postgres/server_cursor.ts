@@ -1,0 +1,44 @@
+import type { StoredResult } from "../driver.ts";
+import type { Result } from "../results.ts";
+
+export interface CursorLink {
+  /** Runs a statement that is not worth preparing. */
+  runOnce(text: string, signal?: AbortSignal): Promise<Result<unknown>>;
+  close(): Promise<void>;
+}
+
+/** A declared cursor. The client's own cursors hang when a query comes between two batches. */
+export class ServerCursor implements StoredResult {
+  readonly #name: string;
+  readonly #link: CursorLink;
+  /** How many rows lie before the next that FETCH gives, if that is known. */
+  #position: number | undefined = 0;
+  #size: number | undefined;
+
+  constructor(name: string, link: CursorLink) {
+    this.#name = name;
+    this.#link = link;
+  }
+
+  async read(start: number, count: number, signal?: AbortSignal): Promise<unknown[]> {
+    if (start !== this.#position) await this.#run(`MOVE ABSOLUTE ${start}`, signal);
+    const { rows } = await this.#run(`FETCH FORWARD ${count}`, signal);
+    if (rows.length === count) this.#position = start + count;
+    return rows;
+  }
+
+  async size(signal?: AbortSignal): Promise<number> {
+    if (this.#size !== undefined) return this.#size;
+    await this.#run("MOVE ABSOLUTE 0", signal);
+    return this.#size = (await this.#run("MOVE FORWARD ALL", signal)).rowCount;
+  }
+
+  free(): Promise<void> {
+    return this.#link.close();
+  }
+
+  #run(move: string, signal: AbortSignal | undefined): Promise<Result<unknown>> {
+    this.#position = undefined;
+    return this.#link.runOnce(`${move} IN ${this.#name}`, signal);
+  }
+}

@@ -1,0 +1,81 @@
+// PostgreSQL's side of the value mapping.
+import type { ValueEncoder } from "../values/encode_params.ts";
+import { narrowInteger } from "../values/integer.ts";
+import { parseJson, stringifyJson } from "../values/json.ts";
+import {
+  formatTime,
+  isTimeValue,
+  parseDate,
+  parseDateTime,
+  parseInstant,
+  parseTime,
+} from "../values/temporal_text.ts";
+import type { ClientOptions } from "./client.ts";
+
+export const OID = {
+  bytea: 17,
+  int8: 20,
+  int2: 21,
+  int4: 23,
+  json: 114,
+  byteaArray: 1001,
+  date: 1082,
+  time: 1083,
+  timestamp: 1114,
+  timestamptz: 1184,
+  jsonb: 3802,
+  /** Types from here on were made by users or extensions. */
+  firstCustom: 16_384,
+} as const;
+
+/** Makes text of all but arrays, for which only the server's description tells JSON from SQL. */
+export const encodeForPostgres: ValueEncoder = (value) => {
+  if (typeof value !== "object") return Object.is(value, -0) ? "-0" : `${value}`;
+  if (value instanceof Uint8Array) return `\\x${value.toHex()}`;
+  if (Array.isArray(value)) return value;
+  return isTimeValue(value) ? withEra(formatTime(value)) : stringifyJson(value);
+};
+
+/** The client's parsers and serializers, where its own would lose something. */
+export function clientTypes(alwaysBigInt: boolean): NonNullable<ClientOptions["types"]> {
+  return {
+    integer: alwaysBigInt
+      ? { from: [OID.int2, OID.int4, OID.int8], parse: BigInt }
+      : { from: [OID.int8], parse: parseInteger, decode: decodeInteger },
+    date: { from: [OID.date], parse: parseDate },
+    time: { from: [OID.time], parse: parseTime },
+    timestamp: { from: [OID.timestamp], parse: parseDateTime },
+    timestamptz: { from: [OID.timestamptz], parse: parseInstant },
+    json: {
+      to: OID.json,
+      from: [OID.json, OID.jsonb],
+      parse: parseJson,
+      // A string is JSON text already; the client would encode it a second time.
+      serialize: (value) => typeof value === "string" ? value : stringifyJson(value),
+    },
+  };
+}
+
+function parseInteger(text: string): number | bigint {
+  return narrowInteger(BigInt(text));
+}
+
+/** Reads the digits in place, where there are too few of them to be inexact. */
+function decodeInteger(bytes: Uint8Array, start: number, end: number): number | bigint {
+  if (end - start > 15) return parseInteger(String.fromCharCode(...bytes.subarray(start, end)));
+  const negative = bytes[start] === 0x2d;
+  let value = 0;
+  for (let at = negative ? start + 1 : start; at < end; at++) {
+    value = value * 10 + bytes[at]! - 0x30;
+  }
+  return negative ? -value : value;
+}
+
+/** ISO years have a sign and a year 0; PostgreSQL's have neither. */
+function withEra(iso: string): string {
+  const [digits] = /^(?:[+-]\d{6}|0000)(?=-)/.exec(iso) ?? [];
+  if (digits === undefined) return iso;
+  const year = Number(digits);
+  const text = String(year > 0 ? year : 1 - year).padStart(4, "0") + iso.slice(digits.length);
+  return year > 0 ? text : `${text} BC`;
+}

@@ -1,0 +1,177 @@
+import { type Fragment, qualifiedName, sql, SqlFragment } from "./fragment.ts";
+
+/** The comparisons of {@linkcode where}. `ilike` ignores case on every database. */
+export type Operator =
+  | "="
+  | "!="
+  | "<>"
+  | "<"
+  | "<="
+  | ">"
+  | ">="
+  | "in"
+  | "not in"
+  | "like"
+  | "not like"
+  | "ilike"
+  | "not ilike";
+
+/**
+ * A well-formed condition. Its string form is its text, and in a parameter list it stands for its
+ * values. It also nests in a {@linkcode sql} template.
+ */
+export interface Constraint extends Fragment {}
+
+/** Says what a column's name stands for, and how values compared with it are sent. */
+export type ColumnResolver = (name: string) => {
+  expression: Fragment;
+  write?: (value: unknown) => unknown;
+};
+
+type Render = (resolve: ColumnResolver) => Fragment;
+
+export class Condition extends SqlFragment {
+  readonly #render: Render;
+  readonly #resolve: ColumnResolver;
+
+  constructor(render: Render, resolve: ColumnResolver = byQuoting) {
+    const { text, params } = render(resolve);
+    super(text, params);
+    this.#render = render;
+    this.#resolve = resolve;
+  }
+
+  /** Writes a constraint again, with its names resolved otherwise. A fragment stays as it is. */
+  static resolve(condition: Fragment, resolve: ColumnResolver): Fragment {
+    if (condition instanceof Condition) {
+      return condition.#resolve === resolve ? condition : condition.#render(resolve);
+    }
+    if (condition instanceof SqlFragment) return sql`(${condition})`;
+    throw new TypeError("Cannot build constraint: expected a constraint or a sql`…` fragment");
+  }
+}
+
+const SQL_OPERATORS: ReadonlyMap<string, string> = new Map([
+  ["=", "="],
+  ["in", "="],
+  ["!=", "<>"],
+  ["<>", "<>"],
+  ["not in", "<>"],
+  ...["<", "<=", ">", ">="].map((operator) => [operator, operator] as const),
+  ["like", "LIKE"],
+  ["ilike", "LIKE"],
+  ["not like", "NOT LIKE"],
+  ["not ilike", "NOT LIKE"],
+]);
+const TRUE = sql`(1 = 1)`;
+const FALSE = sql`(1 = 0)`;
+/** SQLite refuses an expression more than 1,000 deep, and each AND or OR in a row adds a level. */
+const LONGEST_CHAIN = 100;
+
+/**
+ * Compares a column with a value, a list of values or `null`. A name is quoted, in parts where it
+ * has dots; an expression, on either side, must be a {@linkcode sql} fragment.
+ *
+ * @example
+ * ```ts
+ * import { and, connect, where } from "@scopekit/core/sql";
+ *
+ * await using db = await connect("sqlite::memory:");
+ * await db.execute("CREATE TABLE memos(author TEXT, read_at TIMESTAMP)");
+ * const unread = and(where("author", "=", ["ada", "bo"]), where("read_at", "=", null));
+ * console.log(await db.query(`SELECT * FROM memos WHERE ${unread}`, [unread]));
+ * ```
+ */
+export function where(
+  column: string | Fragment,
+  operator: Operator | Uppercase<Operator>,
+  value: unknown,
+): Constraint {
+  // The caller may change a list before the constraint is written again.
+  const kept = Array.isArray(value) ? [...value] : value;
+  return new Condition((resolve) => comparison([column, operator, kept], resolve));
+}
+
+/** Holds when all of the constraints do, and so when there are none. */
+export function and(...constraints: Fragment[]): Constraint {
+  return new Condition((resolve) => chain(constraints, "AND", resolve));
+}
+
+/** Holds when any of the constraints does, and so never when there are none. */
+export function or(...constraints: Fragment[]): Constraint {
+  return new Condition((resolve) => chain(constraints, "OR", resolve));
+}
+
+/** Holds when the constraints do not all hold. As in SQL, what is unknown stays unknown. */
+export function not(...constraints: Fragment[]): Constraint {
+  return new Condition((resolve) => sql`(NOT ${chain(constraints, "AND", resolve)})`);
+}
+
+export function comparison(
+  [column, operator, value]: [string | Fragment, string, unknown],
+  resolve: ColumnResolver,
+): Fragment {
+  const name = String(operator).toLowerCase();
+  const symbol = SQL_OPERATORS.get(name);
+  if (symbol === undefined) {
+    const known = [...SQL_OPERATORS.keys()].join(", ");
+    throw new TypeError(`Cannot build constraint: the operator must be one of ${known}`);
+  }
+  const { expression, write } = typeof column === "string"
+    ? resolve(column)
+    : { expression: sql`(${qualifiedName(column)})` };
+  const operand = (value: unknown) => {
+    if (value === undefined) throw new TypeError("Cannot build constraint: a value is undefined");
+    if (value instanceof SqlFragment) return sql`(${value})`;
+    return write && value !== null ? write(value) : value;
+  };
+
+  const equality = symbol === "=" || symbol === "<>";
+  if (Array.isArray(value) || (equality && value === null)) {
+    if (!equality) throw new TypeError(`Cannot build constraint: ${name} does not take a list`);
+    return membership(expression, Array.from(value ?? [null], operand), symbol === "<>");
+  }
+  const right = operand(value);
+  if (name.endsWith("in") && value instanceof SqlFragment) {
+    return sql`(${expression} ${sql.raw(name.toUpperCase())} ${right})`;
+  }
+  const between = sql.raw(symbol);
+  if (!name.endsWith("like")) return sql`(${expression} ${between} ${right})`;
+  // SQLite has no escape character unless it is given one.
+  return name.endsWith("ilike")
+    ? sql`(lower(${expression}) ${between} lower(${right}) ESCAPE '\\')`
+    : sql`(${expression} ${between} ${right} ESCAPE '\\')`;
+}
+
+function membership(expression: Fragment, list: unknown[], negated: boolean): Fragment {
+  const values = list.filter((value) => value !== null);
+  const members = sql.join(values);
+  if (negated) {
+    if (values.length === 0) return sql`(${expression} IS NOT NULL)`;
+    return values.length === list.length
+      ? sql`(${expression} NOT IN (${members}))`
+      : sql`(${expression} NOT IN (${members}) AND ${expression} IS NOT NULL)`;
+  }
+  if (list.length === 0) return FALSE;
+  if (values.length === 0) return sql`(${expression} IS NULL)`;
+  return values.length === list.length
+    ? sql`(${expression} IN (${members}))`
+    : sql`(${expression} IN (${members}) OR ${expression} IS NULL)`;
+}
+
+export function chain(
+  terms: readonly Fragment[],
+  word: "AND" | "OR",
+  resolve: ColumnResolver,
+): Fragment {
+  if (terms.length === 0) return word === "AND" ? TRUE : FALSE;
+  const half = terms.length >> 1;
+  const parts = terms.length > LONGEST_CHAIN
+    ? [chain(terms.slice(0, half), word, resolve), chain(terms.slice(half), word, resolve)]
+    : terms.map((term) => Condition.resolve(term, resolve));
+  return parts.length === 1 ? parts[0]! : sql`(${sql.join(parts, sql.raw(` ${word} `))})`;
+}
+
+function byQuoting(name: string): { expression: Fragment } {
+  return { expression: qualifiedName(name) };
+}
