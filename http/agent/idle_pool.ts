@@ -5,8 +5,11 @@ export interface PooledHost {
   readonly origin: string;
   readonly transport: Transport;
   active: number;
+  mostActive: number;
   /** No transport tells how many connections are idle. This is the most that there can be. */
   idle: number;
+  /** How many of those have been idle since no request was in flight. */
+  settled: number;
 }
 
 /** Keeps a transport for each origin, and their idle connections within a total cap. */
@@ -28,17 +31,30 @@ export class IdlePool {
   acquire(origin: string): PooledHost {
     let host = this.#hosts.get(origin);
     if (host === undefined) {
-      this.#newest = host = { origin, transport: this.#open(), active: 0, idle: 0 };
+      this.#newest = host = {
+        origin,
+        transport: this.#open(),
+        active: 0,
+        mostActive: 0,
+        idle: 0,
+        settled: 0,
+      };
       this.#hosts.set(origin, host);
     }
-    host.active++;
-    this.#setIdle(host, Math.max(host.idle - 1, 0));
+    host.mostActive = Math.max(host.mostActive, ++host.active);
+    // Among other requests, fetch may open a connection even as one falls idle, and keep both.
+    if (host.settled > 0) {
+      host.settled--;
+      this.#setIdle(host, host.idle - 1);
+    }
     return host;
   }
 
   release(host: PooledHost): void {
     host.active--;
-    this.#setIdle(host, Math.min(host.idle + 1, this.#maxIdlePerHost));
+    // Each request at a time accounts for its own connection and at most one spare.
+    this.#setIdle(host, Math.min(host.idle + 1, 2 * host.mostActive, this.#maxIdlePerHost));
+    if (host.active === 0) host.settled = host.idle;
     if (host !== this.#newest) {
       this.#hosts.delete(host.origin);
       this.#hosts.set(host.origin, this.#newest = host);
@@ -58,7 +74,7 @@ export class IdlePool {
   }
 
   #evict(host: PooledHost): void {
-    this.#setIdle(host, 0);
+    this.#setIdle(host, host.settled = 0);
     if (host.active > 0) return host.transport.closeIdle();
     this.#hosts.delete(host.origin);
     host.transport.close();

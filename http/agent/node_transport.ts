@@ -1,8 +1,8 @@
 import http from "node:http";
-import type net from "node:net";
 import { pipeline, type Readable } from "node:stream";
 import zlib from "node:zlib";
-import { connect, proxyHeaders } from "./node_connect.ts";
+import { NodeSocket } from "./node_socket.ts";
+import { openConnection, proxyHeaders } from "./open_connection.ts";
 import {
   encodingToUndo,
   isIdempotent,
@@ -20,7 +20,8 @@ const IDLE_TIMEOUT = 90_000;
 export class NodeTransport implements Transport {
   readonly #options: TransportOptions;
   readonly #agent: http.Agent;
-  readonly #sockets = new Set<net.Socket>();
+  readonly #sockets = new Set<NodeSocket>();
+  readonly #connecting = new Set<Promise<unknown>>();
   readonly #onReusedSocket = new WeakSet<http.ClientRequest>();
 
   constructor(options: TransportOptions) {
@@ -33,7 +34,10 @@ export class NodeTransport implements Transport {
     // Node hands a request's options to this hook, and takes the socket through the callback.
     this.#agent.createConnection = (requestOptions, done) => {
       const { wire } = requestOptions as { wire: WireRequest };
-      this.#connect(wire).then((socket) => done!(null, socket), (error) => done!(error, null!));
+      const connecting = this.#connect(wire)
+        .then((socket) => done!(null, socket), (error) => done!(error, null!))
+        .finally(() => this.#connecting.delete(connecting));
+      this.#connecting.add(connecting);
       return undefined!;
     };
     // Unlike Node, Deno silently repeats any request, a POST too, that it knows to be on a reused
@@ -55,9 +59,8 @@ export class NodeTransport implements Transport {
         return await toReply(await exchange(outgoing, request), request);
       } catch (error) {
         outgoing.destroy();
-        const { code } = error as { code?: string };
-        const died = code === "ECONNRESET" || code === "EPIPE";
-        if (!canRepeat || !died || !this.#onReusedSocket.has(outgoing)) throw error;
+        const malformed = /^HPE_/.test(String((error as { code?: string } | null)?.code));
+        if (!canRepeat || malformed || !this.#onReusedSocket.has(outgoing)) throw error;
       }
     }
   }
@@ -69,28 +72,18 @@ export class NodeTransport implements Transport {
   }
 
   async close(): Promise<void> {
+    await Promise.all(this.#connecting);
     await Promise.all(Array.from(
       this.#sockets,
       (socket) => new Promise((resolve) => socket.once("close", resolve).destroy()),
     ));
   }
 
-  async #connect({ url, signal }: WireRequest): Promise<net.Socket> {
-    const made: net.Socket[] = [];
-    const destroy = () => made.forEach((socket) => socket.destroy());
-    signal.addEventListener("abort", destroy);
-    try {
-      return await connect(url, this.#options, (socket) => {
-        made.push(socket);
-        this.#sockets.add(socket.once("close", () => this.#sockets.delete(socket)));
-        return signal.aborted ? socket.destroy() : socket;
-      });
-    } catch (error) {
-      destroy();
-      throw error;
-    } finally {
-      signal.removeEventListener("abort", destroy);
-    }
+  async #connect({ url, signal }: WireRequest): Promise<NodeSocket> {
+    const socket = new NodeSocket(await openConnection(url, this.#options, signal));
+    this.#sockets.add(socket.once("close", () => this.#sockets.delete(socket)));
+    // node:http reports a failure to the request, but between requests may not be listening.
+    return socket.on("error", () => {});
   }
 
   #requestOptions(wire: WireRequest): http.RequestOptions & { wire: WireRequest } {

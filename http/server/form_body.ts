@@ -1,9 +1,20 @@
 import { abortable } from "../../internal/abortable.ts";
 import { MAX_DELAY } from "../check_limit.ts";
 import { formError } from "./form_fields.ts";
-import type { ChunkSource } from "./multipart_reader.ts";
+
+/** Gives the next chunk, which is never empty and which the caller may keep, or `null` at the end. */
+export type ChunkSource = () => Promise<Uint8Array | null>;
+
+interface ChunkReader {
+  read(): Promise<{ value?: Uint8Array }>;
+  cancel(): Promise<void>;
+}
+
+const READ_SIZE = 1 << 16;
 
 interface BodyLimits {
+  /** The Content-Length, or `Infinity` without one. */
+  length: number;
   maxSize: number;
   maxTextSize: number;
   timeout: number;
@@ -12,13 +23,16 @@ interface BodyLimits {
 
 /** A request's body under a form's limits, whose every failure is the answer to give. */
 export class FormBody implements Disposable {
-  readonly #reader: ReadableStreamDefaultReader<Uint8Array>;
+  readonly #reader: ChunkReader;
   readonly #limits: BodyLimits;
   #size = 0;
   #textSize = 0;
 
   constructor(body: ReadableStream<Uint8Array>, limits: BodyLimits) {
-    this.#reader = body.getReader();
+    if (limits.length < Infinity && limits.length > limits.maxSize) {
+      throw tooLarge("body", limits.maxSize);
+    }
+    this.#reader = (limits.length > READ_SIZE && recyclingReader(body)) || body.getReader();
     this.#limits = limits;
   }
 
@@ -39,7 +53,7 @@ export class FormBody implements Disposable {
 
   /** Reads the rest of the body, or one part of it, into memory. */
   async readText(source: ChunkSource = this.read): Promise<Uint8Array> {
-    // One growing buffer: a list would pin a 64 KiB read buffer for each byte that a client drips.
+    // One growing buffer: a list of chunks would cost far more than the bytes that a client drips.
     let text = new Uint8Array();
     let length = 0;
     for (let chunk; (chunk = await source()) !== null; length += chunk.length) {
@@ -62,6 +76,28 @@ export class FormBody implements Disposable {
   }
 }
 
-export function tooLarge(what: string, limit: number): Error {
+/**
+ * Reads a byte stream through one buffer. The usual reader makes a new one for each read, however
+ * little comes, and a large upload piles those up faster than they are collected.
+ */
+function recyclingReader(body: ReadableStream<Uint8Array>): ChunkReader | undefined {
+  let reader: ReadableStreamBYOBReader;
+  try {
+    reader = body.getReader({ mode: "byob" });
+  } catch {
+    return undefined;
+  }
+  let buffer = new ArrayBuffer(READ_SIZE);
+  return {
+    async read() {
+      const { done, value } = await reader.read(new Uint8Array(buffer));
+      if (value !== undefined) buffer = value.buffer;
+      return { value: done ? undefined : value.slice() };
+    },
+    cancel: () => reader.cancel(),
+  };
+}
+
+function tooLarge(what: string, limit: number): Error {
   return formError(413, `its ${what} is larger than ${limit} bytes`);
 }

@@ -12,7 +12,7 @@ export function formError(status: number, reason: string, cause?: unknown): Http
 
 /** A form's fields, kept as bytes to the end, since any of them may name the others' encoding. */
 export class FormFields {
-  readonly #fields: { name: Uint8Array; value: Uint8Array; charset: string | undefined }[] = [];
+  readonly #fields: { name: Uint8Array; value: Uint8Array; encoding: string | undefined }[] = [];
   readonly #decoders = new Map<string, TextDecoder>();
   readonly #maxFields: number;
   #count = 0;
@@ -35,7 +35,12 @@ export class FormFields {
     if (name.length === CHARSET_FIELD.length && lossyUtf8.decode(name) === CHARSET_FIELD) {
       this.#encoding = lossyUtf8.decode(value) || this.#encoding;
     }
-    this.#fields.push({ name, value, charset });
+    // Its standard name: `charset` is a slice of a header, and would keep all of that in memory.
+    this.#fields.push({
+      name,
+      value,
+      encoding: charset ? this.#decoderFor(charset).encoding : undefined,
+    });
   }
 
   addUrlEncoded(bytes: Uint8Array, charset?: string): void {
@@ -68,21 +73,21 @@ export class FormFields {
 
   toSearchParams(): URLSearchParams {
     const form = new URLSearchParams();
-    for (const { name, value, charset } of this.#fields) {
-      form.append(this.decode(name, charset), this.decode(value, charset));
+    for (const { name, value, encoding } of this.#fields) {
+      form.append(this.decode(name, encoding), this.decode(value, encoding));
     }
     return form;
   }
 
   #decoderFor(charset: string): TextDecoder {
-    let decoder = this.#decoders.get(charset);
+    let decoder = this.#decoders.get(charset.toLowerCase());
     if (decoder !== undefined) return decoder;
     try {
       decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
     } catch {
       throw formError(415, `its charset ${JSON.stringify(charset.slice(0, 40))} is unknown`);
     }
-    this.#decoders.set(charset, decoder);
+    this.#decoders.set(decoder.encoding, decoder);
     return decoder;
   }
 }

@@ -1,116 +1,94 @@
+import { BytePattern, headerBytes } from "./byte_pattern.ts";
+import type { ChunkSource } from "./form_body.ts";
 import { formError } from "./form_fields.ts";
-import { withQuickSearch } from "./quick_search.ts";
 
-/** Gives the next chunk, which the caller may keep, or `null` at the end. */
-export type ChunkSource = () => Promise<Uint8Array | null>;
+const MAX_HEADER_SIZE = 16_384;
+const LINE_BREAK = headerBytes("\r\n");
+const BLANK_LINE = new BytePattern(headerBytes("\r\n\r\n"));
+const HYPHEN = 0x2d;
 
-/** One part of a multipart body. Header values hold one byte to a character. */
-export interface Part {
-  headers: Record<string, string[] | undefined>;
-  read: ChunkSource;
-}
-
-interface QueuedPart {
-  headers: Part["headers"] | undefined;
-  chunks: Uint8Array[];
-  ended: boolean;
-}
-
-interface Splitter {
-  write(chunk: Uint8Array, done: () => void): void;
-  end(): void;
-  destroy(): void;
-}
-
-/**
- * Splits a multipart body into parts, reading only as fast as they are read.
- *
- * It stands on busboy's splitter alone: the layer above that garbles every charset but UTF-8 and
- * Latin-1, and drops a part that it cannot make out without a word.
- */
-export class MultipartReader implements Disposable {
-  readonly #splitter: Splitter;
+/** Splits a multipart body (RFC 2046) into parts, reading it only as fast as they are read. */
+export class MultipartReader {
   readonly #source: ChunkSource;
-  readonly #queue: QueuedPart[] = [];
-  #input: ArrayBufferLike | undefined;
-  #wake: (() => void) | undefined;
-  #drained = false;
-  #complete = false;
-  #failed = false;
+  readonly #delimiter: BytePattern;
+  // A delimiter begins with a line break. The body's first may do without, and so may one that
+  // comes straight after a part's headers, so a break is kept in front and skipped if it is content.
+  #buffer = LINE_BREAK;
+  #skip = 0;
+  #inPart = true;
 
-  static async open(source: ChunkSource, boundary: string): Promise<MultipartReader> {
-    const [{ Dicer }, { Buffer }] = await Promise.all([
-      import("npm:@fastify/busboy@^3.2.7"),
-      import("node:buffer"),
-    ]);
-    const dicer = new Dicer({ boundary });
-    const reader = new MultipartReader(dicer, async () => {
-      const chunk = await source();
-      return chunk && withQuickSearch(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length));
-    });
-    const andWake = <T>(change: (value: T) => unknown) => (value?: T) => {
-      change(value!);
-      reader.#wake?.();
-    };
-    const fail = andWake(() => reader.#failed = true);
-    dicer.on("error", fail).on("finish", andWake(() => reader.#complete = true));
-    dicer.on("part", (stream) => {
-      const part: QueuedPart = { headers: undefined, chunks: [], ended: false };
-      reader.#queue.push(part);
-      stream.on("header", (headers) => part.headers = headers as Part["headers"]);
-      stream.on("data", andWake((chunk: Uint8Array) => part.chunks.push(reader.#detach(chunk))));
-      stream.on("end", andWake(() => part.ended = true)).on("error", fail);
-    });
-    return reader;
-  }
-
-  private constructor(splitter: Splitter, source: ChunkSource) {
-    this.#splitter = splitter;
+  constructor(source: ChunkSource, boundary: string) {
     this.#source = source;
+    this.#delimiter = new BytePattern(headerBytes(`\r\n--${boundary}`));
   }
 
-  /** The next part, or `null` after the last. Read each to its end before asking for another. */
-  async next(): Promise<Part | null> {
-    const queue = this.#queue;
-    await this.#until(() => queue[0] ? queue[0].ended || !!queue[0].headers : this.#complete);
-    const part = queue.shift();
-    if (part === undefined) return null;
-    if (part.headers === undefined) throw formError(400, "a part has no headers");
-    return {
-      headers: part.headers,
-      read: async () => {
-        await this.#until(() => part.chunks.length > 0 || part.ended);
-        return part.chunks.shift() ?? null;
-      },
-    };
+  /**
+   * Skips to the next part and gives its headers, or `null` after the last. Names are in lower case,
+   * and values hold one byte to a character.
+   */
+  async nextPart(): Promise<Map<string, string> | null> {
+    while (await this.read() !== null);
+    while (this.#buffer.length < 2) await this.#fill();
+    if (this.#buffer[0] === HYPHEN && this.#buffer[1] === HYPHEN) {
+      // To the end, so that the connection can take another request.
+      while (await this.#source() !== null);
+      return null;
+    }
+    let end: number;
+    while ((end = BLANK_LINE.indexIn(this.#buffer.subarray(0, MAX_HEADER_SIZE))) < 0) {
+      if (this.#buffer.length >= MAX_HEADER_SIZE) {
+        throw formError(413, `a part's headers are larger than ${MAX_HEADER_SIZE} bytes`);
+      }
+      await this.#fill();
+    }
+    const headers = parseHeaders(String.fromCharCode(...this.#buffer.subarray(0, end)));
+    this.#buffer = this.#buffer.subarray(end + LINE_BREAK.length);
+    this.#skip = LINE_BREAK.length;
+    this.#inPart = true;
+    return headers;
   }
 
-  [Symbol.dispose](): void {
-    this.#splitter.destroy();
-  }
+  /** The next chunk of the current part. */
+  readonly read: ChunkSource = async () => {
+    while (this.#inPart) {
+      const buffer = this.#buffer;
+      const found = this.#delimiter.indexIn(buffer);
+      const end = found < 0 ? this.#delimiter.partialIndexIn(buffer) : found;
+      if (found === 0) {
+        this.#buffer = buffer.subarray(this.#delimiter.length);
+        this.#inPart = false;
+      } else if (end === 0) {
+        await this.#fill();
+      } else {
+        const chunk = buffer.subarray(this.#skip, end);
+        this.#skip = 0;
+        // The caller may change or transfer a chunk, so none shares memory with what is unread.
+        this.#buffer = end < buffer.length ? buffer.subarray(end) : new Uint8Array();
+        if (chunk.length > 0) return end < buffer.length ? new Uint8Array(chunk) : chunk;
+      }
+    }
+    return null;
+  };
 
-  /** A view of the body's own chunk, or a copy of anything else, which the splitter may reuse. */
-  #detach(chunk: Uint8Array): Uint8Array {
-    if (chunk.buffer !== this.#input) return new Uint8Array(chunk);
-    return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.length);
+  async #fill(): Promise<void> {
+    const chunk = await this.#source();
+    if (chunk === null) throw formError(400, "the multipart body ends before its last boundary");
+    const rest = this.#buffer;
+    if (rest.length === 0) return void (this.#buffer = chunk);
+    this.#buffer = new Uint8Array(rest.length + chunk.length);
+    this.#buffer.set(rest);
+    this.#buffer.set(chunk, rest.length);
   }
+}
 
-  async #until(ready: () => boolean): Promise<void> {
-    while (!this.#failed && !ready()) await this.#advance();
-    // Checked last, since the splitter also ends a part that was cut short.
-    if (this.#failed) throw formError(400, "the multipart body ends before its last boundary");
+/** `text` begins with what is left of the delimiter's line. */
+function parseHeaders(text: string): Map<string, string> {
+  const [padding, ...lines] = text.split(/\r\n(?![ \t])/);
+  if (padding!.trim() !== "" || !lines.every((line) => line.indexOf(":") > 0)) {
+    throw formError(400, "a part of the multipart body has malformed headers");
   }
-
-  async #advance(): Promise<void> {
-    const feeding = !this.#drained && !this.#complete;
-    const chunk = feeding ? await this.#source() : null;
-    this.#input = chunk?.buffer;
-    await new Promise<void>((resolve) => {
-      this.#wake = resolve;
-      if (feeding && this.#complete) resolve();
-      else if (chunk !== null) this.#splitter.write(chunk, resolve);
-      else if (feeding) this.#splitter.end();
-      this.#drained ||= chunk === null;
-    });
-  }
+  return new Map(lines.map((line) => {
+    const colon = line.indexOf(":");
+    return [line.slice(0, colon).toLowerCase(), line.slice(colon + 1).replaceAll("\r\n", "")];
+  }));
 }

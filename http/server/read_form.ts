@@ -1,5 +1,5 @@
 import { checkLimit } from "../check_limit.ts";
-import { FormBody, tooLarge } from "./form_body.ts";
+import { FormBody } from "./form_body.ts";
 import { formError, FormFields } from "./form_fields.ts";
 import { parseParameters } from "./header_parameters.ts";
 import { readMultipart, type UploadedFile } from "./read_multipart.ts";
@@ -68,9 +68,9 @@ export async function readForm(
   fields.addUrlEncoded(new TextEncoder().encode(new URL(request.url).search.slice(1)));
   if (request.body === null) return fields.toSearchParams();
   if (request.bodyUsed) throw new TypeError("Cannot read form: the body was already read");
-  if (Number(request.headers.get("content-length")) > maxSize) throw tooLarge("body", maxSize);
 
-  using body = new FormBody(request.body, { maxSize, maxTextSize, timeout, signal });
+  const length = Number(request.headers.get("content-length") ?? Infinity);
+  using body = new FormBody(request.body, { length, maxSize, maxTextSize, timeout, signal });
   const { value: type, parameters } = parseParameters(request.headers.get("content-type"));
   const charset = parameters.get("charset");
   const compressed = !/^(?:identity)?$/i.test(request.headers.get("content-encoding") ?? "");

@@ -1,7 +1,8 @@
-import type { FormBody } from "./form_body.ts";
+import { headerBytes } from "./byte_pattern.ts";
+import type { ChunkSource, FormBody } from "./form_body.ts";
 import { formError, type FormFields, percentDecode } from "./form_fields.ts";
 import { parseParameters } from "./header_parameters.ts";
-import { MultipartReader, type Part } from "./multipart_reader.ts";
+import { MultipartReader } from "./multipart_reader.ts";
 
 /** A file on its way in, as {@linkcode ReadFormOptions.onFile} gets it. */
 export interface UploadedFile {
@@ -30,24 +31,22 @@ export async function readMultipart(body: FormBody, options: MultipartOptions): 
   if (!boundary || boundary.length > MAX_BOUNDARY) {
     throw formError(400, "the Content-Type has no usable boundary");
   }
-  using parts = await MultipartReader.open(body.read, boundary);
-  for (let part; (part = await parts.next()) !== null;) {
+  const parts = new MultipartReader(body.read, boundary);
+  for (let headers; (headers = await parts.nextPart()) !== null;) {
     fields.count();
-    const { value, parameters } = parseParameters(part.headers["content-disposition"]?.[0]);
+    const { value, parameters } = parseParameters(headers.get("content-disposition"));
     const name = parameters.get("name");
     if (value !== "form-data" || name === undefined) throw formError(400, "a part has no name");
-    const type = parseParameters(part.headers["content-type"]?.[0]);
+    const type = parseParameters(headers.get("content-type"));
     const filename = decodeFilename(parameters, fields, charset);
     if (filename === undefined) {
-      const ownCharset = type.parameters.get("charset");
-      // The charset's name is a slice of its header, and keeps all of that in memory.
-      body.countText(name.length + (ownCharset ? part.headers["content-type"]![0]!.length : 0));
-      const text = await body.readText(part.read);
-      fields.add(nameBytes(name), text, ownCharset ?? charset);
+      body.countText(name.length);
+      const text = await body.readText(parts.read);
+      fields.add(nameBytes(name), text, type.parameters.get("charset") ?? charset);
       continue;
     }
 
-    const first = await part.read();
+    const first = await parts.read();
     // What a browser sends for a file input that was left empty.
     if (filename === "" && first === null) continue;
     if (onFile === undefined) throw formError(400, "it holds a file, and none is expected");
@@ -56,12 +55,12 @@ export async function readMultipart(body: FormBody, options: MultipartOptions): 
       filename: baseName(filename),
       type: type.value || "application/octet-stream",
     };
-    await streamFile(part, first, (readable) => onFile({ ...file, readable }));
+    await streamFile(parts.read, first, (readable) => onFile({ ...file, readable }));
   }
 }
 
 async function streamFile(
-  part: Part,
+  read: ChunkSource,
   first: Uint8Array | null,
   receive: (readable: UploadedFile["readable"]) => unknown,
 ): Promise<void> {
@@ -72,7 +71,7 @@ async function streamFile(
   const readable = new ReadableStream({
     start: (given) => void (controller = given),
     async pull() {
-      if (started) reading = part.read();
+      if (started) reading = read();
       started = true;
       const chunk = await reading;
       if (chunk === null) controller.close();
@@ -84,7 +83,7 @@ async function streamFile(
   } finally {
     controller.error(new Deno.errors.BadResource("Cannot read the file: onFile has returned"));
   }
-  for (let chunk = await reading; chunk !== null;) chunk = await part.read();
+  await reading;
 }
 
 function decodeFilename(
@@ -94,18 +93,14 @@ function decodeFilename(
 ): string | undefined {
   // RFC 8187, as .NET sends it: filename*=utf-8''%E2%82%AC.txt
   const [, charset, escaped] = /^([^']+)'[^']*'(.*)$/.exec(parameters.get("filename*") ?? "") ?? [];
-  if (escaped !== undefined) return fields.decode(percentDecode(toBytes(escaped)), charset);
+  if (escaped !== undefined) return fields.decode(percentDecode(headerBytes(escaped)), charset);
   const plain = parameters.get("filename");
   return plain === undefined ? undefined : fields.decode(nameBytes(plain), formCharset);
 }
 
 /** Undoes the three escapes that the HTML standard puts in names. */
 function nameBytes(name: string): Uint8Array {
-  return toBytes(name.replace(/%(?:22|0D|0A)/g, decodeURIComponent));
-}
-
-function toBytes(text: string): Uint8Array {
-  return Uint8Array.from(text, (char) => char.charCodeAt(0));
+  return headerBytes(name.replace(/%(?:22|0D|0A)/g, decodeURIComponent));
 }
 
 function baseName(path: string): string {

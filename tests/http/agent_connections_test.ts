@@ -4,6 +4,9 @@ import { type RequestOptions, serve, type UserAgent } from "../../http/mod.ts";
 import { TimeoutError } from "../../io/mod.ts";
 import { createAuthority, listen } from "../../tls/mod.ts";
 import { eventually } from "../support/eventually.ts";
+import { freePort } from "../support/free_port.ts";
+import { run } from "../support/run.ts";
+import { tempDir } from "../support/temp_dir.ts";
 import { barrier, OK, RawServer, RawSocket, stalledStream, testTransports } from "./support.ts";
 
 const STALLED = "HTTP/1.1 200 OK\r\ncontent-length: 99\r\n\r\nstart";
@@ -76,6 +79,16 @@ testTransports("the longest unused connections are closed first", async (open) =
   await get(agent, servers[1]!.url);
   await openAre(servers, [1, 1, 0, 1]);
   assert.deepEqual(servers.map(({ accepted }) => accepted), [1, 2, 1, 1]);
+});
+
+testTransports("busy hosts keep their connections while there is room", async (open) => {
+  await using first = new RawServer();
+  await using second = new RawServer();
+  await using agent = open({ maxIdle: 16, maxIdlePerHost: 16 });
+  await Promise.all([first, first, second, second].map(async ({ url }) => {
+    for (let count = 0; count < 100; count++) await get(agent, url);
+  }));
+  assert.ok(first.accepted + second.accepted <= 16);
 });
 
 testTransports("maxIdle bounds one host too, and may be 0", async (open) => {
@@ -305,4 +318,32 @@ testTransports("a proxy may itself be reached over TLS", async (open) => {
   );
   await using agent = open({ caCerts: [proxy.certificate], proxy: proxy.urls[0] });
   assert.equal(await get(agent, "http://origin.test/a"), "http://origin.test/a");
+});
+
+testTransports("a certificate from a look-alike authority is refused", async (open) => {
+  using folder = tempDir();
+  const openssl = async (args: string) => {
+    const { code, stderr } = await run("openssl", args.split(" "), { cwd: folder.path });
+    assert.equal(code, 0, stderr);
+  };
+  const newKey = "-nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256";
+  for (const name of ["real", "false"]) {
+    await openssl(`req -x509 ${newKey} -subj /CN=Root -keyout ${name}.key -out ${name}.pem`);
+  }
+  // Version 1, for which the runtime's node:https compares the issuer's name and no signature.
+  await openssl(`req ${newKey} -subj /CN=localhost -keyout leaf.key -out leaf.csr`);
+  await openssl(
+    "x509 -req -in leaf.csr -CA false.pem -CAkey false.key -set_serial 1 -out leaf.pem",
+  );
+  const port = freePort();
+  await using _server = new Deno.Command("openssl", {
+    args: `s_server -www -cert leaf.pem -key leaf.key -accept 127.0.0.1:${port}`.split(" "),
+    cwd: folder.path,
+    stdout: "null",
+    stderr: "null",
+  }).spawn();
+  const caCerts = [await Deno.readTextFile(`${folder.path}/real.pem`)];
+  await using agent = open({ caCerts });
+  await eventually(async () => (await RawSocket.connect(`http://127.0.0.1:${port}`)).close());
+  await assert.rejects(agent.fetch(`https://localhost:${port}`), /cert/i);
 });

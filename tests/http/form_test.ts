@@ -186,7 +186,16 @@ Deno.test("readForm() refuses what is no form, and never drops a part in silence
   await refuses(readForm(compressed), 415, /not compressed/);
   await refuses(readForm(post("multipart/form-data", "x")), 400, /boundary/);
   await refuses(readForm(post(MULTIPART, multipart(["nom=a", "1"]))), 400, /no name/);
-  await refuses(readForm(post(MULTIPART, "--EDGE\r\nbroken\r\n--EDGE--")), 400, /no headers/);
+  for (const start of ["--EDGE\r\nbroken", "--EDGEx\r\na: b"]) {
+    await refuses(readForm(post(MULTIPART, `${start}\r\n\r\n\r\n--EDGE--`)), 400, /malformed/);
+  }
+  await refuses(
+    readForm(post(MULTIPART, multipart([`name=${"a".repeat(20_000)}`, ""]))),
+    413,
+    /headers/,
+  );
+  const sparse = "--EDGE \r\ncontent-disposition:form-data;\r\n name=a\r\n\r\n--EDGE--";
+  assert.deepEqual(await contents(post(MULTIPART, sparse)), [["a", ""]]);
   assert.deepEqual(await contents(post(MULTIPART, "--EDGE--\r\n")), []);
   const wrapped = `preamble\r\n${multipart(["name=a", "1"])}epilogue`;
   assert.deepEqual(await contents(post(MULTIPART, wrapped)), [["a", "1"]]);

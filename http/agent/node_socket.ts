@@ -1,0 +1,66 @@
+import { Buffer } from "node:buffer";
+import { Duplex } from "node:stream";
+import { writeAll } from "../../internal/write_all.ts";
+import type { Connection } from "./open_connection.ts";
+
+type Done = (error?: Error | null) => void;
+
+const SMALL_WRITE = 1 << 14;
+
+/** One of our connections, with as much of a `net.Socket` as `node:http` asks for. */
+export class NodeSocket extends Duplex {
+  readonly #connection: Connection;
+  readonly #buffer = new Uint8Array(1 << 16);
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(connection: Connection) {
+    super({ allowHalfOpen: false });
+    this.#connection = connection;
+    this.once("finish", () => this.destroy());
+  }
+
+  override _read(): void {
+    this.#connection.transport.read(this.#buffer).then(
+      (size) => this.push(size === null ? null : Buffer.from(this.#buffer.slice(0, size).buffer)),
+      (error) => this.destroy(error),
+    );
+  }
+
+  override _writev(chunks: { chunk: Buffer }[], done: Done): void {
+    const pieces = chunks.map(({ chunk }) => chunk);
+    const size = pieces.reduce((sum, piece) => sum + piece.length, 0);
+    // A small request goes in one packet. A large one is not worth copying.
+    this.#send(size <= SMALL_WRITE ? [Buffer.concat(pieces)] : pieces).then(() => done(), done);
+  }
+
+  override _destroy(error: Error | null, done: Done): void {
+    clearTimeout(this.#timer);
+    this.ref();
+    this.#connection.close().then(() => done(error));
+  }
+
+  /** The agent sets this each time that the socket falls idle, and heeds it only while it is. */
+  setTimeout(duration: number): this {
+    clearTimeout(this.#timer);
+    if (duration > 0 && !this.destroyed) {
+      Deno.unrefTimer(this.#timer = setTimeout(() => this.emit("timeout"), duration));
+    }
+    return this;
+  }
+
+  setKeepAlive(keepAlive: boolean): void {
+    if (!this.destroyed) this.#connection.tcp.setKeepAlive(keepAlive);
+  }
+
+  ref(): void {
+    this.#connection.tcp.ref();
+  }
+
+  unref(): void {
+    this.#connection.tcp.unref();
+  }
+
+  async #send(pieces: Uint8Array[]): Promise<void> {
+    for (const piece of pieces) await writeAll(this.#connection.transport, piece);
+  }
+}

@@ -1,0 +1,61 @@
+// What only a process of its own can show: memory, permissions, and that it exits.
+import assert from "node:assert/strict";
+import { measureTransfer } from "../../bench/http/measure_transfer.ts";
+import { serve } from "../../http/mod.ts";
+import { createSelfSigned } from "../../tls/mod.ts";
+import { runDeno } from "../support/run.ts";
+import { tempDir } from "../support/temp_dir.ts";
+
+const MODULE = import.meta.resolve("../../http/mod.ts");
+
+for (const direction of ["upload", "download"]) {
+  Deno.test(`a 1 GB ${direction} stays under 150 MB on each side`, async () => {
+    const { server, agent } = await measureTransfer(direction, "fetch");
+    assert.ok(server < 150 && agent < 150, `server ${server} MB, agent ${agent} MB`);
+  });
+
+  // The runtime's node:http leaves more buffers lying until the next collection.
+  Deno.test(`a 1 GB ${direction} through node:http is never held in memory`, async () => {
+    const { agent } = await measureTransfer(direction, "node");
+    assert.ok(agent < 500, `${agent} MB`);
+  });
+}
+
+Deno.test("all of the module runs on --allow-net, and then lets the process exit", async () => {
+  const program = `
+    import { readForm, serve, UserAgent } from "${MODULE}";
+    await using server = await serve({ listen: [{ port: 0, tls: "self-signed" }] }, async (request) =>
+      new Response(await readForm(request, { onFile() {} }), { headers: { "set-cookie": "a=1" } })
+    );
+    for (const verify of ["full", "chain", "none"]) {
+      // Never disposed of: even so, an idle agent must not keep the process alive.
+      const agent = new UserAgent({ verify, caCerts: [server.certificate], cookies: true });
+      const form = { verify, file: new File(["x"], "x") };
+      console.log(await (await agent.request("POST", server.urls[0], { form })).text());
+    }`;
+  const args = ["run", "--no-prompt", "--allow-net=127.0.0.1", "-"];
+  assert.deepEqual(await runDeno(args, { stdin: program }), {
+    code: 0,
+    stdout: "verify=full\nverify=chain\nverify=none\n",
+    stderr: "",
+  });
+});
+
+Deno.test("caCerts adds to the runtime's roots, on both transports", async () => {
+  using folder = tempDir();
+  const named = (commonName: string) => createSelfSigned({ commonName, hostnames: ["127.0.0.1"] });
+  const pairs = [await named("Runtime"), await named("Own")] as const;
+  await Deno.writeTextFile(`${folder.path}/root.pem`, pairs[0].cert);
+  const listen = pairs.map((tls) => ({ port: 0, tls }));
+  await using server = await serve({ listen }, () => new Response("ok"));
+  const program = `
+    import { UserAgent } from "${MODULE}";
+    const [caCerts, urls] = ${JSON.stringify([[pairs[1].cert], server.urls])};
+    for (const reasonPhrases of [false, true]) {
+      await using agent = new UserAgent({ caCerts, reasonPhrases });
+      for (const url of urls) console.log(await (await agent.fetch(url)).text());
+    }`;
+  const args = ["run", "--allow-net=127.0.0.1", `--cert=${folder.path}/root.pem`, "-"];
+  const { stdout, stderr } = await runDeno(args, { stdin: program });
+  assert.equal(stdout + stderr, "ok\n".repeat(4));
+});
