@@ -44,6 +44,7 @@ interface Request {
 
 const EXECUTE = "execute statement";
 const WORTH_CACHING = /^(?:select|insert|update|delete|with|values|merge|savepoint|release)$/;
+const CHANGES_SCHEMA = /^(?:create|alter|drop|do)$/;
 const MAX_CHANNEL_BYTES = 63;
 
 export class PostgresLink implements Link {
@@ -100,9 +101,7 @@ export class PostgresLink implements Link {
       );
     }
     const result = this.#send({ text, source, params, protocol: "once", arrays, signal });
-    return keyword === "alter" || keyword === "drop"
-      ? result.finally(() => this.#noteChange())
-      : result;
+    return CHANGES_SCHEMA.test(keyword) ? result.finally(() => this.#noteChange()) : result;
   }
 
   async runMany(

@@ -10,6 +10,7 @@ import {
   createClient,
   type ReservedClient,
 } from "./client.ts";
+import { clientTimers } from "./client_timers.ts";
 import { type Attempt, toSqlError } from "./errors.ts";
 
 /** How a statement is sent: compiled once and kept, compiled for one run, or as bare text. */
@@ -28,6 +29,7 @@ const PROTOCOLS = {
 /** One connection to the server, through a client of its own. Once lost, it stays lost. */
 export class Wire {
   listener: NotificationHandler | undefined;
+  readonly #timers = clientTimers();
   #client!: Client;
   #reserved!: ReservedClient;
   #running: Cancellable | undefined;
@@ -44,6 +46,7 @@ export class Wire {
         idle_timeout: 0,
         max_lifetime: null,
         fetch_types: false,
+        timers: wire.#timers.timers,
         cancel_timeout: RELEASE_TIMEOUT / 1000,
         onnotice: ({ code }) => logDebug("sql", `The server sent a notice with code ${code}`),
         onnotify: (_channel: string, payload: string) => wire.listener?.notified(payload),
@@ -54,6 +57,7 @@ export class Wire {
       return wire;
     } catch (error) {
       await wire.#client?.end({ timeout: 0 });
+      wire.#timers.clearAll();
       signal?.throwIfAborted();
       if (error instanceof Deno.errors.NotCapable) throw error;
       throw toSqlError(error, { action: "connect", lost: true });
@@ -114,7 +118,9 @@ export class Wire {
   close(polite = false): Promise<void> {
     if (this.#closing !== undefined) return this.#closing;
     const timeout = polite && this.#running === undefined ? RELEASE_TIMEOUT / 2 / 1000 : 0;
-    this.#closing = Promise.all([this.#client.end({ timeout }), this.#cancelling]).then(() => {});
+    this.#closing = Promise.all([this.#client.end({ timeout }), this.#cancelling]).then(
+      this.#timers.clearAll,
+    );
     this.#reserved.release();
     return this.#closing;
   }

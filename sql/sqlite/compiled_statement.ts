@@ -38,20 +38,29 @@ export interface Compiler {
   /** Goes up whenever SQLite compiles a statement, which it does again after a schema change. */
   readonly compilations: number;
   readonly alwaysBigInt: boolean;
+  prepare(text: string): StatementSync;
 }
 
-export class CompiledStatement {
-  readonly #statement: StatementSync;
-  readonly #compiler: Compiler;
-  #shape: RowShape;
+/** Makes SQLite notice what other connections have done to the schema. */
+const READ_SCHEMA = "SELECT 1 FROM sqlite_master LIMIT 0";
 
-  constructor(statement: StatementSync, compiler: Compiler) {
-    // The runtime has this, though its types do not.
-    (statement as StatementSync & { setReturnArrays(on: boolean): void }).setReturnArrays(true);
-    statement.setReadBigInts(true);
-    this.#statement = statement;
+/**
+ * A statement that follows changes to its tables. Left alone, its first run after one has the old
+ * number of columns.
+ */
+export class CompiledStatement {
+  readonly #text: string;
+  readonly #compiler: Compiler;
+  /** Whether it writes and returns `*`, so that a run with the wrong columns cannot be repeated. */
+  readonly #writesAndReturnsAll: boolean;
+  #statement!: StatementSync;
+  #shape!: RowShape;
+
+  constructor(text: string, compiler: Compiler) {
+    this.#text = text;
     this.#compiler = compiler;
-    this.#shape = new RowShape(statement.columns(), compiler.alwaysBigInt);
+    this.#writesAndReturnsAll = /\breturning\b[^*]*\*/i.test(text);
+    this.#compile();
   }
 
   get shape(): RowShape {
@@ -75,13 +84,31 @@ export class CompiledStatement {
 
   /** The rows, not yet mapped. Only `all()` reports every error: `get()` and `iterate()` hide some. */
   stored(params: readonly unknown[]): unknown[][] {
+    if (this.#writesAndReturnsAll) {
+      this.#compiler.prepare(READ_SCHEMA).all();
+      this.#compile();
+    }
     const { compilations, alwaysBigInt } = this.#compiler;
+    let rows;
     try {
-      return this.#statement.all(...params as SQLInputValue[]) as unknown as unknown[][];
+      rows = this.#statement.all(...params as SQLInputValue[]) as unknown as unknown[][];
     } finally {
       if (this.#compiler.compilations !== compilations) {
         this.#shape = new RowShape(this.#statement.columns(), alwaysBigInt);
       }
     }
+    if (rows.length === 0 || rows[0]!.length === this.#shape.names.length) return rows;
+    if (!this.#writesAndReturnsAll) return this.stored(params);
+    throw new Error(
+      "Cannot read rows: the statement ran, but its table's columns changed meanwhile",
+    );
+  }
+
+  #compile(): void {
+    const statement = this.#statement = this.#compiler.prepare(this.#text);
+    // The runtime has this, though its types do not.
+    (statement as StatementSync & { setReturnArrays(on: boolean): void }).setReturnArrays(true);
+    statement.setReadBigInts(true);
+    this.#shape = new RowShape(statement.columns(), this.#compiler.alwaysBigInt);
   }
 }

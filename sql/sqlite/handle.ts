@@ -1,4 +1,4 @@
-import type { DatabaseSync } from "node:sqlite";
+import type { DatabaseSync, StatementSync } from "node:sqlite";
 import { logSql } from "../redact.ts";
 import { Semaphore } from "../session/semaphore.ts";
 import { SqlError } from "../sql_error.ts";
@@ -71,7 +71,11 @@ export class Handle implements Compiler {
   }
 
   compile(text: string): CompiledStatement {
-    return new CompiledStatement(this.#database.prepare(text), this);
+    return new CompiledStatement(text, this);
+  }
+
+  prepare(text: string): StatementSync {
+    return this.#database.prepare(text);
   }
 
   /** Runs a statement of the driver's own, and gives its rows as they are stored. */

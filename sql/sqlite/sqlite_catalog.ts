@@ -10,8 +10,11 @@ const TABLES = sql`(
   WHERE type <> 'shadow' AND name NOT GLOB 'sqlite_*'
     AND NOT (schema = 'temp' AND name GLOB ${`${SPOOL_PREFIX}*`})
 ) AS t`;
-/** CROSS JOIN keeps the order, so that only the tables asked for are looked into. */
-const COLUMNS = sql`${TABLES} CROSS JOIN pragma_table_xinfo(t.name, t.schema) AS c`;
+/**
+ * CROSS JOIN keeps the order, so that only the tables asked for are looked into. A view whose table
+ * is gone has no columns, and asking for them would fail.
+ */
+const COLUMNS = sql`${TABLES} CROSS JOIN pragma_table_xinfo(iif(t.ncol > 0, t.name, ''), t.schema) AS c`;
 /** A lone INTEGER primary key is the rowid, and so has no index of its own. */
 const IS_ROWID = sql`(c.pk = 1 AND
   NOT EXISTS (SELECT 1 FROM pragma_index_list(t.name, t.schema) WHERE origin = 'pk'))`;

@@ -1,0 +1,132 @@
+// The databases that the contract tests run on.
+import assert from "node:assert/strict";
+import {
+  connect,
+  type Connection,
+  type ConnectOptions,
+  createPool,
+  type Pool,
+  type PoolOptions,
+  type Queryable,
+  SqlError,
+  type SqlErrorKind,
+} from "../../sql/mod.ts";
+import { TcpProxy } from "../support/tcp_proxy.ts";
+import { tempDir } from "../support/temp_dir.ts";
+
+export type Dialect = Queryable["dialect"];
+export const DIALECTS: readonly Dialect[] = ["sqlite", "postgres"];
+
+/** An empty database of a test's own: a file, or a schema. What it opens, it closes. */
+export class TestDatabase implements AsyncDisposable {
+  readonly dialect: Dialect;
+  readonly schema: string;
+  readonly url: string;
+  readonly #opened = new AsyncDisposableStack();
+
+  private constructor(dialect: Dialect) {
+    this.dialect = dialect;
+    if (dialect === "sqlite") {
+      this.schema = "main";
+      this.url = `sqlite:${this.#opened.use(tempDir()).path}/test.db`;
+      return;
+    }
+    this.schema = uniqueName();
+    const url = new URL(postgresUrl());
+    url.searchParams.set("search_path", this.schema);
+    url.searchParams.set("application_name", this.schema);
+    this.url = url.href;
+  }
+
+  static async create(dialect: Dialect): Promise<TestDatabase> {
+    const database = new TestDatabase(dialect);
+    if (dialect === "postgres") await database.addSchema(database.schema);
+    return database;
+  }
+
+  /** The declaration of a primary key that the database numbers. */
+  get serial(): string {
+    return this.dialect === "postgres" ? "SERIAL PRIMARY KEY" : "INTEGER PRIMARY KEY";
+  }
+
+  async addSchema(name: string): Promise<void> {
+    await administer(`CREATE SCHEMA ${name}`);
+    this.#opened.defer(() => administer(`DROP SCHEMA ${name} CASCADE`));
+  }
+
+  async connect(options?: ConnectOptions, url = this.url): Promise<Connection> {
+    return this.#opened.use(await connect(url, options));
+  }
+
+  pool(options?: PoolOptions, url = this.url): Pool {
+    return this.#opened.use(createPool(url, options));
+  }
+
+  /** A relay to PostgreSQL that a test can cut, and the URL that goes through it. */
+  proxy(): { proxy: TcpProxy; url: string } {
+    const url = new URL(this.url);
+    const target = { hostname: url.hostname, port: Number(url.port || 5432) };
+    const proxy = this.#opened.use(new TcpProxy(target));
+    url.host = `127.0.0.1:${proxy.port}`;
+    return { proxy, url: url.href };
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#opened.disposeAsync();
+  }
+}
+
+type Body = (db: Connection, database: TestDatabase) => Promise<void>;
+
+/** Registers one test for each of the drivers. */
+export function contractTest(name: string, body: Body, dialects = DIALECTS): void {
+  for (const dialect of dialects) {
+    Deno.test(`${name} (${dialect})`, async () => {
+      await using database = await TestDatabase.create(dialect);
+      await body(await database.connect(), database);
+    });
+  }
+}
+
+export const postgresTest = (name: string, body: Body) => contractTest(name, body, ["postgres"]);
+export const sqliteTest = (name: string, body: Body) => contractTest(name, body, ["sqlite"]);
+
+export function postgresUrl(): string {
+  const url = Deno.env.get("TEST_DATABASE_URL");
+  if (!url) throw new Error("Run `deno task test`, or set TEST_DATABASE_URL");
+  return url;
+}
+
+export function uniqueName(): string {
+  return `test_${crypto.randomUUID().replaceAll("-", "").slice(0, 16)}`;
+}
+
+export async function administer(script: string): Promise<void> {
+  await using db = await connect(postgresUrl());
+  await db.executeDirectly(script);
+}
+
+/** The first column of every row. */
+export async function column(db: Queryable, text: string, params?: unknown[]): Promise<unknown[]> {
+  return (await db.queryArrays(text, params)).map(([first]) => first);
+}
+
+export async function rejection(work: Promise<unknown>, kind: SqlErrorKind): Promise<SqlError> {
+  const error = await work.then(() => assert.fail(`expected a failure of kind ${kind}`), (e) => e);
+  assert.ok(error instanceof SqlError, `expected a SqlError, got ${error?.stack}`);
+  assert.equal(error.kind, kind, error.message);
+  return error;
+}
+
+/** Compares values in which Temporal objects, which have no fields, count by type and text. */
+export function assertSame(actual: unknown, expected: unknown): void {
+  const show = (value: unknown) =>
+    Deno.inspect(value, {
+      depth: 10,
+      iterableLimit: Infinity,
+      strAbbreviateSize: Infinity,
+      sorted: true,
+    });
+  assert.equal(show(actual), show(expected));
+  assert.deepEqual(actual, expected);
+}
