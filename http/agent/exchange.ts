@@ -11,6 +11,8 @@ export class Exchange {
   readonly signal = this.#controller.signal;
   readonly timeout: number;
   readonly deadline: number;
+  /** Only held: once fetch's `Response` is collected, an abort no longer reaches its body. */
+  reply: object | undefined;
   #cleanups: (() => void)[] | undefined = [];
 
   constructor(timeout: number) {

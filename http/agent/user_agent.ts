@@ -138,7 +138,13 @@ export class UserAgent implements AsyncDisposable {
         host = this.#pool.acquire(url.origin);
         let reply: Reply;
         try {
-          reply = await host.transport.send({ method, url, headers, body, signal });
+          reply = exchange.reply = await host.transport.send({
+            method,
+            url,
+            headers,
+            body,
+            signal,
+          });
         } catch (error) {
           throw networkError(`${SEND} to`, url, error);
         }

@@ -5,6 +5,7 @@ import { serve } from "../../http/mod.ts";
 import { createSelfSigned } from "../../tls/mod.ts";
 import { runDeno } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
+import { RawServer } from "./support.ts";
 
 const MODULE = import.meta.resolve("../../http/mod.ts");
 
@@ -58,4 +59,25 @@ Deno.test("caCerts adds to the runtime's roots, on both transports", async () =>
   const args = ["run", "--allow-net=127.0.0.1", `--cert=${folder.path}/root.pem`, "-"];
   const { stdout, stderr } = await runDeno(args, { stdin: program });
   assert.equal(stdout + stderr, "ok\n".repeat(4));
+});
+
+Deno.test("a timeout still ends a stalled body after a garbage collection", async () => {
+  await using server = new RawServer((socket, head) => {
+    const status = head.includes("/moved") ? "302 Found\r\nlocation: /" : "200 OK";
+    return socket.write(`HTTP/1.1 ${status}\r\ncontent-length: 9\r\n\r\nhalf`);
+  });
+  const program = `
+    import { UserAgent } from "${MODULE}";
+    await using agent = new UserAgent({ timeout: 400 });
+    const collecting = setInterval(gc, 20);
+    const outcomes = await Promise.allSettled([
+      agent.fetch("${server.url}").then((response) => response.text()),
+      agent.fetch("${server.url}").then(({ body }) => body.pipeTo(new WritableStream())),
+      agent.fetch("${server.url}/moved"),
+    ]);
+    clearInterval(collecting);
+    console.log(outcomes.map(({ reason }) => reason.name).join());`;
+  const args = ["run", "--allow-net=127.0.0.1", "--v8-flags=--expose-gc", "-"];
+  const { stdout, stderr } = await runDeno(args, { stdin: program });
+  assert.equal(stdout + stderr, "TimeoutError,TimeoutError,TimeoutError\n");
 });
