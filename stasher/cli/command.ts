@@ -16,7 +16,7 @@ export const OPTIONS = {
   store: ["URL", "postgres://… or etcd://… in place of SQLite (or STASHER_STORE)"],
   repository: ["NAME", "Which repository in that store"],
   history: ["BYTES", "The history to keep for subscribers that fall behind"],
-  "store-ca": ["FILE", "etcds://: the certificate of an authority to trust"],
+  "store-ca": ["FILE", "The certificate, in PEM, of an authority to trust for the store"],
   "store-cert": ["FILE", "etcds://: a client certificate"],
   "store-key": ["FILE", "etcds://: the key of that certificate"],
   "no-compact": ["", "etcd: leaves compaction to the cluster's operator"],

@@ -4,6 +4,7 @@ import { connect as connectTls } from "../../tls/mod.ts";
 import { hasStatus, messageOf, StasherError } from "../errors.ts";
 import { AnswerLostError, type Link } from "../protocol/link.ts";
 import { socketPath } from "../protocol/socket_path.ts";
+import { TimeLimit } from "../time_limit.ts";
 import { defaultNodes, stasherHome } from "./default_nodes.ts";
 import type { LinkSource } from "./link_source.ts";
 import { SocketLink } from "./socket_link.ts";
@@ -91,10 +92,8 @@ export class Dialer implements LinkSource {
     if (typeof token !== "string" || token.length > MAX_TOKEN_LENGTH) {
       throw new StasherError("denied", "Cannot connect: a node on the network needs a token");
     }
-    const expiry = new AbortController();
-    const timeout = new Error(`no answer in ${DIAL_TIMEOUT} ms`);
-    const timer = setTimeout(() => expiry.abort(timeout), DIAL_TIMEOUT);
-    const signal = AbortSignal.any([this.#stop.signal, expiry.signal]);
+    using limit = new TimeLimit(DIAL_TIMEOUT, this.#stop.signal);
+    const { signal } = limit;
     let link: SocketLink | undefined;
     try {
       link = new SocketLink(await this.#openTransport(node, signal), token, hasOthers);
@@ -103,8 +102,6 @@ export class Dialer implements LinkSource {
     } catch (error) {
       this.#retire(link);
       throw error;
-    } finally {
-      clearTimeout(timer);
     }
   }
 

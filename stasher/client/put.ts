@@ -5,6 +5,7 @@ import { checkCount } from "../limits.ts";
 import { checkName } from "../names.ts";
 import { AnswerLostError, type Link } from "../protocol/link.ts";
 import type { Request, RequestedOperation } from "../protocol/messages.ts";
+import { TimeLimit } from "../time_limit.ts";
 import type { LinkSource } from "./link_source.ts";
 import type { Step } from "./transaction.ts";
 import { Uploader } from "./upload.ts";
@@ -122,28 +123,23 @@ async function settle(
   loss: unknown,
   given: AbortSignal | undefined,
 ): Promise<PutResult> {
-  const expiry = new AbortController();
-  const timer = setTimeout(() => expiry.abort(), settleTimeout);
-  const signal = AbortSignal.any([closed, expiry.signal, given ?? closed]);
+  using limit = new TimeLimit(settleTimeout, closed, given);
+  const { signal } = limit;
   let problem = loss;
-  try {
-    for (let pause = 10; !signal.aborted; pause = Math.min(pause * 2, 200)) {
-      try {
-        const link = await abortable(links.link(), signal);
-        if (link.state.repository !== repository) {
-          throw new StasherError("unknown", "the node now serves another repository");
-        }
-        const uuid = await abortable(link.call("settle", put), signal);
-        if (uuid !== undefined) return { status: "processed", uuid, conflicts: [] };
-        return failed(loss instanceof AnswerLostError ? "disconnected" : "failed", messageOf(loss));
-      } catch (error) {
-        if (!signal.aborted) problem = error;
-        if (hasStatus(error, "unknown", "denied")) break;
-        await delay(pause, signal).catch(() => {});
+  for (let pause = 10; !signal.aborted; pause = Math.min(pause * 2, 200)) {
+    try {
+      const link = await abortable(links.link(), signal);
+      if (link.state.repository !== repository) {
+        throw new StasherError("unknown", "the node now serves another repository");
       }
+      const uuid = await abortable(link.call("settle", put), signal);
+      if (uuid !== undefined) return { status: "processed", uuid, conflicts: [] };
+      return failed(loss instanceof AnswerLostError ? "disconnected" : "failed", messageOf(loss));
+    } catch (error) {
+      if (!signal.aborted) problem = error;
+      if (hasStatus(error, "unknown", "denied")) break;
+      await delay(pause, signal).catch(() => {});
     }
-  } finally {
-    clearTimeout(timer);
   }
   return failed("unknown", `Cannot tell whether the put was applied: ${messageOf(problem)}`);
 }

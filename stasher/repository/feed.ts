@@ -4,6 +4,7 @@ import { decode } from "../codec.ts";
 import { messageOf, StasherError } from "../errors.ts";
 import { isInTopic, RESERVED } from "../names.ts";
 import { type LogPage, type Store, STORE_TIMEOUT } from "../stores/store.ts";
+import { TimeLimit } from "../time_limit.ts";
 import { logEntry, type LoggedPut } from "./log_entry.ts";
 
 /** The bytes of the log's end that stay in memory. Subscribers further back read the store. */
@@ -108,13 +109,8 @@ export class Feed {
 
   /** Reads the store's log for a bounded time. */
   async *#read(after: number): AsyncIterable<LogPage> {
-    const expiry = new AbortController();
-    const timer = setTimeout(() => expiry.abort(), STORE_TIMEOUT);
-    try {
-      yield* this.#store.follow(after, AbortSignal.any([expiry.signal, this.#signal]));
-    } finally {
-      clearTimeout(timer);
-    }
+    using limit = new TimeLimit(STORE_TIMEOUT, this.#signal);
+    yield* this.#store.follow(after, limit.signal);
   }
 
   async #follow(): Promise<void> {

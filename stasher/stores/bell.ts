@@ -1,20 +1,13 @@
-/** Wakes the followers of a log. A ring between `rings` and `wait` is not missed. */
+/** Wakes the followers of a log. */
 export class Bell {
   readonly #waiters = new Set<() => void>();
-  #rings = 0;
-
-  get rings(): number {
-    return this.#rings;
-  }
 
   ring(): void {
-    this.#rings++;
     for (const wake of this.#waiters) wake();
   }
 
-  /** Resolves once the bell has rung more than `seen` times, or the signal has aborted. */
-  wait(seen: number, signal: AbortSignal): Promise<void> {
-    if (this.#rings > seen || signal.aborted) return Promise.resolve();
+  /** Resolves at the next ring, or when the signal aborts. */
+  wait(signal: AbortSignal): Promise<void> {
     return new Promise((resolve) => {
       const wake = () => {
         this.#waiters.delete(wake);

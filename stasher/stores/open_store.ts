@@ -1,3 +1,5 @@
+import { openEtcdStore } from "./etcd/etcd_store.ts";
+import { openPostgresStore } from "./postgres/postgres_store.ts";
 import { openSqliteStore } from "./sqlite/sqlite_store.ts";
 import { DEFAULT_HISTORY, type Store } from "./store.ts";
 import type { StoreOptions } from "./store_options.ts";
@@ -16,6 +18,33 @@ export async function openStore(
   if (url === undefined) {
     allowOnly(options, ["history"], "SQLite");
     return await openSqliteStore(await folder(), history ?? DEFAULT_HISTORY);
+  }
+  const { repository = "default" } = options;
+  if (!/^[a-z0-9_]{1,40}$/.test(repository)) {
+    throw new TypeError(
+      "Cannot open the store: a repository's name is up to 40 lower-case letters, digits and underscores",
+    );
+  }
+  if (/^postgres(?:ql)?:\/\//.test(url)) {
+    allowOnly(options, ["url", "repository", "history", "caCerts"], "PostgreSQL");
+    const { caCerts } = options;
+    return await openPostgresStore({
+      url,
+      repository,
+      history: history ?? DEFAULT_HISTORY,
+      caCerts,
+      signal,
+    });
+  }
+  if (/^etcds?:\/\//.test(url)) {
+    const own = ["username", "password", "caCerts", "cert", "key", "compact"] as const;
+    allowOnly(options, ["url", "repository", "history", ...own], "etcd");
+    if (options.compact === false && history !== undefined) {
+      throw new TypeError(
+        "Cannot open the store: without compact, etcd's operator sets the history",
+      );
+    }
+    return await openEtcdStore({ ...options, url, repository, signal });
   }
   // The URL stays out of the message: it may hold a password.
   throw new TypeError("Cannot open the store: its URL must start with postgres:// or etcd://");

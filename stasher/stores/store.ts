@@ -9,6 +9,8 @@ export const STORED_FORMAT = 1;
 export const STORE_TIMEOUT = 5_000;
 /** The bytes of change log that a store of SQL keeps, unless told otherwise. */
 export const DEFAULT_HISTORY = 4 * 1024 * 1024;
+/** About the most bytes of entries in a page of the log. */
+export const LOG_PAGE_BYTES = 64 * 1024;
 /** The {@linkcode Store.grace} of a store that other nodes use too. */
 export const SHARED_GRACE = 10_000;
 

@@ -19,7 +19,7 @@ export interface StoreOptions {
   username?: string;
   /** etcd: that user's password. */
   password?: string;
-  /** `etcds://`: the certificates, in PEM, of the authorities to trust besides the runtime's. */
+  /** PostgreSQL and `etcds://`: the certificates, in PEM, of the authorities to trust. */
   caCerts?: string[];
   /** `etcds://`: a client certificate, in PEM. */
   cert?: string;

@@ -7,26 +7,25 @@ import { decodeUtf8 } from "../../codec.ts";
 import { asStasherError, StasherError } from "../../errors.ts";
 import { MOST_OBJECTS } from "../../limits.ts";
 import { Bell } from "../bell.ts";
-import type {
-  Commit,
-  Head,
-  LogPage,
-  LooseBlob,
-  Operation,
-  Snapshot,
-  Store,
-  StoredRecord,
+import { type RecordRow, toRecord } from "../record_row.ts";
+import {
+  type Commit,
+  type Head,
+  LOG_PAGE_BYTES,
+  type LogPage,
+  type LooseBlob,
+  type Operation,
+  type Snapshot,
+  type Store,
+  type StoredRecord,
 } from "../store.ts";
 import { sweptError } from "../store_errors.ts";
 import { isFull, openDatabase, pragma, prepareDatabase, query } from "./database.ts";
 import { Reserve } from "./reserve.ts";
 
-const LOG_PAGE_BYTES = 64 * 1024;
 /** Free pages that are kept for reuse, and the most that one `tidy()` gives back beyond them. */
 const SPARE_PAGES = 256, VACUUM_PAGES = 8_192;
 const READ_CHUNK = "SELECT bytes FROM chunks WHERE blob = ? AND n = ?";
-
-type RecordRow = [uuid: string, size: number, blob: string | null, bytes?: Uint8Array | null];
 
 /** Opens the store in a folder that the caller has locked. */
 export async function openSqliteStore(folder: string, history: number): Promise<Store> {
@@ -164,7 +163,7 @@ class SqliteStore implements Store {
 
   async *follow(after: number, signal: AbortSignal): AsyncIterable<LogPage> {
     while (!signal.aborted) {
-      if (after >= this.#head.revision) await this.#bell.wait(this.#bell.rings, signal);
+      if (after >= this.#head.revision) await this.#bell.wait(signal);
       else {
         const page = this.#pageAfter(after);
         after = page.revision;
@@ -325,8 +324,4 @@ class SqliteStore implements Store {
       throw new StasherError("full", "Cannot write the repository: its disk is full");
     }
   }
-}
-
-function toRecord([uuid, size, blob, bytes]: RecordRow): StoredRecord {
-  return { uuid, size, blob: blob ?? undefined, bytes: bytes ?? undefined };
 }

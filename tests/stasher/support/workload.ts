@@ -6,7 +6,6 @@ import { seededRandom } from "./fixtures.ts";
 import { checkHistory, type GetRecord, type History, namesOf } from "./history.ts";
 
 const PAIRS = 6;
-const WRITERS_PER_CLIENT = 3;
 /** Makes a value travel as a blob. */
 const PADDING = " ".repeat(40_000);
 
@@ -32,26 +31,25 @@ export class Workload implements AsyncDisposable {
   }
 
   /** A writer rests for up to `pause` milliseconds between puts, so as not to hog the machine. */
-  static async start(clients: Client[], { seed = 1, pause = 10 } = {}): Promise<Workload> {
+  static async start(
+    clients: Client[],
+    { seed = 1, pause = 10, writers = 3 } = {},
+  ): Promise<Workload> {
     const workload = new Workload(clients, seed, pause);
-    for (const client of clients) await workload.subscribe(client);
+    for (const client of clients) await workload.#subscribe(client);
     for (const client of clients) {
-      for (let i = 0; i < WRITERS_PER_CLIENT; i++) {
+      for (let i = 0; i < writers; i++) {
         workload.#writers.push(workload.#guard(workload.#write(client)));
       }
     }
     return workload;
   }
 
-  /** Adds a subscriber, before any put. It starts to read once `ready` resolves. */
-  async subscribe(client: Client, ready?: Promise<void>): Promise<void> {
-    const subscription = this.#subscriptions.use(await client.subscribe(""));
-    const changes = { [Symbol.asyncIterator]: () => iterator };
-    const iterator = subscription[Symbol.asyncIterator]();
+  async #subscribe(client: Client): Promise<void> {
+    const changes = this.#subscriptions.use(await client.subscribe(""));
     const heard: History["subscriptions"][number] = [];
     this.history.subscriptions.push(heard);
     this.#listeners.push(this.#guard((async () => {
-      await ready;
       for await (const change of changes) heard.push(change);
     })()));
   }

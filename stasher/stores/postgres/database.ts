@@ -1,0 +1,78 @@
+import { abortable } from "../../../internal/abortable.ts";
+import { createPool, type Pool, type Queryable, SqlError } from "../../../sql/mod.ts";
+import { asStasherError, type StasherError } from "../../errors.ts";
+import { TimeLimit } from "../../time_limit.ts";
+import { STORE_TIMEOUT } from "../store.ts";
+
+const DISK_FULL = "53100";
+/** What the store relies on, whatever the server's defaults are. */
+const SESSION_SETTINGS = {
+  synchronous_commit: "on",
+  default_transaction_isolation: "read committed",
+};
+
+/** The connections to PostgreSQL, with a time limit on each statement. */
+export class Database implements AsyncDisposable {
+  readonly pool: Pool;
+  readonly #stop = new AbortController();
+
+  constructor(url: string, caCerts: string[] | undefined) {
+    const given = new URLSearchParams(url.split("?")[1]);
+    const settings = Object.entries(SESSION_SETTINGS).filter(([name]) => !given.has(name))
+      .map(([name, value]) => `${name}=${encodeURIComponent(value)}`);
+    this.pool = createPool([url, ...settings].join("&").replace(/^([^?&]*)&/, "$1?"), { caCerts });
+  }
+
+  /** Aborts when the database is closed. */
+  get signal(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  /** Runs a statement whose outcome does not matter if it fails. */
+  async query<Row>(
+    text: string,
+    params: unknown[] = [],
+    on: Queryable = this.pool,
+  ): Promise<Row[]> {
+    return await this.within((signal) => on.queryArrays<Row>(text, params, { signal }));
+  }
+
+  /** Runs a statement that commits. A failure is "unknown" unless it surely did not. */
+  async commit<Row>(text: string, params: unknown[]): Promise<Row[]> {
+    using limit = new TimeLimit(STORE_TIMEOUT, this.signal);
+    let isSent = false;
+    const run = async (signal: AbortSignal) => {
+      await using connection = await this.pool.acquire({ signal });
+      signal.throwIfAborted();
+      isSent = true;
+      return await connection.queryArrays<Row>(text, params, { signal });
+    };
+    try {
+      return await abortable(run(limit.signal), limit.signal);
+    } catch (error) {
+      const isRefusal = error instanceof SqlError && error.kind !== "connection";
+      throw translate(error, isSent && !isRefusal);
+    }
+  }
+
+  async within<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    using limit = new TimeLimit(STORE_TIMEOUT, this.signal);
+    try {
+      // Cancelling takes a while if the server is silent, so this does not wait for it.
+      return await abortable(work(limit.signal), limit.signal);
+    } catch (error) {
+      throw translate(error, false);
+    }
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    this.#stop.abort(new Error("the store is closed"));
+    return this.pool.close();
+  }
+}
+
+function translate(error: unknown, mayHaveCommitted: boolean): StasherError {
+  const isFull = error instanceof SqlError && error.code === DISK_FULL;
+  const status = mayHaveCommitted ? "unknown" : isFull ? "full" : "failed";
+  return asStasherError(error, "use PostgreSQL", status);
+}

@@ -1,0 +1,68 @@
+import assert from "node:assert/strict";
+import { connect } from "../../sql/mod.ts";
+import { open } from "../../stasher/mod.ts";
+import { captureLog } from "../support/capture_log.ts";
+import { PostgresServer } from "../support/postgres_server.ts";
+import { newRepository, sharedStoreContract } from "./shared_store_contract.ts";
+import { storeContract } from "./store_contract.ts";
+import { create, failure, increment, Rig, textOf } from "./support/fixtures.ts";
+
+Deno.test("the PostgreSQL store", async (t) => {
+  // Defaults that the store must override.
+  const settings = { default_transaction_isolation: "serializable", synchronous_commit: "off" };
+  await using server = await PostgresServer.start({ settings });
+  await using db = await connect(server.url);
+  const locate = () => newRepository(server.url);
+
+  await storeContract(t, locate);
+  await sharedStoreContract(t, { kind: "postgres", locate });
+
+  await t.step("commits are synchronous, whatever the server's default", async () => {
+    await using rig = new Rig();
+    const store = locate();
+    const client = await rig.open({ store });
+    await db.execute(`ALTER TABLE stasher_${store.repository}.log
+      ADD CHECK (current_setting('synchronous_commit') = 'on')`);
+    await increment(client, "a");
+    assert.equal(await textOf(client, "a"), "1");
+  });
+
+  await t.step("nothing is made outside the repository's schema", async () => {
+    const tables = await db.query(`SELECT tablename FROM pg_tables
+      WHERE schemaname !~ '^(stasher_test_|pg_catalog|information_schema)'`);
+    assert.deepEqual(tables, []);
+  });
+
+  await t.step("a newer format, another's schema and bad options are refused", async () => {
+    const store = locate();
+    await (await open({ store })).close();
+    await db.execute(`UPDATE stasher_${store.repository}.state SET format = 2`);
+    await assert.rejects(open({ store }), failure("failed", /stored format 2/));
+    await db.executeDirectly("CREATE SCHEMA stasher_default");
+    await assert.rejects(open(server.url), failure("failed", /stasher_default is not stasher's/));
+    await assert.rejects(
+      open({ store: { ...store, repository: "a; DROP" } }),
+      /lower-case letters/,
+    );
+    await assert.rejects(open({ store: { ...store, compact: true } }), /has no option "compact"/);
+    await assert.rejects(open({ store: locate(), directory: "unused" }), /not both/);
+    const url = server.url.replace(/:[^:]*@/, ":wrong-secret@");
+    await assert.rejects(
+      open(url),
+      failure("failed", /^(?!.*wrong-secret).*authentication failed/),
+    );
+  });
+
+  await t.step("a node stops if its repository is replaced under it", async () => {
+    using log = captureLog();
+    await using rig = new Rig();
+    const store = locate();
+    const node = await rig.node({ store });
+    await create(await rig.connect(node.directory), "a");
+    await db.execute(`UPDATE stasher_${store.repository}.state SET repository = ?`, [
+      crypto.randomUUID(),
+    ]);
+    await node.finished;
+    assert.deepEqual(log.errors.map(({ message }) => message), ["The repository was replaced"]);
+  });
+});
