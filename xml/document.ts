@@ -1,0 +1,117 @@
+import { Lifetime } from "../internal/lifetime.ts";
+import { Cursor } from "./locks/cursor.ts";
+import { ExclusiveLock } from "./locks/exclusive_lock.ts";
+import { SharedLock } from "./locks/lock.ts";
+import { type Access, LockQueue } from "./locks/lock_queue.ts";
+import { type Node, NONE, Tree } from "./tree/tree.ts";
+import type {
+  ReadLock,
+  WaitOptions,
+  WriteLock,
+  XmlDoctype,
+  XmlDocument,
+  XmlLock,
+} from "./types.ts";
+
+const LOCK = "lock the document";
+
+/** Owns a tree and the locks on it. */
+export class Document implements XmlDocument {
+  readonly #lifetime = new Lifetime("XmlDocument");
+  readonly #queue = new LockQueue();
+  readonly #locks = new Set<XmlLock>();
+  #tree: Tree | undefined;
+
+  constructor(tree: Tree) {
+    this.#tree = tree;
+  }
+
+  get doctype(): XmlDoctype | undefined {
+    const { doctype } = this.#open("read the doctype");
+    if (doctype === undefined) return undefined;
+    const { name, publicId, systemId, internalSubset } = doctype;
+    const instructions = doctype.instructions.map((instruction) => ({ ...instruction }));
+    return { name, publicId, systemId, internalSubset, instructions };
+  }
+
+  get skippedEntities(): string[] {
+    return [...this.#open("list the skipped entities").skippedEntities];
+  }
+
+  readLock(options: WaitOptions = {}): Promise<ReadLock> {
+    return this.#request("read", options, (lifetime) => this.#createReadLock(lifetime, NONE));
+  }
+
+  writeLock(options: WaitOptions = {}): Promise<WriteLock> {
+    return this.#request("write", options, (lifetime) => {
+      const cursor = new Cursor({ tree: this.#tree, lifetime }, NONE);
+      const lock: WriteLock = new ExclusiveLock(cursor, () => this.#release(lock));
+      this.#locks.add(lock);
+      return lock;
+    });
+  }
+
+  close(): void {
+    if (!this.#lifetime.end()) return;
+    this.#queue.refuseAll(() => this.#lifetime.closedError(LOCK));
+    for (const lock of [...this.#locks].reverse()) lock.close();
+    this.#tree = undefined;
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  #open(action: string): Tree {
+    this.#lifetime.assertOpen(action);
+    return this.#tree!;
+  }
+
+  async #request<T>(
+    access: Access,
+    { signal }: WaitOptions,
+    create: (lifetime: Lifetime) => T,
+  ): Promise<T> {
+    this.#open(LOCK);
+    // Made now, so that a leak is traced to this call and not to the release that let it in.
+    const lifetime = new Lifetime(access === "read" ? "ReadLock" : "WriteLock");
+    try {
+      return await this.#queue.request(access, () => create(lifetime), signal);
+    } catch (error) {
+      lifetime.end();
+      throw error;
+    }
+  }
+
+  #createReadLock(lifetime: Lifetime, node: Node): ReadLock {
+    const cursor = new Cursor({ tree: this.#tree, lifetime }, node);
+    const lock: ReadLock = new SharedLock(cursor, () => this.#release(lock), (node) => {
+      this.#queue.share();
+      return this.#createReadLock(new Lifetime("ReadLock"), node);
+    });
+    this.#locks.add(lock);
+    return lock;
+  }
+
+  #release(lock: XmlLock): void {
+    this.#locks.delete(lock);
+    this.#queue.release();
+  }
+}
+
+/**
+ * Makes a document with no nodes. The first element appended to it becomes the root.
+ *
+ * @example
+ * ```ts
+ * import { createDocument } from "@scopekit/core/xml";
+ *
+ * using doc = createDocument();
+ * using writer = await doc.writeLock();
+ * writer.appendElement("memo", { attributes: { to: "all" } }).appendText("Fish & chips");
+ * console.log(writer.serialize());
+ * ```
+ */
+export function createDocument(): XmlDocument {
+  return new Document(new Tree());
+}

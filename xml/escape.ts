@@ -1,0 +1,42 @@
+import { assertCharacters } from "./characters.ts";
+
+const REFERENCES: Record<string, string> = {
+  "&": "&amp;",
+  "<": "&lt;",
+  ">": "&gt;",
+  '"': "&quot;",
+  "'": "&apos;",
+  "\t": "&#9;",
+  "\n": "&#10;",
+  "\r": "&#13;",
+};
+
+function referenceTo(character: string): string {
+  return REFERENCES[character]!;
+}
+
+/**
+ * Escapes `text` so that it reads back unchanged from an element's content, or from an attribute in
+ * either kind of quotes. Throws a `TypeError` for a character that XML cannot hold, such as U+0000.
+ *
+ * @example
+ * ```ts
+ * import { escape } from "@scopekit/core/xml";
+ *
+ * console.log(`<dish name="${escape('"Fish" & chips')}"/>`);
+ * // <dish name="&quot;Fish&quot; &amp; chips"/>
+ * ```
+ */
+export function escape(text: string): string {
+  assertCharacters(text, "escape text");
+  return text.replace(/[&<>"'\t\n\r]/g, referenceTo);
+}
+
+export function escapeContent(text: string): string {
+  return text.replace(/[&<>\r]/g, referenceTo);
+}
+
+/** Escapes a value that goes between double quotes. */
+export function escapeAttribute(value: string): string {
+  return value.replace(/[&<>"\t\n\r]/g, referenceTo);
+}

@@ -1,0 +1,165 @@
+import { quoted } from "../characters.ts";
+import { Source } from "../tree/source.ts";
+import { scanText, scanValue, textFrom, valueFrom } from "./character_data.ts";
+import { Byte, Scanner } from "./scanner.ts";
+
+/** Entities are expanded by recursion, which this bounds. */
+const MAX_NESTING = 200;
+const NO_QUOTE = -1;
+
+/** A declared entity, general or parameter. */
+export class Entity {
+  readonly name: string;
+  /** The replacement text. An external entity has none, as it is never read. */
+  readonly replacement: string | undefined;
+  /** Whether it has a notation, and so is not XML. */
+  isUnparsed = false;
+  isDeclaredInEntity = false;
+  isOpen = false;
+  scanner: Scanner | undefined;
+  // An expansion is worked out once, so that entities which multiply each other reach the limit in
+  // a few steps. `null` is for an entity that brings more than text.
+  asText: string | null | undefined;
+  asValue: string | undefined;
+  /** Whether `asValue` lacks an entity that was skipped. */
+  isPartialValue = false;
+
+  constructor(name: string, replacement: string | undefined) {
+    this.name = name;
+    this.replacement = replacement;
+  }
+}
+
+/** A document's entities, and their expansion within the limits. */
+export class Entities {
+  readonly general = new Map<string, Entity>();
+  readonly parameter = new Map<string, Entity>();
+  /** What an undeclared entity is: a mistake, or perhaps declared where the parser does not read. */
+  undeclared: "fail" | "skip" = "fail";
+  /** In a standalone document, a declaration that a parameter entity brings does not count. */
+  ignoresNestedDeclarations = false;
+  /** How many references have been skipped. */
+  skips = 0;
+  readonly #skipped: Set<string>;
+  readonly #limit: number;
+  #expanded = 0;
+  #nesting = 0;
+
+  /** The names of the entities that are not read go to `skipped`. */
+  constructor(limit: number, skipped: Set<string>) {
+    this.#limit = limit;
+    this.#skipped = skipped;
+  }
+
+  /** Counts characters that the DTD adds to the document. */
+  charge(size: number, scanner: Scanner): void {
+    if ((this.#expanded += size) <= this.#limit) return;
+    scanner.fail(
+      `entities and attribute defaults expand to more than ${this.#limit} characters ` +
+        '(the "maxEntityExpansion" option)',
+    );
+  }
+
+  /** Starts on an internal entity's replacement text. {@linkcode leave} must follow. */
+  enter(entity: Entity, outer: Scanner): Scanner {
+    if (entity.isOpen) outer.fail(`the entity ${quoted(entity.name)} refers to itself`);
+    if (++this.#nesting > MAX_NESTING) outer.fail(`entities nest more than ${MAX_NESTING} deep`);
+    entity.isOpen = true;
+    const origin = { entity: entity.name, outer };
+    const scanner = entity.scanner ??= new Scanner(new Source(entity.replacement!), origin);
+    scanner.origin = origin;
+    scanner.position = 0;
+    return scanner;
+  }
+
+  leave(entity: Entity): void {
+    entity.isOpen = false;
+    this.#nesting--;
+  }
+
+  /** Reads a reference. The entity has no replacement text if it is external or undeclared. */
+  readReference(scanner: Scanner): Entity {
+    const start = scanner.position;
+    const name = scanner.readReference();
+    const entity = this.general.get(name);
+    const fail = (fault: string) => scanner.fail(`the entity ${quoted(name)} ${fault}`, start);
+    if (entity === undefined && this.undeclared === "fail") fail("is not declared");
+    if (entity?.isUnparsed) fail("is unparsed, and so cannot be referred to");
+    if (entity?.isDeclaredInEntity && this.ignoresNestedDeclarations) {
+      fail("is declared in a parameter entity, which a standalone document cannot rely on");
+    }
+    return entity ?? new Entity(name, undefined);
+  }
+
+  skip(entity: Entity): void {
+    this.#skipped.add(entity.name);
+    this.skips++;
+  }
+
+  /** The text that an entity stands for in content, or `null` if it brings more than text. */
+  textOf(entity: Entity, outer: Scanner): string | null {
+    if (entity.asText !== undefined) {
+      this.charge(entity.asText?.length ?? 0, outer);
+      return entity.asText;
+    }
+    if (entity.replacement?.includes("<") ?? true) return entity.asText = null;
+    entity.asText = this.#readText(this.enter(entity, outer));
+    this.leave(entity);
+    return entity.asText;
+  }
+
+  /** Reads an attribute's value from its first character, and stops at the closing quote. */
+  readValue(scanner: Scanner, quote: number): string {
+    const opening = scanner.position - 1;
+    for (let value = "";;) {
+      const start = scanner.position;
+      const piece = valueFrom(scanner, start, scanValue(scanner, quote));
+      if (quote === NO_QUOTE) this.charge(piece.length, scanner);
+      value += piece;
+      if (scanner.byte === Byte.Ampersand) value += this.#readReferenceInValue(scanner);
+      else if (scanner.byte === quote || quote === NO_QUOTE) return value;
+      else scanner.fail("the attribute's value is never closed", opening);
+    }
+  }
+
+  #readText(scanner: Scanner): string | null {
+    for (let text = "";;) {
+      const start = scanner.position;
+      const piece = textFrom(scanner, start, scanText(scanner));
+      this.charge(piece.length, scanner);
+      if (scanner.atEnd) return text + piece;
+      const inner = this.textOf(this.readReference(scanner), scanner);
+      if (inner === null) return null;
+      text += piece + inner;
+    }
+  }
+
+  #readReferenceInValue(scanner: Scanner): string {
+    const start = scanner.position;
+    const entity = this.readReference(scanner);
+    if (entity.replacement === undefined) {
+      if (this.general.has(entity.name)) {
+        scanner.fail(`an attribute cannot use the external entity ${quoted(entity.name)}`, start);
+      }
+      this.skip(entity);
+      return "";
+    }
+    if (entity.asValue === undefined) {
+      const { skips } = this;
+      entity.asValue = this.readValue(this.enter(entity, scanner), NO_QUOTE);
+      entity.isPartialValue = this.skips > skips;
+      this.leave(entity);
+    } else {
+      this.charge(entity.asValue.length, scanner);
+      if (entity.isPartialValue) this.skips++;
+    }
+    return entity.asValue;
+  }
+
+  /** Drops the expansions that lacked an entity, as a later declaration may have brought it. */
+  forgetPartialValues(): void {
+    for (const entity of this.general.values()) {
+      if (entity.isPartialValue) entity.asValue = undefined;
+    }
+  }
+}

@@ -1,0 +1,26 @@
+/** What `<!ATTLIST>` declarations say of one element's attributes. */
+export interface AttributeList {
+  /** Each attribute's declared type, such as `"CDATA"` or `"ID"`. */
+  readonly types: Map<string, string>;
+  readonly defaults: { readonly name: string; readonly value: string }[];
+  /** Whether any attribute has a type other than CDATA. */
+  hasTokens: boolean;
+}
+
+/** A document type declaration, with what outlives the parse. */
+export interface Doctype {
+  readonly name: string;
+  readonly publicId: string | undefined;
+  readonly systemId: string | undefined;
+  readonly internalSubset: string;
+  readonly instructions: readonly { readonly target: string; readonly text: string }[];
+  /** By the qualified name of the element. */
+  readonly attributeLists: ReadonlyMap<string, AttributeList>;
+  /** Where it stands in the source, which places it among the comments before the root. */
+  readonly offset: number;
+}
+
+/** Whether the list gives an attribute a type whose values have their spaces collapsed. */
+export function isTokenized(list: AttributeList | undefined, attribute: string): boolean {
+  return (list?.types.get(attribute) ?? "CDATA") !== "CDATA";
+}

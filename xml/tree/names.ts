@@ -1,0 +1,91 @@
+import { localPartOf, prefixOf, quoted } from "../characters.ts";
+
+export const XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace";
+export const XMLNS_NAMESPACE = "http://www.w3.org/2000/xmlns/";
+
+/** A name's id must fit the bits that a node's record has for it. */
+export const MAX_NAMES = 2 ** 23;
+
+/** A name with its namespace, kept once for each document. */
+export interface Name {
+  readonly id: number;
+  readonly qualified: string;
+  readonly prefix: string;
+  readonly local: string;
+  readonly uri: string;
+  /** The same for names that differ in their prefix alone. */
+  readonly key: number;
+}
+
+interface Namespace {
+  readonly byQualified: Map<string, Name>;
+  readonly keys: Map<string, number>;
+}
+
+const NAMELESS: Name = { id: 0, qualified: "", prefix: "", local: "", uri: "", key: 0 };
+
+/** The names of one document. Id 0 stands for a node that has none. */
+export class NameTable {
+  readonly all: Name[] = [NAMELESS];
+  readonly #namespaces = new Map<string, Namespace>();
+  /** `null` for a prefix that stands for several namespaces. */
+  readonly #urisByPrefix = new Map<string, string | null>();
+
+  intern(qualified: string, uri: string): Name {
+    let namespace = this.#namespaces.get(uri);
+    if (namespace === undefined) {
+      this.#namespaces.set(uri, namespace = { byQualified: new Map(), keys: new Map() });
+    }
+    return namespace.byQualified.get(qualified) ?? this.#add(qualified, uri, namespace);
+  }
+
+  /** The {@linkcode Name.key} of a name, or -1 if the document has never held it. */
+  keyOf(local: string, uri: string): number {
+    return this.#namespaces.get(uri)?.keys.get(local) ?? -1;
+  }
+
+  /** The namespace of the names with this prefix, if there are any and they agree. */
+  soleUriOf(prefix: string): string | undefined {
+    return this.#urisByPrefix.get(prefix) ?? undefined;
+  }
+
+  #add(qualified: string, uri: string, { byQualified, keys }: Namespace): Name {
+    const id = this.all.length;
+    if (id === MAX_NAMES) throw new RangeError(`a document holds at most ${MAX_NAMES} names`);
+    const prefix = prefixOf(qualified);
+    const local = localPartOf(qualified);
+    const key = keys.get(local) ?? id;
+    const name = { id, qualified, prefix, local, uri, key };
+    keys.set(local, key);
+    byQualified.set(qualified, name);
+    this.all.push(name);
+    if (prefix !== "") {
+      const known = this.#urisByPrefix.get(prefix);
+      this.#urisByPrefix.set(prefix, known === undefined || known === uri ? uri : null);
+    }
+    return name;
+  }
+}
+
+/** The prefix that an attribute of this name declares (`""` for the default), if it declares one. */
+export function declaredPrefix(attribute: string): string | undefined {
+  if (attribute === "xmlns") return "";
+  return attribute.startsWith("xmlns:") ? attribute.slice("xmlns:".length) : undefined;
+}
+
+/** The name of the attribute that declares `prefix`. */
+export function declarationName(prefix: string): string {
+  return prefix === "" ? "xmlns" : `xmlns:${prefix}`;
+}
+
+/** Why Namespaces in XML 1.0 forbids binding `prefix` to `uri`, if it does. */
+export function bindingFault(prefix: string, uri: string): string | undefined {
+  if (prefix === "xmlns" || uri === XMLNS_NAMESPACE) {
+    return 'the prefix "xmlns" and its namespace are reserved';
+  }
+  if ((prefix === "xml") !== (uri === XML_NAMESPACE)) {
+    return `the prefix "xml" and the namespace ${XML_NAMESPACE} go only with each other`;
+  }
+  if (prefix !== "" && uri === "") return `the prefix ${quoted(prefix)} needs a namespace`;
+  return undefined;
+}

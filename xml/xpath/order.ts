@@ -1,0 +1,61 @@
+import { firstNamespaceNode } from "../tree/namespace_nodes.ts";
+import { DOCUMENT, isChild, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
+
+/** Sorts nodes into document order, and drops the repeated ones. */
+export function inDocumentOrder(tree: Tree, nodes: Node[]): Node[] {
+  if (nodes.length < 2) return nodes;
+  return tree.ordered ? byIndex(nodes) : byLinks(tree, nodes);
+}
+
+function byIndex(nodes: Node[]): Node[] {
+  let ascending = 1;
+  while (ascending < nodes.length && nodes[ascending - 1]! < nodes[ascending]!) ascending++;
+  if (ascending === nodes.length) return nodes;
+  const sorted = new Int32Array(nodes).sort();
+  const unique: Node[] = [];
+  for (let i = 0; i < sorted.length; i++) {
+    if (i === 0 || sorted[i] !== sorted[i - 1]) unique.push(sorted[i]!);
+  }
+  return unique;
+}
+
+/** Walks just the branches that lead to the nodes, so a few nodes of a large tree sort quickly. */
+function byLinks(tree: Tree, nodes: Node[]): Node[] {
+  const wanted = new Set(nodes);
+  const reached = new Set<Node>();
+  const branches = new Map<Node, Node[]>();
+  for (let node of wanted) {
+    for (; node !== DOCUMENT && !reached.has(node); node = tree.parent(node)) {
+      reached.add(node);
+      branches.getOrInsert(tree.parent(node), []).push(node);
+    }
+  }
+  const sorted: Node[] = [];
+  for (const stack = [DOCUMENT]; stack.length > 0;) {
+    const node = stack.pop()!;
+    if (wanted.has(node)) sorted.push(node);
+    const below = branches.get(node);
+    if (below === undefined) continue;
+    const ordered = below.length === 1 ? below : inSiblingOrder(tree, below, reached);
+    for (let i = ordered.length - 1; i >= 0; i--) stack.push(ordered[i]!);
+  }
+  return sorted;
+}
+
+/** `siblings` are all the nodes of `reached` that have one parent. */
+function inSiblingOrder(tree: Tree, siblings: Node[], reached: Set<Node>): Node[] {
+  const parent = tree.parent(siblings[0]!);
+  const has = (test: (kind: Kind) => boolean) => siblings.some((node) => test(tree.kind(node)));
+  const chains = [
+    has((kind) => kind === Kind.Namespace) ? firstNamespaceNode(tree, parent) : NONE,
+    has((kind) => !isChild(kind)) ? tree.firstAttribute(parent) : NONE,
+    tree.firstChild(parent),
+  ];
+  const ordered: Node[] = [];
+  for (let node of chains) {
+    for (; node !== NONE && ordered.length < siblings.length; node = tree.next(node)) {
+      if (reached.has(node)) ordered.push(node);
+    }
+  }
+  return ordered;
+}
