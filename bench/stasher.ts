@@ -1,4 +1,6 @@
-// `deno task bench stasher`. Both sides sync every commit, and values have 100 bytes.
+// `deno task bench stasher`. Every contender syncs each commit, and values have 100 bytes.
 import { benchOneMachine } from "./stasher/one_machine.ts";
+import { benchSharedStores } from "./stasher/shared_stores.ts";
 
 await benchOneMachine();
+await benchSharedStores();

@@ -6,6 +6,7 @@ import { checkCount, type Limits } from "../limits.ts";
 import { checkName, checkTopic, prefixOf } from "../names.ts";
 import { release } from "../protocol/link.ts";
 import type { CallName, Reply, Request } from "../protocol/messages.ts";
+import { AnySignal } from "../signals.ts";
 import type { LinkSource } from "./link_source.ts";
 import {
   FoundMap,
@@ -144,7 +145,9 @@ export class LinkedClient implements Client {
         seen.has(name) && (!steps.has(name) || steps.get(name)!.expected === seen.get(name));
       if (!result.conflicts.some(isStale)) return result;
       objects.close();
-      await delay(Math.random() * pause, signal);
+      using stop = new AnySignal(this.#stop.signal, signal);
+      // The next get reports an abort.
+      await delay(Math.random() * pause, stop.signal).catch(() => {});
     }
   }
 

@@ -5,7 +5,7 @@ import { checkCount } from "../limits.ts";
 import { checkName } from "../names.ts";
 import { AnswerLostError, type Link } from "../protocol/link.ts";
 import type { Request, RequestedOperation } from "../protocol/messages.ts";
-import { TimeLimit } from "../time_limit.ts";
+import { AnySignal, TimeLimit } from "../signals.ts";
 import type { LinkSource } from "./link_source.ts";
 import type { Step } from "./transaction.ts";
 import { Uploader } from "./upload.ts";
@@ -71,7 +71,8 @@ export async function put(
     checkCount(steps.length, link.state.limits.maxObjects, "put");
     uploader = new Uploader(link, steps);
     if (uploader.hasUploads) {
-      await uploader.upload({ ...options, signal: AbortSignal.any([closed, signal ?? closed]) });
+      using stop = new AnySignal(closed, signal);
+      await uploader.upload({ ...options, signal: stop.signal });
     }
     return await send(context, link, uploader.operations, signal);
   } catch (error) {

@@ -3,6 +3,7 @@ import { delay } from "../../internal/delay.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { hasStatus } from "../errors.ts";
 import { type Link, release } from "../protocol/link.ts";
+import { AnySignal } from "../signals.ts";
 import type { LinkSource } from "./link_source.ts";
 
 /** An object was written or deleted. */
@@ -100,7 +101,7 @@ export class Cursor {
 /** The lifetime of a series of values that come from a cursor. */
 export class Series<T> implements Subscription<T> {
   readonly #lifetime = new Lifetime("Subscription");
-  readonly #stop = new AbortController();
+  readonly #stop: AnySignal;
   readonly #cursor: Cursor;
   readonly #siblings: Set<Disposable>;
   readonly #values: AsyncGenerator<T, void>;
@@ -110,13 +111,10 @@ export class Series<T> implements Subscription<T> {
     produce: (signal: AbortSignal) => AsyncIterable<T>,
     options: { siblings: Set<Disposable>; signal: AbortSignal | undefined },
   ) {
-    const stop = this.#stop.signal;
     this.#cursor = cursor;
     this.#siblings = options.siblings.add(this);
-    this.#values = this.#run(
-      produce,
-      options.signal ? AbortSignal.any([stop, options.signal]) : stop,
-    );
+    this.#stop = new AnySignal(options.signal);
+    this.#values = this.#run(produce, this.#stop.signal);
   }
 
   [Symbol.asyncIterator](): AsyncIterator<T, void> {
@@ -132,7 +130,8 @@ export class Series<T> implements Subscription<T> {
 
   close(): void {
     if (!this.#lifetime.end()) return;
-    this.#stop.abort();
+    this.#stop.abort(this.#lifetime.closedError("follow changes"));
+    this.#stop[Symbol.dispose]();
     this.#cursor.close();
     this.#siblings.delete(this);
   }

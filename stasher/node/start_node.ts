@@ -72,7 +72,7 @@ export async function startNode(options: NodeOptions): Promise<StasherNode> {
   let addr: Deno.NetAddr | undefined;
   if (listen !== undefined) {
     const { hostname = "127.0.0.1", port, cert, key } = listen;
-    const listener = doors.use(await listenTls({ hostname, port, cert, key }));
+    const listener = doors.use(listenTls({ hostname, port, cert, key }));
     server.accept(listener, "network");
     addr = listener.addr;
   }

@@ -1,5 +1,9 @@
+import { delay } from "../../internal/delay.ts";
 import { StasherError } from "../errors.ts";
-import type { Store } from "../stores/store.ts";
+import { type LooseBlob, type Store, SWEEP_BATCH } from "../stores/store.ts";
+
+/** A sweep leaves the rest to the next one after this long, well within the grace. */
+const SWEEP_TIME = 2_000;
 
 /**
  * Keeps the loose blobs that this node's clients are writing or reading, and sweeps those that
@@ -40,15 +44,19 @@ export class Blobs {
       const seen = before.get(id);
       return [id, seen?.stamp === stamp ? seen : { stamp, at: now }];
     }));
-    const ageOf = (id: string) => now - this.#seen.get(id)!.at;
+    const ageOf = ({ id }: LooseBlob) => now - this.#seen.get(id)!.at;
+    const isHeld = ({ id }: LooseBlob) => this.#holds.has(id);
     // Touching comes first, since a long run of drops could make it late.
-    for (const blob of loose) {
-      const isDue = store.grace > 0 && ageOf(blob.id) >= store.grace / 10;
-      if (isDue && this.#holds.has(blob.id)) await store.touchBlob(blob);
-    }
-    for (const blob of loose) {
-      if (signal.aborted || performance.now() - now > 1_000) return;
-      if (!this.#holds.has(blob.id) && ageOf(blob.id) >= store.grace) await store.dropBlob(blob);
+    const due = loose.filter((blob) =>
+      store.grace > 0 && isHeld(blob) && ageOf(blob) >= store.grace / 10
+    );
+    while (due.length > 0) await store.touchBlobs(due.splice(0, SWEEP_BATCH));
+    const old = loose.filter((blob) => ageOf(blob) >= store.grace);
+    while (old.length > 0 && !signal.aborted && performance.now() - now < SWEEP_TIME) {
+      const unheld = old.splice(0, SWEEP_BATCH).filter((blob) => !isHeld(blob));
+      if (unheld.length > 0) await store.dropBlobs(unheld);
+      // A store that answers at once would keep clients waiting until the end.
+      await delay(0);
     }
   }
 

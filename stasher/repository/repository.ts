@@ -1,7 +1,7 @@
 import { delay } from "../../internal/delay.ts";
 import { logDebug, logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
-import { asStasherError, hasStatus, messageOf, StasherError } from "../errors.ts";
+import { asStasherError, messageOf, StasherError } from "../errors.ts";
 import { RESERVED } from "../names.ts";
 import type { NodeState } from "../protocol/messages.ts";
 import type { Head, Operation, Store } from "../stores/store.ts";
@@ -153,7 +153,7 @@ export class Repository implements AsyncDisposable {
         after = page.revision;
       } catch (error) {
         logDebug("stasher", `Cannot follow the settings: ${messageOf(error)}`);
-        await this.#pause(hasStatus(error, "failed") ? 100 : UPKEEP_INTERVAL);
+        await this.#pause(UPKEEP_INTERVAL / 4);
       }
     }
   }

@@ -13,6 +13,7 @@ export const DEFAULT_HISTORY = 4 * 1024 * 1024;
 export const LOG_PAGE_BYTES = 64 * 1024;
 /** The {@linkcode Store.grace} of a store that other nodes use too. */
 export const SHARED_GRACE = 10_000;
+export const SWEEP_BATCH = 64;
 
 /** An object. Its value is in `bytes` or in the chunks of `blob`. */
 export interface StoredRecord {
@@ -102,10 +103,10 @@ export interface Store extends AsyncDisposable {
   writeChunk(blob: string, index: number, bytes: Uint8Array): Promise<void>;
   readChunk(blob: string, index: number): Promise<Uint8Array | undefined>;
   looseBlobs(): Promise<LooseBlob[]>;
-  /** Changes the stamp of a blob, if it is still loose. */
-  touchBlob(blob: LooseBlob): Promise<void>;
-  /** Deletes a blob, if it is still loose and has this stamp. */
-  dropBlob(blob: LooseBlob): Promise<void>;
+  /** Changes the stamps of those that are still loose, of at most SWEEP_BATCH blobs. */
+  touchBlobs(blobs: readonly LooseBlob[]): Promise<void>;
+  /** Deletes those that are still loose with the same stamp, of at most SWEEP_BATCH blobs. */
+  dropBlobs(blobs: readonly LooseBlob[]): Promise<void>;
 
   snapshot(): Promise<Snapshot>;
   /** Called every second or so, to give back the space of what is gone. */

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { runExample } from "../support/run.ts";
+import { hasProgram, runExample } from "../support/run.ts";
 import { Rig } from "./support/fixtures.ts";
 
 Deno.test("the simple put and the simple get work on the default node", async () => {
@@ -26,3 +26,11 @@ Deno.test("the live configuration follows each change", async () => {
     "The service says: Good evening",
   ]);
 });
+
+Deno.test(
+  "the cluster outlives its leader and a node",
+  { ignore: !hasProgram("etcd") },
+  async () => {
+    assert.match(await runExample("stasher_cluster.ts"), /ada has 70\n {2}accounts\/bob has 30\n$/);
+  },
+);

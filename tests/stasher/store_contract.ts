@@ -2,7 +2,13 @@
 import assert from "node:assert/strict";
 import { type StoreOptions, Transaction } from "../../stasher/mod.ts";
 import { successorOf } from "../../stasher/names.ts";
-import type { LogPage, Operation, Store, StoredRecord } from "../../stasher/stores/store.ts";
+import {
+  type LogPage,
+  type Operation,
+  type Store,
+  type StoredRecord,
+  SWEEP_BATCH,
+} from "../../stasher/stores/store.ts";
 import { eventually } from "../support/eventually.ts";
 import {
   assertBytes,
@@ -168,8 +174,8 @@ export async function storeContract(t: Deno.TestContext, locate: () => StoreOpti
     assert.deepEqual(await looseIds(store), [first.blob, second.blob].sort());
     const [stale] = (await store.looseBlobs()).filter(({ id }) => id === first.blob);
     await apply(store, [write("a", first)]);
-    await store.touchBlob(stale!);
-    await store.dropBlob(stale!);
+    await store.touchBlobs([stale!]);
+    await store.dropBlobs([stale!]);
     assert.deepEqual(await looseIds(store), [second.blob]);
     assert.deepEqual(await store.read(["a"], true), [first]);
     assert.deepEqual(await store.readChunk(first.blob, 1), bytesOf("c"));
@@ -188,11 +194,11 @@ export async function storeContract(t: Deno.TestContext, locate: () => StoreOpti
   await rule("a touch saves a blob from a drop, and a dropped one is of no use", async (store) => {
     const record = await staged(store, "ab", "c");
     const [seen] = await store.looseBlobs();
-    await store.touchBlob(seen!);
-    await store.dropBlob(seen!);
+    await store.touchBlobs([seen!]);
+    await store.dropBlobs([seen!]);
     const [touched] = await store.looseBlobs();
     assert.notEqual(touched!.stamp, seen!.stamp);
-    await store.dropBlob(touched!);
+    await store.dropBlobs([touched!]);
     await assert.rejects(
       store.writeChunk(record.blob, 2, bytesOf("d")),
       failure("failed", /swept/),
@@ -204,12 +210,22 @@ export async function storeContract(t: Deno.TestContext, locate: () => StoreOpti
     assert.deepEqual([await store.looseBlobs(), await store.read(["a"], true)], [[], [undefined]]);
   });
 
+  await rule("a full batch of blobs is touched, and dropped", async (store) => {
+    await Promise.all(Array.from({ length: SWEEP_BATCH }, () => staged(store, "a")));
+    const seen = await store.looseBlobs();
+    await store.touchBlobs(seen.slice(1));
+    await store.dropBlobs(seen);
+    assert.deepEqual(await looseIds(store), seen.slice(1).map(({ id }) => id).sort());
+    await store.dropBlobs(await store.looseBlobs());
+    assert.deepEqual(await store.looseBlobs(), []);
+  });
+
   await rule("a snapshot outlasts commits, sweeps and trimming", async (store) => {
     const small = inline("small"), large = await staged(store, "large");
     await apply(store, [write("a", small), write("b", large)]);
     await using snapshot = await store.snapshot();
     await apply(store, [write("a", null, small), write("b", inline(""), large), write("c", small)]);
-    await store.dropBlob((await store.looseBlobs())[0]!);
+    await store.dropBlobs(await store.looseBlobs());
     for (let i = 0; i < 4; i++) {
       await apply(store, [], "x".repeat(1_000));
       await store.tidy();

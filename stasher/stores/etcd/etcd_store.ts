@@ -3,7 +3,7 @@ import { abortable } from "../../../internal/abortable.ts";
 import { bytes, decode, encode, optional, record, uint, uuid } from "../../codec.ts";
 import { asStasherError, hasStatus, StasherError } from "../../errors.ts";
 import { MAX_INLINE_TOTAL } from "../../limits.ts";
-import { TimeLimit } from "../../time_limit.ts";
+import { TimeLimit } from "../../signals.ts";
 import { Lanes, mergeReads } from "../lanes.ts";
 import {
   type Commit,
@@ -193,22 +193,23 @@ class EtcdStore implements Store {
     return kvs.map((kv) => ({ id: this.#keys.nameOf(kv), stamp: Number(kv.mod_revision) }));
   }
 
-  async touchBlob({ id }: LooseBlob): Promise<void> {
-    const key = this.#keys.loose(id);
-    await this.#gateway.call("kv/txn", transaction([exists(key)], [put(key)]));
-    this.#compactor?.count(KEY_OVERHEAD);
+  async touchBlobs(blobs: readonly LooseBlob[]): Promise<void> {
+    const success = blobs.map(({ id }) => this.#keys.loose(id))
+      .map((key) => ({ request_txn: transaction([exists(key)], [put(key)]) }));
+    await this.#gateway.call("kv/txn", { success });
+    this.#compactor?.count(blobs.length * KEY_OVERHEAD);
   }
 
-  async dropBlob({ id, stamp }: LooseBlob): Promise<void> {
+  async dropBlobs(blobs: readonly LooseBlob[]): Promise<void> {
     const keys = this.#keys;
-    const chunks = keys.within(`chunks/${id}/`);
-    const request = transaction([unchanged(keys.loose(id), stamp)], [
-      remove(keys.loose(id)),
-      remove(chunks.key, chunks.range_end),
-      { request_put: { key: keys.state, ignore_value: true } },
-    ]);
-    await this.#gateway.call("kv/txn", request);
-    this.#compactor?.count(KEY_OVERHEAD);
+    const drops = blobs.map(({ id, stamp }): RequestOp => {
+      const chunks = keys.within(`chunks/${id}/`);
+      const removals = [remove(keys.loose(id)), remove(chunks.key, chunks.range_end)];
+      return { request_txn: transaction([unchanged(keys.loose(id), stamp)], removals) };
+    });
+    const warning: RequestOp = { request_put: { key: keys.state, ignore_value: true } };
+    await this.#gateway.call("kv/txn", { success: [...drops, warning] });
+    this.#compactor?.count(blobs.length * KEY_OVERHEAD);
   }
 
   async snapshot(): Promise<Snapshot> {

@@ -1,6 +1,6 @@
 import { abortable } from "../../../internal/abortable.ts";
 import { delay } from "../../../internal/delay.ts";
-import { TimeLimit } from "../../time_limit.ts";
+import { TimeLimit } from "../../signals.ts";
 import { STORE_TIMEOUT } from "../store.ts";
 import type { Calls, Header } from "./api.ts";
 import { linesOf, textOf } from "./body.ts";

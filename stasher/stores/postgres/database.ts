@@ -1,7 +1,7 @@
 import { abortable } from "../../../internal/abortable.ts";
 import { createPool, type Pool, type Queryable, SqlError } from "../../../sql/mod.ts";
 import { asStasherError, type StasherError } from "../../errors.ts";
-import { TimeLimit } from "../../time_limit.ts";
+import { TimeLimit } from "../../signals.ts";
 import { STORE_TIMEOUT } from "../store.ts";
 
 const DISK_FULL = "53100";
@@ -18,9 +18,11 @@ export class Database implements AsyncDisposable {
 
   constructor(url: string, caCerts: string[] | undefined) {
     const given = new URLSearchParams(url.split("?")[1]);
-    const settings = Object.entries(SESSION_SETTINGS).filter(([name]) => !given.has(name))
-      .map(([name, value]) => `${name}=${encodeURIComponent(value)}`);
-    this.pool = createPool([url, ...settings].join("&").replace(/^([^?&]*)&/, "$1?"), { caCerts });
+    for (const [name, value] of Object.entries(SESSION_SETTINGS)) {
+      if (given.has(name)) continue;
+      url += `${url.includes("?") ? "&" : "?"}${name}=${encodeURIComponent(value)}`;
+    }
+    this.pool = createPool(url, { caCerts });
   }
 
   /** Aborts when the database is closed. */

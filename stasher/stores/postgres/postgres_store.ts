@@ -185,15 +185,26 @@ class PostgresStore implements Store {
     return rows.map(([id, stamp]) => ({ id, stamp }));
   }
 
-  async touchBlob({ id }: LooseBlob): Promise<void> {
-    await this.#query(`UPDATE ${this.#schema}.loose SET stamp = stamp + 1 WHERE blob = ?`, [id]);
+  async touchBlobs(blobs: readonly LooseBlob[]): Promise<void> {
+    await this.#query(
+      `UPDATE ${this.#schema}.loose SET stamp = stamp + 1 WHERE blob = ANY (ARRAY(
+         SELECT blob FROM ${this.#schema}.loose WHERE blob = ANY (?) FOR UPDATE SKIP LOCKED
+       ))`,
+      [blobs.map(({ id }) => id)],
+    );
   }
 
-  async dropBlob({ id, stamp }: LooseBlob): Promise<void> {
+  async dropBlobs(blobs: readonly LooseBlob[]): Promise<void> {
+    // Skipping the rows that others are busy with rules out a deadlock, here and in a touch.
     await this.#query(
-      `WITH gone AS (DELETE FROM ${this.#schema}.loose WHERE blob = ? AND stamp = ? RETURNING blob)
-       DELETE FROM ${this.#schema}.chunks WHERE blob = (SELECT blob FROM gone)`,
-      [id, stamp],
+      `WITH gone AS (
+         DELETE FROM ${this.#schema}.loose WHERE blob = ANY (ARRAY(
+           SELECT blob FROM ${this.#schema}.loose
+           JOIN unnest(?::uuid[], ?::bigint[]) seen(blob, stamp) USING (blob, stamp)
+           FOR UPDATE OF loose SKIP LOCKED
+         )) RETURNING blob
+       ) DELETE FROM ${this.#schema}.chunks WHERE blob = ANY (ARRAY(SELECT blob FROM gone))`,
+      [blobs.map(({ id }) => id), blobs.map(({ stamp }) => stamp)],
     );
   }
 

@@ -8,7 +8,8 @@ import { STORED_FORMAT } from "../store.ts";
  * made while a table is small would be kept as it grows.
  */
 export function creationOf(schema: string): string {
-  const settings = `SET search_path = ${schema}, pg_temp SET enable_seqscan = off SET jit = off`;
+  const settings = `SET search_path = ${schema}, pg_temp SET plan_cache_mode = force_generic_plan
+    SET enable_seqscan = off SET jit = off`;
   return `DO $create$ BEGIN
   PERFORM pg_advisory_xact_lock(hashtext('${schema}'));
   IF EXISTS (SELECT FROM pg_namespace WHERE nspname = '${schema}') THEN RETURN; END IF;

@@ -195,14 +195,18 @@ class SqliteStore implements Store {
     return this.#reading(this.#sql.loose).map(([id, stamp]) => ({ id, stamp }));
   }
 
-  async touchBlob({ id }: LooseBlob): Promise<void> {
-    this.#writing(() => this.#sql.touch.run(id).changes > 0);
+  async touchBlobs(blobs: readonly LooseBlob[]): Promise<void> {
+    this.#writing(() => {
+      for (const { id } of blobs) this.#sql.touch.run(id);
+      return true;
+    });
   }
 
-  async dropBlob({ id, stamp }: LooseBlob): Promise<void> {
+  async dropBlobs(blobs: readonly LooseBlob[]): Promise<void> {
     this.#writing(() => {
-      if (this.#sql.condemn.run(id, stamp).changes === 0) return false;
-      this.#sql.dropChunks.run(id);
+      for (const { id, stamp } of blobs) {
+        if (this.#sql.condemn.run(id, stamp).changes > 0) this.#sql.dropChunks.run(id);
+      }
       return true;
     });
   }
