@@ -4,6 +4,10 @@ import { runDeno } from "../../tests/support/run.ts";
 
 /** The most resident memory that this process has had, in MB. */
 export function peakMemory(): number {
+  // On Linux a process's maxRSS starts from that of its parent.
+  if (Deno.build.os === "linux") {
+    return Number(/VmHWM:\s*(\d+)/.exec(Deno.readTextFileSync("/proc/self/status"))![1]) * 1024 / 1e6;
+  }
   return process.resourceUsage().maxRSS * 1024 / 1e6;
 }
 

@@ -1,8 +1,8 @@
+import { byTable } from "./by_table.ts";
 import type {
   Catalog,
   ColumnInfo,
   IndexColumn,
-  InTable,
   SpecialColumn,
   SpecialColumnFilter,
   SpecialColumnScope,
@@ -61,11 +61,4 @@ export async function specialColumns(
 function wholeIndexes(columns: IndexColumn[]): IndexColumn[][] {
   const whole = columns.filter(({ condition }) => condition === null);
   return [...Map.groupBy(whole, ({ index }) => index).values()].sort((a, b) => a.length - b.length);
-}
-
-/** Gives a look-up of the rows that belong to a table. */
-export function byTable<T extends InTable>(rows: T[]): (table: Omit<InTable, "catalog">) => T[] {
-  const keyOf = ({ schema, table }: Omit<InTable, "catalog">) => `${schema}\0${table}`;
-  const groups = Map.groupBy(rows, keyOf);
-  return (table) => groups.get(keyOf(table)) ?? [];
 }

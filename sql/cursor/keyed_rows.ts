@@ -3,17 +3,13 @@ import type { Command } from "../driver.ts";
 import type { Result, Row } from "../results.ts";
 import type { SessionSource } from "../session/session_source.ts";
 import { type Fragment, sql } from "../text/fragment.ts";
+import { keySignature } from "../values/key_signature.ts";
 import { rowTemplate } from "../values/row_template.ts";
 import type { KeyColumn } from "./cursor.ts";
 import type { Page, Reading, RowSource } from "./row_source.ts";
 
 /** The values of a row's key, as the database stores them. */
 export type Key = readonly unknown[];
-
-/** The same for equal keys, and only for them. */
-export function keySignature(key: Key): string {
-  return JSON.stringify(key.map((value) => `${typeof value} ${value}`));
-}
 
 /**
  * The present rows of a query, found by their key. A place stays good when its row is deleted, and

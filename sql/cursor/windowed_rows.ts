@@ -1,4 +1,5 @@
-import { type Key, keySignature } from "./keyed_rows.ts";
+import { keySignature } from "../values/key_signature.ts";
+import type { Key } from "./keyed_rows.ts";
 import { EMPTY_PAGE, type Page, type Reading, type RowSource } from "./row_source.ts";
 
 interface Entry {

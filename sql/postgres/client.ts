@@ -1,5 +1,6 @@
 // All that touches npm:postgres by name.
 import type postgres from "npm:postgres@^4.3.0";
+import { withSignatureCheck } from "./verify_chain.ts";
 
 export type Client = postgres.Sql;
 export type ReservedClient = postgres.ReservedSql;
@@ -21,11 +22,14 @@ export async function createClient(url: string, options: ClientOptions): Promise
   // given. That needs permissions, and lets a stray PGPORT overrule the URL.
   const { env } = process;
   process.env = { ...ENVIRONMENT };
+  let client: Client;
   try {
-    const client = create(url, options);
-    Object.assign(client.options, { passfile: null });
-    return client;
+    client = create(url, options);
   } finally {
     process.env = env;
   }
+  const { ssl } = client.options;
+  const checked = typeof ssl === "object" ? await withSignatureCheck(ssl) : ssl;
+  Object.assign(client.options, { passfile: null, ssl: checked });
+  return client;
 }

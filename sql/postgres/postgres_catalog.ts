@@ -62,7 +62,7 @@ const LISTINGS: Record<Listing, Fragment> = {
   // A key that points at a partitioned table has a copy of itself for each partition.
   foreignKeys: sql`
     SELECT ${IN_TABLE}, a.attname AS "column", part.position, k.conname AS "constraint",
-      k.conname AS key, rn.nspname AS "referencedSchema", rc.relname AS "referencedTable",
+      k.oid AS key, rn.nspname AS "referencedSchema", rc.relname AS "referencedTable",
       ra.attname AS "referencedColumn",
       ${action(sql`k.confupdtype`)} AS "onUpdate", ${action(sql`k.confdeltype`)} AS "onDelete"
     FROM ${TABLES}

@@ -14,7 +14,8 @@ const TABLES = sql`(
  * CROSS JOIN keeps the order, so that only the tables asked for are looked into. A view whose table
  * is gone has no columns, and asking for them would fail.
  */
-const COLUMNS = sql`${TABLES} CROSS JOIN pragma_table_xinfo(iif(t.ncol > 0, t.name, ''), t.schema) AS c`;
+const COLUMNS =
+  sql`${TABLES} CROSS JOIN pragma_table_xinfo(iif(t.ncol > 0, t.name, ''), t.schema) AS c`;
 /** A lone INTEGER primary key is the rowid, and so has no index of its own. */
 const IS_ROWID = sql`(c.pk = 1 AND
   NOT EXISTS (SELECT 1 FROM pragma_index_list(t.name, t.schema) WHERE origin = 'pk'))`;

@@ -2,7 +2,7 @@
 import { parseDeclaredType, valueKindOf } from "../values/declared_type.ts";
 import type { ValueEncoder } from "../values/encode_params.ts";
 import { narrowInteger } from "../values/integer.ts";
-import { parseJson, stringifyJson } from "../values/json.ts";
+import { jsonOrText, stringifyJson } from "../values/json.ts";
 import {
   formatTime,
   isTimeValue,
@@ -76,12 +76,4 @@ function decimalText(stored: number | bigint, digits: number | null): string {
   const [whole, fraction = ""] = shortest.split(".");
   if (fraction.length > digits || shortest.includes("e")) return Number(stored).toFixed(digits);
   return digits === 0 ? shortest : `${whole}.${fraction.padEnd(digits, "0")}`;
-}
-
-function jsonOrText(text: string): unknown {
-  try {
-    return parseJson(text);
-  } catch {
-    return text;
-  }
 }

@@ -4,7 +4,7 @@ import { createAuthority } from "../../tls/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { freePort } from "../support/free_port.ts";
 import { PostgresServer } from "../support/postgres_server.ts";
-import { runDeno } from "../support/run.ts";
+import { run, runDeno } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { column, postgresTest, rejection } from "./databases.ts";
 
@@ -104,4 +104,30 @@ Deno.test("a signal ends the wait for a server that never answers", async () => 
   using _ = await listener.accept();
   controller.abort(new Error("enough"));
   await assert.rejects(connecting, /enough/);
+});
+
+Deno.test("a version 1 certificate is trusted only if the authority really signed it", async () => {
+  using folder = tempDir();
+  const read = (name: string) => Deno.readTextFileSync(`${folder.path}/${name}`);
+  const key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes";
+  for (
+    const command of [
+      `req -x509 ${key} -subj /CN=Authority -keyout real.key -out real.crt`,
+      `req -x509 ${key} -subj /CN=Authority -keyout twin.key -out twin.crt`,
+      `req -new ${key} -subj /CN=localhost -keyout server.key -out server.csr`,
+      "x509 -req -in server.csr -CA real.crt -CAkey real.key -out server.crt",
+    ]
+  ) assert.equal((await run("openssl", command.split(" "), { cwd: folder.path })).code, 0);
+  await using server = await PostgresServer.start({
+    settings: { ssl: "on" },
+    files: { "server.crt": read("server.crt"), "server.key": read("server.key") },
+  });
+  const url = server.url.replace("127.0.0.1", "localhost");
+  await using db = await connect(url, { caCerts: [read("real.crt")] });
+  assert.deepEqual(await column(db, "SHOW ssl"), ["on"]);
+  await rejection(connect(url, { caCerts: [read("twin.crt")] }), "connection");
+  await rejection(
+    connect(`${url}?sslmode=verify-ca&sslrootcert=${folder.path}/twin.crt`),
+    "connection",
+  );
 });

@@ -1,0 +1,77 @@
+// Between what a database gives for a column and what the table's definition promises.
+import { narrowInteger } from "../values/integer.ts";
+import { jsonOrText, stringifyJson } from "../values/json.ts";
+import { parseDate, parseDateTime, parseInstant, parseTime } from "../values/temporal_text.ts";
+import type { ColumnType } from "./definition.ts";
+
+/** Neither function is given NULL. A value that does not fit its type stays as it is. */
+export interface Codec {
+  read(value: unknown): unknown;
+  write?(value: unknown): unknown;
+}
+
+const fromText = (parse: (text: string) => unknown): Codec => ({
+  read: (value) => typeof value === "string" ? parse(value) : value,
+});
+
+export const CODECS: Record<ColumnType, Codec> = {
+  string: { read: toText },
+  decimal: { read: toText },
+  int: { read: toInteger },
+  int64: { read: (value) => typeof value === "string" ? toInteger(value) : value },
+  double: { read: toFloat },
+  boolean: {
+    read: (value) =>
+      value === 1 || value === 1n ? true : value === 0 || value === 0n ? false : value,
+  },
+  date: fromText(parseDate),
+  time: fromText(parseTime),
+  timestamp: fromText(parseDateTime),
+  timestamptz: fromText(parseInstant),
+  // Rows get a copy, so that a change made in place can be told from what was read.
+  bytes: { read: copyOf },
+  array: { read: copyOf },
+  // It is selected as text: once parsed, a JSON string could not be told from unparsed text.
+  json: { read: (text) => jsonOrText(text as string), write: stringifyJson },
+};
+
+/** Whether two values of a column are the same, as a database would store them. */
+export function isSameValue(a: unknown, b: unknown): boolean {
+  if (Object.is(a, b)) return true;
+  if (typeof a !== "object" || typeof b !== "object" || a === null || b === null) return false;
+  if (a instanceof Uint8Array) {
+    return b instanceof Uint8Array && a.length === b.length &&
+      a.every((byte, at) => byte === b[at]);
+  }
+  return stringifyJson(a) === stringifyJson(b);
+}
+
+function copyOf(value: unknown): unknown {
+  if (value instanceof Uint8Array) return new Uint8Array(value);
+  if (Array.isArray(value)) return value.map(copyOf);
+  if (
+    typeof value !== "object" || value === null || Object.getPrototypeOf(value) !== Object.prototype
+  ) {
+    return value;
+  }
+  return Object.fromEntries(Object.entries(value).map(([name, part]) => [name, copyOf(part)]));
+}
+
+function toText(value: unknown): unknown {
+  if (typeof value === "string") return value;
+  if (value instanceof Uint8Array) return copyOf(value);
+  const isJson = Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype;
+  return isJson ? stringifyJson(value) : String(value);
+}
+
+function toInteger(value: unknown): unknown {
+  const isInteger = typeof value === "bigint" ||
+    (typeof value === "string" && /^-?\d+$/.test(value));
+  return isInteger ? narrowInteger(BigInt(value)) : value;
+}
+
+function toFloat(value: unknown): unknown {
+  const isNumeric = typeof value === "bigint" ||
+    (typeof value === "string" && /^-?\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i.test(value));
+  return isNumeric ? Number(value) : value;
+}

@@ -1,0 +1,54 @@
+import type { Queryable } from "../queryable.ts";
+import type { TableDefinition } from "./definition.ts";
+import { JoinTree, Source } from "./join_tree.ts";
+import type { QueryPlan } from "./query_plan.ts";
+import type { Resultset } from "./resultset.ts";
+import { TableModel } from "./table_model.ts";
+import { TableResultset } from "./table_resultset.ts";
+
+/** A table whose columns are known to the compiler. */
+export interface Table<D extends TableDefinition = TableDefinition> {
+  /** What it was defined with. */
+  readonly definition: D;
+  /** All of its rows, on a connection, a pool or a transaction. */
+  on(db: Queryable): Resultset<D>;
+}
+
+/**
+ * Describes a table that exists in the database. The types of its rows follow from the description.
+ *
+ * @example
+ * ```ts
+ * import { connect, defineTable } from "@scopekit/core/sql";
+ *
+ * const accounts = defineTable({
+ *   name: "accounts",
+ *   columns: { id: { type: "int", primaryKey: "serial" }, name: {}, balance: { type: "double" } },
+ * });
+ *
+ * await using db = await connect("sqlite::memory:");
+ * await db.execute("CREATE TABLE accounts(id INTEGER PRIMARY KEY, name TEXT, balance REAL)");
+ * const ada = await accounts.on(db).insert({ name: "Ada" });
+ * ada.balance = 10;
+ * await accounts.on(db).save(ada);
+ * console.log(await accounts.on(db).search("balance", ">", 0).all());
+ * ```
+ */
+export function defineTable<const D extends TableDefinition>(definition: D): Table<D> {
+  const table: Table<D> = {
+    definition,
+    on: (db) => new TableResultset(db, everything) as unknown as Resultset<D>,
+  };
+  const everything: QueryPlan = {
+    tree: new JoinTree(new Source(new TableModel(definition, table), definition.name)),
+    prefetched: [],
+    conditions: [],
+    groupBy: [],
+    having: [],
+    computed: [],
+    order: [],
+    limit: undefined,
+    offset: undefined,
+  };
+  return table;
+}

@@ -1,0 +1,128 @@
+import type { Row } from "../results.ts";
+import { type Fragment, quoteName, sql } from "../text/fragment.ts";
+import { rowTemplate } from "../values/row_template.ts";
+import type { ColumnModel, JoinModel, TableModel } from "./table_model.ts";
+
+/** A table's place in a query: the resultset's own, or one at the end of a path of joins. */
+export class Source {
+  readonly table: TableModel;
+  readonly alias: string;
+  /** How it is reached, unless it is the root. */
+  readonly via: { parent: Source; name: string; join: JoinModel } | undefined;
+  /** Whether it can have several rows for one of the root's. */
+  readonly multiplies: boolean;
+  readonly template: Row;
+  /** All of its columns, as a SELECT lists them. */
+  readonly selection: Fragment;
+
+  constructor(table: TableModel, alias: string, via?: Source["via"]) {
+    this.table = table;
+    this.alias = quoteName(alias);
+    this.via = via;
+    this.multiplies = via !== undefined && (via.join.toMany || via.parent.multiplies);
+    this.template = rowTemplate(table.columns.map(({ name }) => name));
+    this.selection = this.select(table.columns);
+  }
+
+  reference(column: ColumnModel): Fragment {
+    return sql.raw(`${this.alias}.${column.quoted}`);
+  }
+
+  select(columns: readonly ColumnModel[]): Fragment {
+    return sql.raw(
+      columns.map((column) => column.selected(this.reference(column).text)).join(", "),
+    );
+  }
+
+  get key(): Fragment[] {
+    return this.table.key.map((column) => this.reference(column));
+  }
+}
+
+/** A column that a name stands for in a query. */
+export interface Resolved {
+  readonly source: Source;
+  readonly column: ColumnModel;
+  readonly expression: Fragment;
+  readonly write: ColumnModel["write"];
+}
+
+/** PostgreSQL cuts a longer name short. This leaves room for a suffix, at three bytes a character. */
+const SURELY_SHORT = 20;
+
+/** The tables of a query, by their paths. It is immutable. */
+export class JoinTree {
+  readonly root: Source;
+  /** A parent comes before its children. */
+  readonly joined: ReadonlyMap<string, Source>;
+  readonly multiplies: boolean;
+  readonly from: Fragment;
+
+  constructor(root: Source, joined: ReadonlyMap<string, Source> = new Map()) {
+    this.root = root;
+    this.joined = joined;
+    this.multiplies = joined.values().some(({ multiplies }) => multiplies);
+    this.from = sql.join([root.table.target, ...joined.values().map(joinClause)], sql` `);
+  }
+
+  /** Adds a path, and those that it goes through. */
+  with(path: string): JoinTree {
+    const joined = new Map(this.joined);
+    let parent = this.root;
+    for (const step of stepsOf(path)) {
+      if (!joined.has(step)) {
+        const name = step.slice(step.lastIndexOf(".") + 1);
+        const join = parent.table.join(name);
+        const alias = freeAlias(step, [this.root, ...joined.values()]);
+        joined.set(step, new Source(join.target, alias, { parent, name, join }));
+      }
+      parent = joined.get(step)!;
+    }
+    return new JoinTree(this.root, joined);
+  }
+
+  /** Finds `column`, `path.column` or `table.column`. A column's own name may have dots. */
+  readonly resolve = (name: string): Resolved => {
+    let source: Source | undefined = this.root;
+    let column = source.table.find(name);
+    for (let dot = -1; column === undefined && (dot = name.indexOf(".", dot + 1)) >= 0;) {
+      const path = name.slice(0, dot);
+      source = this.joined.get(path) ?? (path === this.root.table.name ? this.root : undefined);
+      column = source?.table.find(name.slice(dot + 1));
+    }
+    if (source === undefined || column === undefined) {
+      throw new TypeError(
+        `Cannot use column "${name}": neither table "${this.root.table.name}" nor a joined one has it`,
+      );
+    }
+    return { source, column, expression: source.reference(column), write: column.write };
+  };
+}
+
+/** "a.b" goes through "a" and "a.b". */
+export function stepsOf(path: string): string[] {
+  return path.split(".").map((_, at, names) => names.slice(0, at + 1).join("."));
+}
+
+function joinClause(source: Source): Fragment {
+  const { parent, join } = source.via!;
+  const tests = join.on.map(([own, other]) =>
+    sql`${source.reference(other)} = ${parent.reference(own)}`
+  );
+  return sql`${sql.raw(join.type)} ${source.table.target} AS ${sql.raw(source.alias)} ON ${
+    sql.join(tests, sql` AND `)
+  }`;
+}
+
+/** The path itself, so that expressions can name it, unless that would clash. */
+function freeAlias(path: string, others: Source[]): string {
+  const taken = others.map(({ alias }) => alias.toLowerCase());
+  let alias = new TextEncoder().encode(path).length < 60
+    ? path
+    : path.slice(0, SURELY_SHORT).toWellFormed();
+  const stem = alias;
+  for (let count = 2; taken.includes(quoteName(alias).toLowerCase()); count++) {
+    alias = `${stem}_${count}`;
+  }
+  return alias;
+}

@@ -1,0 +1,168 @@
+import assert from "node:assert/strict";
+import { readSchema } from "../../sql/schema/read_schema.ts";
+import { ROOT, runDeno } from "../support/run.ts";
+import { tempDir } from "../support/temp_dir.ts";
+import { contractTest } from "./databases.ts";
+
+const cli = (args: string[], cwd?: string) =>
+  runDeno(["run", "-A", "--quiet", "--config", `${ROOT}deno.json`, `${ROOT}sql/cli.ts`, ...args], {
+    cwd,
+  });
+
+async function succeed(running: ReturnType<typeof runDeno>): Promise<string> {
+  const { code, stdout, stderr } = await running;
+  assert.equal(code, 0, stdout + stderr);
+  return stdout;
+}
+
+/** Generates `tables.ts` from `schema.xml`, and holds it to the tools' default settings. */
+async function generateAndCheck(cwd: string): Promise<void> {
+  await succeed(cli(["generate", "schema.xml", "--output", "tables.ts"], cwd));
+  await succeed(runDeno(["fmt", "--check", "tables.ts"], { cwd }));
+  await succeed(runDeno(["lint", "tables.ts"], { cwd }));
+}
+
+/** Type-checks and runs a program that has `db` and `tables`. */
+async function runWithTables(cwd: string, url: string, body: string): Promise<string> {
+  await Deno.writeTextFile(
+    `${cwd}/main.ts`,
+    `import { connect } from "${import.meta.resolve("../../sql/mod.ts")}";
+    import * as tables from "./tables.ts";
+    await using db = await connect(Deno.args[0]!);
+    ${body}`,
+  );
+  return await succeed(
+    runDeno(["run", "-A", "--check", "--config", `${ROOT}deno.json`, "main.ts", url], { cwd }),
+  );
+}
+
+const ACCOUNTS = `<schema>
+  <table name="accounts">
+    <column name="account_id" datatype="int64_t" primarykey="1" />
+    <column name="name" />
+    <column name="balance" datatype="double" />
+    <join class="Payment" name="payments" type="join"><column foreigncolumn="payer"> account_id </column></join>
+  </table>
+  <table name="payments" class="Payment">
+    <column name="payer" datatype="int" primarykey="serial" />
+    <column name="día" datatype="x::ymd" nullable="0" />
+  </table>
+</schema>`;
+
+Deno.test("a schema file gives a module that is formatted, typed and runs", async () => {
+  using folder = tempDir();
+  await Deno.writeTextFile(`${folder.path}/schema.xml`, ACCOUNTS);
+  await generateAndCheck(folder.path);
+  const output = await runWithTables(
+    folder.path,
+    "sqlite::memory:",
+    `
+    await db.executeDirectly(\`
+      CREATE TABLE accounts(account_id INTEGER, name TEXT, balance REAL); CREATE TABLE payments(payer INTEGER, día DATE);
+      INSERT INTO accounts VALUES (1, NULL, 2.5), (2, 'idle', 0); INSERT INTO payments VALUES (1, '1990-06-01')\`);
+    for await (const row of tables.accounts.on(db).prefetch("payments")) {
+      console.log(row.account_id, row.name, row.balance?.toFixed(2), row.payments[0]?.día.year);
+      // @ts-expect-error No such column.
+      row.nmae;
+    }`,
+  );
+  assert.equal(output, "1 null 2.50 1990\n");
+});
+
+contractTest(
+  "introspect and then generate give working tables, whatever their names",
+  async (db, database) => {
+    using folder = tempDir();
+    const long = "a_very_long_name_".repeat(3);
+    await db.executeDirectly(`
+    CREATE TABLE "delete" ("select" ${database.serial}, "__proto__" TEXT NOT NULL, "it's ""<&>\${x}\`\\\n" DATE);
+    CREATE TABLE "Order Lines" (
+      "order" INTEGER REFERENCES "delete", "class" BIGINT, ${long} INTEGER REFERENCES "delete",
+      price NUMERIC(8, 2), PRIMARY KEY ("class", "order")
+    );
+    CREATE TABLE "defineTable" (id UUID PRIMARY KEY, up UUID REFERENCES "defineTable", "*/ ""x""" JSON);
+    CREATE TABLE keyless (a INTEGER)`);
+    const { stdout, stderr } = await cli(["introspect", database.url, "--schema", database.schema]);
+    assert.equal(stderr, `Left out ${database.schema}.keyless: it has no primary key\n`);
+    await Deno.writeTextFile(`${folder.path}/schema.xml`, stdout);
+    await generateAndCheck(folder.path);
+    const output = await runWithTables(
+      folder.path,
+      database.url,
+      `
+    const parent = await tables.delete.on(db).insert({ ["__proto__"]: "own" });
+    await tables["Order Lines"].on(db).insert({ order: parent.select, class: 2n ** 60n, price: "1.5" });
+    await tables.defineTable.on(db).insert({ id: crypto.randomUUID(), '*/ "x"': [1] });
+    const line = await tables["Order Lines"].on(db).prefetch("delete.Order Lines").only();
+    const node = await tables.defineTable.on(db).prefetch("up_defineTable").prefetch("defineTable_by_up").only();
+    console.log(line.class, line.delete?.["Order Lines"][0]?.price, JSON.stringify(parent), node.up_defineTable);`,
+    );
+    const parent = JSON.stringify({
+      select: 1,
+      ["__proto__"]: "own",
+      ["it's \"<&>${x}`\\\n"]: null,
+    });
+    assert.equal(output, `1152921504606846976n 1.50 ${parent} null\n`);
+  },
+);
+
+Deno.test("a schema file may be in another encoding, with a byte-order mark and CRLF", async () => {
+  using folder = tempDir();
+  const read = async (bytes: Uint8Array) => {
+    await Deno.writeFile(`${folder.path}/schema.xml`, bytes);
+    return await readSchema(`${folder.path}/schema.xml`);
+  };
+  const units = (text: string) => [...text].map((character) => character.charCodeAt(0));
+  const expected = await read(new TextEncoder().encode(ACCOUNTS));
+  assert.equal(expected[1]!.columns[1]!.name, "día");
+  const windows = `\uFEFF${ACCOUNTS.replaceAll("\n", "\r\n")}`;
+  assert.deepEqual(await read(new Uint8Array(Uint16Array.from(units(windows)).buffer)), expected);
+  assert.deepEqual(
+    await read(Uint8Array.from(units(`<?xml version="1.0" encoding="ISO-8859-1"?>${ACCOUNTS}`))),
+    expected,
+  );
+});
+
+Deno.test("a mistake in a schema file is reported with its line", async () => {
+  using folder = tempDir();
+  const mistakes: [string, string, RegExp][] = [
+    [`datatype="double"`, `datatype="dubble"`, /line 5: datatype="dubble" is not one of string/],
+    [`datatype="double"`, `datatyp="double"`, /line 5: <column> has no attribute "datatyp"/],
+    [` primarykey="1"`, "", /line 2: table "accounts" needs a column with primarykey/],
+    [`name="balance"`, `name="name"`, /line 5: the column "name" is there twice/],
+    [`<column name="name" />`, "<colum />", /line 4: <table> cannot hold <colum>/],
+    [`<column name="name" />`, "<column />", /line 4: <column> needs a name/],
+    [`join class="Payment"`, `join class="Pay"`, /line 6: no table has the class "Pay"/],
+    [`foreigncolumn="payer"`, `foreigncolumn="x"`, /line 6: table "payments" has no column "x"/],
+    [`type="join"`, `type="JOIN x; --"`, /line 6: type=.* is not one of left join/],
+    [`name="payments" type`, `name="name" type`, /line 6: the join "name" needs a name that/],
+    [`"payments" class="Payment"`, `"accounts"`, /line 8: the table "accounts" is there twice/],
+    ["</schema>", "</scheme>", /12/],
+  ];
+  for (const [right, wrong, message] of mistakes) {
+    await Deno.writeTextFile(`${folder.path}/schema.xml`, ACCOUNTS.replace(right, wrong));
+    await assert.rejects(readSchema(`${folder.path}/schema.xml`), message);
+  }
+});
+
+Deno.test("the command line explains itself, and a failure leaves the output file alone", async () => {
+  using folder = tempDir();
+  assert.match(await succeed(cli(["--help"])), /generate <schema.xml>/);
+  for (
+    const args of [[], ["frobnicate", "x"], ["generate", "x", "--wrong"], [
+      "generate",
+      "x",
+      "--schema",
+      "s",
+    ]]
+  ) {
+    assert.equal((await cli(args)).code, 2);
+  }
+  await Deno.writeTextFile(`${folder.path}/out`, "kept");
+  for (const args of [["generate", "missing.xml"], ["introspect", "sqlite:missing.db"]]) {
+    const { code, stderr } = await cli([...args, "-o", "out"], folder.path);
+    assert.deepEqual([code, /missing\./.test(stderr)], [1, true]);
+  }
+  assert.deepEqual([...Deno.readDirSync(folder.path)].map(({ name }) => name), ["out"]);
+  assert.equal(await Deno.readTextFile(`${folder.path}/out`), "kept");
+});

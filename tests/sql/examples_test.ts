@@ -1,0 +1,45 @@
+import assert from "node:assert/strict";
+import { ROOT, runDeno, runExample } from "../support/run.ts";
+import { contractTest } from "./databases.ts";
+
+contractTest(
+  "ledger.ts commits one transfer and rolls the other back",
+  async (db, { url, schema }) => {
+    const balances = (await runExample("ledger.ts", [url])).match(/checking \d+, savings \d+/g);
+    assert.deepEqual(balances, [
+      "checking 100, savings 0",
+      "checking 70, savings 30",
+      "checking 70, savings 30",
+    ]);
+    assert.deepEqual(await db.catalog.tables({ schema }), []);
+  },
+);
+
+contractTest("paging.ts neither repeats nor skips a row", async (_, { url }) => {
+  const pages = (await runExample("paging.ts", [url])).match(/(?<=: ).*/g);
+  assert.deepEqual(pages, ["10 20 30", "40 45 50", "70 80 90", "40 45 50", "20 30"]);
+});
+
+Deno.test("catalog_browser.ts shows columns, keys and indexes", async () => {
+  const output = await runExample("catalog_browser.ts");
+  assert.match(output, /author +integer, references authors\.id\n +price +numeric\(8,2\)/);
+  assert.match(output, /index books_by_price \(price\) where price > 0/);
+});
+
+Deno.test("typed_tables runs, on the module that its schema file generates", async () => {
+  assert.match(
+    await runExample("typed_tables/main.ts"),
+    /^rent: 850\.50\n {2}850\.50 on 2026-01-05\nsavings: 0\.00\n/,
+  );
+  const folder = `${ROOT}examples/typed_tables`;
+  const { stdout } = await runDeno([
+    "run",
+    "-A",
+    "sql/cli.ts",
+    "generate",
+    `${folder}/schema.xml`,
+    "--import",
+    "@scopekit/core/sql",
+  ]);
+  assert.equal(stdout, await Deno.readTextFile(`${folder}/tables.ts`));
+});
