@@ -14,7 +14,7 @@ import { withTimeout } from "./with_timeout.ts";
 
 /** Options of {@linkcode BufferedReader}. */
 export interface BufferedReaderOptions extends WrapperOptions {
-  /** The most bytes asked of the transport at a time. The default is 64 KiB. */
+  /** The most bytes asked of the transport at a time. By default it adapts, up to 512 KiB. */
   bufferSize?: number;
   /** Makes every wait for the transport throw the signal's reason. */
   signal?: AbortSignal;
@@ -49,8 +49,8 @@ export class BufferedReader implements Reader, AsyncDisposable, AsyncIterable<Ui
 
   /** Wraps `reader`, and owns it unless `leaveOpen` is set. */
   constructor(reader: Reader, options: BufferedReaderOptions = {}) {
-    const { signal, leaveOpen } = options;
-    const size = checkBufferSize(options.bufferSize);
+    const { bufferSize, signal, leaveOpen } = options;
+    const size = bufferSize === undefined ? undefined : checkBufferSize(bufferSize);
     const source = signal ? withTimeout(reader, { signal, leaveOpen }) : reader;
     this.#owned = leaveOpen && !signal ? undefined : source;
     this.#lifetime = new Lifetime("BufferedReader");
@@ -198,6 +198,7 @@ export class BufferedReader implements Reader, AsyncDisposable, AsyncIterable<Ui
   /** Closes the reader and, unless it was made with `leaveOpen`, the transport. */
   close(): Promise<void> {
     return this.#lifetime.endWith(async () => {
+      this.#buffer.interrupt(this.#lifetime.closedError("read"));
       if (this.#owned !== undefined) await closeTransport(this.#owned, "io");
     });
   }

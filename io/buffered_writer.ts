@@ -130,7 +130,8 @@ export class BufferedWriter implements Writer, AsyncDisposable {
       await using closing = new AsyncDisposableStack();
       if (!this.#options.leaveOpen) closing.defer(() => closeTransport(this.#writer, "io"));
       closing.defer(() => this.#options.signal?.removeEventListener("abort", this.#abort));
-      if (unsent === "discard") return this.#fail(this.#lifetime.closedError("write"));
+      closing.defer(() => this.#fail(this.#lifetime.closedError("write")));
+      if (unsent === "discard") return;
       const hasUnsent = this.#length > 0 || this.#queued > 0 || this.#hasLostBytes;
       if (!hasUnsent || this.#isFailureReceived) return;
       this.#watchdog.setTimeout(this.#closeTimeout);

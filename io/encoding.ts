@@ -43,15 +43,20 @@ export function getEncoding(label: string, lossy: boolean): Encoding {
   if (ASCII.test(name)) return singleByteEncoding("us-ascii", 0x7f, lossy);
   let decoder: TextDecoder;
   try {
-    decoder = new TextDecoder(name, { fatal: !lossy, ignoreBOM: true });
+    decoder = new TextDecoder(name, { ignoreBOM: true });
   } catch (cause) {
     throw new RangeError(`Cannot read text: the encoding "${label}" is not supported`, { cause });
   }
+  const strict = new TextDecoder(name, { fatal: true, ignoreBOM: true });
   return {
     name: decoder.encoding,
     width: decoder.encoding.startsWith("utf-16") ? 2 : 1,
     lowByte: decoder.encoding === "utf-16be" ? 1 : 0,
-    decode: (bytes) => decoder.decode(bytes),
+    decode(bytes) {
+      // The strict decoder is far slower, so it only judges text that may hold a replacement.
+      const text = decoder.decode(bytes);
+      return lossy || !text.includes("\ufffd") ? text : strict.decode(bytes);
+    },
     findFault: (bytes) => findFault(decoder.encoding, bytes),
   };
 }

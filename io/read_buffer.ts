@@ -5,13 +5,17 @@ import type { Reader } from "./types.ts";
 export const LF = 0x0a;
 export const CR = 0x0d;
 
+const FIRST_READ = 16_384;
+const LARGEST_READ = 524_288;
+
 /**
  * The bytes that have been read from a transport and not yet handed on. They stay here until a
  * whole result is ready, so a call that fails halfway, by a timeout or a limit, loses nothing.
  */
 export class ReadBuffer {
   /** The size of one read. The buffer grows past it for as long as one result needs more. */
-  readonly size: number;
+  #size: number;
+  readonly #largestSize: number;
   readonly #reader: Reader;
   readonly #lifetime: Lifetime;
   #bytes: Uint8Array<ArrayBuffer>;
@@ -19,13 +23,15 @@ export class ReadBuffer {
   #end = 0;
   #position = 0;
   #dropsLineFeed = false;
-  #filling: Promise<boolean> | undefined;
+  #filling: PromiseWithResolvers<boolean> | undefined;
 
-  constructor(reader: Reader, size: number, lifetime: Lifetime) {
-    this.size = size;
+  /** Without a `size`, reads start small, and grow while the transport fills them. */
+  constructor(reader: Reader, size: number | undefined, lifetime: Lifetime) {
+    this.#size = size ?? FIRST_READ;
+    this.#largestSize = size ?? LARGEST_READ;
     this.#reader = reader;
     this.#lifetime = lifetime;
-    this.#bytes = new Uint8Array(size);
+    this.#bytes = new Uint8Array(this.#size);
   }
 
   get length(): number {
@@ -66,21 +72,26 @@ export class ReadBuffer {
 
   /** Reads once more. False at the end of the input. Calls that overlap share one read. */
   fill(): Promise<boolean> {
-    return this.#filling ??= this.#read().finally(() => this.#filling = undefined);
+    if (this.#filling === undefined) {
+      const { resolve, reject } = this.#filling = Promise.withResolvers<boolean>();
+      this.#read().finally(() => this.#filling = undefined).then(resolve, reject);
+    }
+    return this.#filling.promise;
+  }
+
+  /** Ends the wait for a read, which a transport that is left open would not. */
+  interrupt(error: Error): void {
+    this.#filling?.reject(error);
   }
 
   async #read(): Promise<boolean> {
     this.#lifetime.assertOpen("read");
     this.#makeRoom();
-    let size;
-    try {
-      size = await this.#reader.read(this.#bytes.subarray(this.#end, this.#end + this.size));
-    } finally {
-      this.#lifetime.assertOpen("read");
-    }
+    const size = await this.#reader.read(this.#bytes.subarray(this.#end, this.#end + this.#size));
     if (size === null) return false;
     // Waiting for nothing again and again would starve the event loop, timeouts included.
     if (size === 0) await delay(0);
+    if (size === this.#size) this.#size = Math.min(2 * size, this.#largestSize);
     this.#end += size;
     if (this.#dropsLineFeed && size > 0) {
       this.#dropsLineFeed = false;
@@ -90,12 +101,14 @@ export class ReadBuffer {
   }
 
   #makeRoom(): void {
-    const { length, size } = this;
+    const { length } = this;
+    const size = this.#size;
     const isOversized = this.#bytes.length > 4 * Math.max(size, length);
     const hasRoom = this.#bytes.length - this.#end >= size;
     if (hasRoom && !isOversized) return;
-    if (isOversized || 2 * length > this.#bytes.length) {
-      const resized = new Uint8Array(Math.max(size, 2 * length));
+    if (isOversized || length + Math.max(size, length) > this.#bytes.length) {
+      // Twice the length keeps the copying linear, and the eighth is room for part of a line.
+      const resized = new Uint8Array(2 * length + size + (size >> 3));
       resized.set(this.view());
       this.#bytes = resized;
     } else if (this.#start > 0) {

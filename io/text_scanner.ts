@@ -25,7 +25,7 @@ export const DEFAULT_MAX_LENGTH = 16 * 1024 * 1024;
 const LINE_ENDING = /\r\n?|\n/;
 /** Latin text in UTF-16 is valid UTF-8 too, with a NUL beside each character. */
 // deno-lint-ignore no-control-regex
-const UNMARKED_UTF16 = /^(?:(?:[^\x00]\x00){2}|(?:\x00[^\x00]){2})/m;
+const UNMARKED_UTF16 = /^[^\x00]?\x00[^\x00]\x00/m;
 /** How many lines at the start of a text are checked for that. */
 const SUSPECT_LINES = 4;
 const SMALLEST_BATCH = 256;

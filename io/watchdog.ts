@@ -15,6 +15,7 @@ export class Watchdog {
   #timeout = Infinity;
   #deadline = Infinity;
   #timer: ReturnType<typeof setTimeout> | undefined;
+  #timerDue = Infinity;
 
   /** `action` completes "Cannot …". */
   constructor(action: string) {
@@ -54,28 +55,40 @@ export class Watchdog {
     });
   }
 
-  /** Ends the waits in progress with `error`. */
+  /** Ends the waits in progress with `error`, and leaves no timer behind. */
   interrupt(error: unknown): void {
     for (const wait of this.#waits) wait.reject(error);
     this.#waits.clear();
-    this.#arm();
+    this.#disarm();
   }
 
   #forget(wait: Wait): void {
-    if (this.#waits.delete(wait)) this.#arm();
+    if (this.#waits.delete(wait) && this.#waits.size === 0) this.#timer?.unref();
   }
 
+  /**
+   * A timer for each wait would slow a fast socket. So one that is due early enough stays on from
+   * wait to wait, and keeps the process alive only during them.
+   */
   #arm(): void {
-    clearTimeout(this.#timer);
     const [oldest] = this.#waits;
     if (oldest === undefined) return;
     const due = Math.min(oldest.since + this.#timeout, this.#deadline);
-    if (due === Infinity) return;
+    if (due >= this.#timerDue) return void this.#timer?.ref();
+    this.#disarm();
     const duration = Math.min(Math.ceil(due - performance.now()), LONGEST_TIMER);
     this.#timer = setTimeout(() => this.#expire(), Math.max(duration, 0));
+    this.#timerDue = due;
+  }
+
+  #disarm(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#timerDue = Infinity;
   }
 
   #expire(): void {
+    this.#disarm();
     const now = performance.now();
     for (const wait of this.#waits) {
       if (now >= this.#deadline) wait.reject(this.#lateError());

@@ -1,0 +1,134 @@
+import assert from "node:assert/strict";
+import { pathToFileURL } from "node:url";
+import { createAtomicFile } from "../../io/mod.ts";
+import { ROOT, run, runDeno } from "../support/run.ts";
+import { tempDir } from "../support/temp_dir.ts";
+
+function withOldFile() {
+  const folder = tempDir();
+  const file = `${folder.path}/file`;
+  Deno.writeTextFileSync(file, "old");
+  const names = () => [...Deno.readDirSync(folder.path)].map(({ name }) => name).sort();
+  return { ...folder, file, names, read: () => Deno.readTextFileSync(file) };
+}
+
+async function replace(path: string | URL, text: string, mode?: number): Promise<void> {
+  await using file = await createAtomicFile(path, { mode });
+  await file.write(text);
+  await file.commit();
+}
+
+Deno.test("the content appears at commit(), and not before or without it", async () => {
+  using folder = withOldFile();
+  {
+    await using file = await createAtomicFile(folder.file);
+    await file.write(new Uint8Array(200_000));
+  }
+  assert.deepEqual([folder.read(), folder.names()], ["old", ["file"]]);
+
+  await using file = await createAtomicFile(pathToFileURL(folder.file));
+  file.write("n");
+  await ReadableStream.from(["e", "w"]).pipeTo(file.writable);
+  assert.equal(folder.read(), "old");
+  await Promise.all([file.commit(), file.close()]);
+  assert.deepEqual([folder.read(), folder.names()], ["new", ["file"]]);
+  await assert.rejects(file.commit(), Deno.errors.BadResource);
+});
+
+Deno.test("a process killed while it writes leaves the old file whole", async () => {
+  using folder = withOldFile();
+  const script = `import { createAtomicFile } from "./io/mod.ts";
+    await using file = await createAtomicFile(Deno.args[0]);
+    await file.write(new Uint8Array(1e6));
+    console.log("writing");
+    setInterval(() => file.write("more"), 1);
+    await new Promise(() => {});`;
+  const args = ["eval", script, folder.file];
+  await using child = new Deno.Command(Deno.execPath(), { args, cwd: ROOT, stdout: "piped" })
+    .spawn();
+  for await (const _ of child.stdout) child.kill("SIGKILL");
+  assert.equal((await child.status).signal, "SIGKILL");
+  assert.equal(folder.read(), "old");
+  assert.match(folder.names()[0]!, /^\.file\..*\.tmp$/);
+});
+
+Deno.test("a write that failed cannot be committed, awaited or not", async () => {
+  using folder = withOldFile();
+  const script = `import { createAtomicFile } from "./io/mod.ts";
+    await using file = await createAtomicFile(Deno.args[0]);
+    file.write(new Uint8Array(60e6));
+    await file.commit().catch((error) => console.log(error.message));`;
+  const limited = `trap '' XFSZ; ulimit -f 50000 && exec "$0" eval "$@"`;
+  const { stdout, stderr } = await run("sh", ["-c", limited, Deno.execPath(), script, folder.file]);
+  assert.match(stdout, /too large/, stderr);
+  assert.deepEqual([folder.read(), folder.names()], ["old", ["file"]]);
+});
+
+Deno.test("the old file's mode is kept, from the first byte on, unless one is given", async () => {
+  using folder = withOldFile();
+  for (const mode of [0o600, 0o777]) {
+    await Deno.chmod(folder.file, mode);
+    await using file = await createAtomicFile(folder.file);
+    assert.equal(Deno.statSync(`${folder.path}/${folder.names()[0]}`).mode! & 0o777, mode);
+    await file.commit();
+    assert.equal(Deno.statSync(folder.file).mode! & 0o777, mode);
+  }
+  await replace(folder.file, "new", 0o640);
+  assert.equal(Deno.statSync(folder.file).mode! & 0o777, 0o640);
+});
+
+Deno.test({ name: "the old file's owner is kept", ignore: Deno.uid() !== 0 }, async () => {
+  using folder = withOldFile();
+  await Deno.chown(folder.file, 1234, 4321);
+  await replace(folder.file, "new");
+  const { uid, gid } = Deno.statSync(folder.file);
+  assert.deepEqual([uid, gid], [1234, 4321]);
+});
+
+Deno.test("two writers to one path do not mix", async () => {
+  using folder = withOldFile();
+  await using a = await createAtomicFile(folder.file, { bufferSize: 1 });
+  await using b = await createAtomicFile(folder.file, { bufferSize: 1 });
+  for (let count = 0; count < 3; count++) await Promise.all([a.write("a"), b.write("b")]);
+  await b.commit();
+  assert.equal(folder.read(), "bbb");
+  await a.commit();
+  assert.equal(folder.read(), "aaa");
+});
+
+Deno.test("a symbolic link is followed, even to a file that is yet to be", async () => {
+  using folder = withOldFile();
+  for (const target of ["file", "é".repeat(127)]) {
+    const link = `${folder.path}/link${target.length}`;
+    await Deno.symlink(target, link);
+    await replace(link, "new");
+    assert.ok(Deno.lstatSync(link).isSymlink);
+    assert.equal(Deno.readTextFileSync(`${folder.path}/${target}`), "new");
+  }
+});
+
+Deno.test("what cannot be replaced is refused, and leaves nothing behind", async () => {
+  using folder = withOldFile();
+  await Deno.symlink("loop", `${folder.path}/loop`);
+  await assert.rejects(replace(`${folder.path}/loop`, ""), /form a loop/);
+  await assert.rejects(replace(folder.path, ""), /not a regular file/);
+  await assert.rejects(replace(`${folder.path}/missing/file`, ""), /its folder does not exist/);
+  await assert.rejects(createAtomicFile(folder.file, { bufferSize: 0 }), /bufferSize/);
+  await using file = await createAtomicFile(`${folder.path}/taken`);
+  await Deno.mkdir(`${folder.path}/taken`);
+  await assert.rejects(file.commit(), Deno.errors.IsADirectory);
+  assert.deepEqual(folder.names(), ["file", "loop", "taken"]);
+});
+
+Deno.test("permission for the file's folder is enough", async () => {
+  using folder = withOldFile();
+  const path = Deno.realPathSync(folder.path);
+  const flags = ["--no-prompt", `--allow-read=${path}`, `--allow-write=${path}`];
+  const { stderr } = await runDeno(["run", ...flags, "-", `${path}/file`], {
+    stdin: `import { createAtomicFile } from "@scopekit/core/io";
+      await using file = await createAtomicFile(Deno.args[0]);
+      await file.write("new");
+      await file.commit();`,
+  });
+  assert.equal(folder.read(), "new", stderr);
+});

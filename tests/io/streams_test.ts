@@ -1,0 +1,45 @@
+import assert from "node:assert/strict";
+import { copy, fromStream } from "../../io/mod.ts";
+import { captureLog } from "../support/capture_log.ts";
+import { chunked, decode, encode, Sink, STALLED } from "./support.ts";
+
+Deno.test("fromStream() splits large chunks and passes over empty ones", async () => {
+  await using input = fromStream(ReadableStream.from(["abcde", "", "f"].map(encode)));
+  const sink = new Sink();
+  await copy(input, sink, { bufferSize: 2 });
+  assert.deepEqual(sink.writes.map(decode), ["ab", "cd", "e", "f"]);
+});
+
+Deno.test("fromStream() with leaveOpen unlocks the stream, and ends a pending read", async () => {
+  const { readable, writable } = new TransformStream<Uint8Array>();
+  const input = fromStream(readable, { leaveOpen: true });
+  const pending = assert.rejects(input.read(new Uint8Array(1)), /StreamReader is closed/);
+  await input.close();
+  await pending;
+  ReadableStream.from([encode("kept")]).pipeTo(writable);
+  assert.deepEqual(await Array.fromAsync(readable, decode), ["kept"]);
+});
+
+Deno.test("fromStream() passes on a stream's error once, and refuses text", async () => {
+  using log = captureLog();
+  {
+    await using broken = fromStream(
+      new ReadableStream({ pull: () => Promise.reject(new Error("broken")) }),
+    );
+    await assert.rejects(broken.read(new Uint8Array(1)), /broken/);
+  }
+  assert.deepEqual(log.errors, []);
+  await using text = fromStream(ReadableStream.from(["text" as unknown as Uint8Array]));
+  await assert.rejects(text.read(new Uint8Array(1)), /not a Uint8Array/);
+});
+
+Deno.test("copy() stops at a signal and at a write that takes nothing, and closes nothing", async () => {
+  for (const reader of [STALLED, chunked("a")]) {
+    await assert.rejects(copy(reader, STALLED, { signal: AbortSignal.timeout(5) }), {
+      name: "TimeoutError",
+    });
+  }
+  const [source, sink] = [chunked("a"), new Sink([0])];
+  await assert.rejects(copy(source, sink), Deno.errors.WriteZero);
+  assert.ok(!source.isClosed && !sink.isClosed);
+});
