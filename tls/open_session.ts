@@ -186,5 +186,7 @@ export class OpenSession implements TlsSession {
 }
 
 function toNetAddr(address: Deno.Addr | undefined): Deno.NetAddr | undefined {
-  return address !== undefined && "hostname" in address ? address : undefined;
+  if (address === undefined || !("hostname" in address)) return undefined;
+  // `Deno.startTls` leaves out the transport.
+  return { transport: "tcp", hostname: address.hostname, port: address.port };
 }

@@ -1,5 +1,6 @@
 import { builtin } from "../builtin.ts";
-import { type Bytes, equal } from "../x509/der.ts";
+import { type Bytes, children, decode, equal, readObjectId } from "../x509/der.ts";
+import { ObjectIds } from "../x509/object_ids.ts";
 import { splitCertificate } from "../x509/parse_certificate.ts";
 
 type Certificate = ReturnType<typeof read>;
@@ -60,9 +61,18 @@ function names(certificate: Certificate, issuer: Certificate): boolean {
 
 function isSignedBy(certificate: Certificate, issuer: Certificate): boolean {
   if (!names(certificate, issuer)) return false;
-  const { X509Certificate } = builtin.crypto;
+  const { constants, verify, X509Certificate } = builtin.crypto;
   try {
-    return new X509Certificate(certificate.der).verify(new X509Certificate(issuer.der).publicKey);
+    const key = new X509Certificate(issuer.der).publicKey;
+    const [body, algorithm, signature] = children(decode(certificate.der)[0]);
+    if (readObjectId(children(algorithm)[0]) !== ObjectIds.rsaPss) {
+      return new X509Certificate(certificate.der).verify(key);
+    }
+    // That method does not know RSA-PSS. These are the three forms of it that rustls takes.
+    return [256, 384, 512].some((bits) => {
+      const pss = { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: bits / 8 };
+      return verify(`sha${bits}`, body!.whole, pss, signature!.content.subarray(1));
+    });
   } catch {
     return false;
   }

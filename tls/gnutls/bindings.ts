@@ -81,6 +81,7 @@ const SYMBOLS = {
   gnutls_x509_trust_list_init: fn([b, uint], int),
   gnutls_x509_trust_list_deinit: fn([p, uint], "void"),
   gnutls_x509_trust_list_add_trust_mem: fn([p, b, p, int, uint, uint], int),
+  gnutls_x509_trust_list_add_trust_file: fn([p, b, p, int, uint, uint], int),
   gnutls_x509_trust_list_add_system_trust: fn([p, uint, uint], int),
   gnutls_x509_trust_list_verify_crt2: fn([p, b, uint, b, uint, uint, b, p], int),
 } as const;

@@ -66,15 +66,30 @@ function verify(list: Handle, certificates: BigUint64Array<ArrayBuffer>, purpose
   return status === 0 && faults[0] === 0;
 }
 
-/** Reading them takes `--allow-sys=ca`. Without it, the system's roots stand in. */
+/** The runtime shows its roots only with `--allow-sys=ca`. Without it, the system's stand in. */
 function getRuntimeRoots(): Handle {
   if (runtimeRoots !== undefined) return runtimeRoots;
-  const permission = { name: "sys", kind: "ca" } as unknown as Deno.PermissionDescriptor;
-  if (Deno.permissions.querySync(permission).state !== "granted") return getSystemRoots();
-  const roots = builtin.tls.getCACertificates("default");
-  runtimeRoots = createList();
-  for (const pem of roots) addTo(runtimeRoots, new TextEncoder().encode(pem), Format.pem);
-  return runtimeRoots;
+  const { c } = library();
+  const encoder = new TextEncoder();
+  const list = runtimeRoots = createList();
+  if (isGranted({ name: "sys", kind: "ca" })) {
+    for (const pem of builtin.tls.getCACertificates()) addTo(list, encoder.encode(pem), Format.pem);
+  } else {
+    c.gnutls_x509_trust_list_add_system_trust(list, 0, 0);
+  }
+  // The runtime trusts this file too, but leaves it out of that list.
+  const file = isGranted({ name: "env", variable: "DENO_CERT" }) && Deno.env.get("DENO_CERT");
+  if (file) {
+    c.gnutls_x509_trust_list_add_trust_file(
+      list,
+      encoder.encode(`${file}\0`),
+      null,
+      Format.pem,
+      0,
+      0,
+    );
+  }
+  return list;
 }
 
 function getSystemRoots(): Handle {
@@ -83,6 +98,12 @@ function getSystemRoots(): Handle {
     library().c.gnutls_x509_trust_list_add_system_trust(systemRoots, 0, 0);
   }
   return systemRoots;
+}
+
+/** The runtime's types do not list every kind of `sys` permission. */
+function isGranted(permission: Record<string, string>): boolean {
+  const descriptor = permission as unknown as Deno.PermissionDescriptor;
+  return Deno.permissions.querySync(descriptor).state === "granted";
 }
 
 function createList(): Handle {

@@ -9,6 +9,7 @@ export const ObjectIds = {
   extendedKeyUsage: "2.5.29.37",
   serverAuth: "1.3.6.1.5.5.7.3.1",
   clientAuth: "1.3.6.1.5.5.7.3.2",
+  rsaPss: "1.2.840.113549.1.1.10",
   ecdsaWithSha256: "1.2.840.10045.4.3.2",
 } as const;
 

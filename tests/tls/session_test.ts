@@ -1,0 +1,154 @@
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import { delay } from "../../internal/delay.ts";
+import { writeAll } from "../../internal/write_all.ts";
+import { withTimeout, type Writer } from "../../io/mod.ts";
+import { connect, startTls } from "../../tls/mod.ts";
+import { captureLog } from "../support/capture_log.ts";
+import { socketPair } from "../support/socket_pair.ts";
+import {
+  caCerts,
+  ENGINES,
+  failure,
+  identities,
+  listenLocally,
+  receiveAll,
+  receiveLine,
+  send,
+  sessionPair,
+} from "./support.ts";
+
+const DATA = randomBytes(6_000_000);
+
+/** Writes until a write stays pending, and tells how much was taken before that. */
+async function fillUp(writer: Writer): Promise<number> {
+  await using timed = withTimeout(writer, { write: 100, leaveOpen: true });
+  for (let total = 0; total < 200e6;) {
+    const taken = await timed.write(DATA).catch(() => undefined);
+    if (taken === undefined) return total;
+    total += taken;
+  }
+  return Infinity;
+}
+
+for (const { name, engine, ignore } of ENGINES) {
+  const test = (behaviour: string, fn: () => Promise<void>) =>
+    Deno.test({ name: `${name}: ${behaviour}`, ignore, fn });
+
+  for (const other of ENGINES.filter(({ ignore }) => !ignore)) {
+    test(`reads and writes at the same time, against ${other.name}`, async () => {
+      await using pair = await sessionPair({ engine }, { engine: other.engine });
+      await Promise.all([pair.client, pair.server].flatMap((session) => [
+        writeAll(session, DATA).then(() => session.closeWrite()),
+        receiveAll(session).then((bytes) => assert.ok(DATA.equals(bytes))),
+      ]));
+    });
+  }
+
+  test("delivers all that a client wrote before disposal, though it never read", async () => {
+    await using listener = listenLocally({ engine: "native" });
+    const received = listener.accept().then(async (session) => {
+      await using _ = session;
+      await delay(50); // A slow reader, so that data is still on its way at the disposal.
+      return await receiveAll(session);
+    });
+    {
+      await using client = await connect({ port: listener.port, caCerts, engine });
+      await writeAll(client, DATA.subarray(0, 1_000_000));
+    }
+    assert.ok(DATA.subarray(0, 1_000_000).equals(await received));
+  });
+
+  test("answers after the peer's goodbye, and refuses to write after its own", async () => {
+    await using pair = await sessionPair({ engine }, { engine });
+    await pair.client.closeWrite();
+    assert.equal(await receiveLine(pair.server), null);
+    assert.equal(await receiveLine(pair.server), null);
+    await send(pair.server, "answer\n");
+    assert.equal(await receiveLine(pair.client), "answer");
+    await assert.rejects(send(pair.client, "more"), Deno.errors.BrokenPipe);
+  });
+
+  test("keeps the order of unawaited writes, and serves reads of any size", async () => {
+    await using pair = await sessionPair({ engine }, { engine });
+    await Promise.all([1, 2, 3].map((byte) => pair.client.write(Uint8Array.of(byte, byte))));
+    assert.equal(await pair.server.read(new Uint8Array()), 0);
+    const byte = new Uint8Array(1);
+    for (const expected of [1, 1, 2, 2, 3, 3]) {
+      assert.deepEqual([await pair.server.read(byte), byte[0]], [1, expected]);
+    }
+  });
+
+  test("holds back a writer whose peer does not read, and is disposed of all the same", async () => {
+    using log = captureLog();
+    await using pair = await sessionPair({ engine }, { engine });
+    assert.ok(await fillUp(pair.client) < 50e6);
+    const pending = assert.rejects(writeAll(pair.client, DATA), Deno.errors.BadResource);
+    await pair.client.close();
+    await pending;
+    assert.deepEqual(log.errors.map(({ message }) => message), ["Cannot end session"]);
+  });
+
+  test("ends a pending read at disposal", async () => {
+    await using pair = await sessionPair({ engine }, { engine });
+    const pending = assert.rejects(receiveLine(pair.client), /the TlsSession is closed/);
+    await pair.client.close();
+    await pending;
+    assert.equal(await receiveLine(pair.server), null);
+  });
+
+  test("pipes web streams", async () => {
+    await using pair = await sessionPair({ engine }, { engine });
+    const [, , echoed] = await Promise.all([
+      pair.server.readable.pipeTo(pair.server.writable),
+      ReadableStream.from([DATA.subarray(0, 300_000)]).pipeTo(pair.client.writable),
+      new Response(pair.client.readable).bytes(),
+    ]);
+    assert.ok(DATA.subarray(0, 300_000).equals(echoed));
+  });
+
+  if (name === "native") continue;
+
+  test("says no goodbye when its stream is aborted", async () => {
+    await using pair = await sessionPair({ engine }, { engine });
+    await pair.client.writable.abort();
+    await assert.rejects(receiveLine(pair.server), failure("truncated"));
+  });
+
+  test("works a byte at a time, and reports damaged ciphertext", async () => {
+    using sockets = await socketPair();
+    let isDamaging = false;
+    const trickle = {
+      async read(p: Uint8Array) {
+        const size = await sockets.near.read(p.subarray(0, isDamaging ? p.length : 1));
+        if (isDamaging && size) p[size - 1]! ^= 1;
+        return size;
+      },
+      write: (p: Uint8Array) => sockets.near.write(p.subarray(0, 7)),
+      close: () => sockets.near.close(),
+    };
+    const serving = startTls(sockets.far, { role: "server", ...identities.good, engine });
+    await using client = await startTls(trickle, {
+      role: "client",
+      hostname: "localhost",
+      caCerts,
+      engine,
+    });
+    await using server = await serving;
+    assert.equal(client.remoteAddr, undefined);
+    await send(server, "whole\n");
+    assert.equal(await receiveLine(client), "whole");
+    isDamaging = true;
+    await send(server, "damaged\n");
+    await assert.rejects(receiveLine(client), failure("handshake"));
+  });
+
+  test("runs inside another session", async () => {
+    await using pair = await sessionPair();
+    const serving = startTls(pair.server, { role: "server", ...identities.good, engine });
+    await using client = await startTls(pair.client, { role: "client", caCerts, engine });
+    await using server = await serving;
+    await send(client, "twice\n");
+    assert.equal(await receiveLine(server), "twice");
+  });
+}

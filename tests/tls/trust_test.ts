@@ -1,0 +1,136 @@
+import assert from "node:assert/strict";
+import { type CertifiedKey, connect } from "../../tls/mod.ts";
+import { eventually } from "../support/eventually.ts";
+import { runDeno } from "../support/run.ts";
+import { tempDir } from "../support/temp_dir.ts";
+import { issueWithOpenssl as issue, Openssl } from "./openssl.ts";
+import { authority, ENGINES, failure, hasGnutls, identities, listenLocally } from "./support.ts";
+
+const AUTHORITY = ["basicConstraints=critical,CA:true", "keyUsage=keyCertSign"];
+const SERVER = ["subjectAltName=IP:127.0.0.1"];
+
+function chain(leaf: CertifiedKey, ...rest: CertifiedKey[]): CertifiedKey {
+  return { key: leaf.key, cert: [leaf, ...rest].map(({ cert }) => cert).join("") };
+}
+
+const root = await issue("/CN=Root", { extensions: AUTHORITY, key: "rsa:2048" });
+const lookalike = await issue("/CN=Root", { extensions: AUTHORITY });
+const middle = await issue("/CN=Middle", { issuer: root, extensions: AUTHORITY, key: "P-384" });
+const edwards = await issue("/CN=Edwards", {
+  issuer: root,
+  extensions: AUTHORITY,
+  key: "ed25519",
+  signing: ["-sigopt", "rsa_padding_mode:pss", "-sigopt", "rsa_pss_saltlen:digest"],
+});
+const plain = await issue("/CN=Plain", { issuer: root, extensions: SERVER });
+const oldMiddle = await issue("/CN=Old", { issuer: lookalike });
+const leaf = (issuer: CertifiedKey, extensions = SERVER) =>
+  issue("/CN=127.0.0.1", { issuer, extensions });
+
+const GOOD = {
+  "an RSA root": plain,
+  "a P-384 intermediate": chain(await leaf(middle), middle),
+  "an Ed25519 intermediate signed with PSS": chain(await leaf(edwards), edwards, root),
+};
+const BAD = {
+  "a root of the same name": await leaf(lookalike),
+  "version 1, from a root of the same name": await leaf(lookalike, []),
+  "a version 1 intermediate, from a root of the same name": chain(await leaf(oldMiddle), oldMiddle),
+  "an issuer that is no authority": chain(await leaf(plain), plain),
+  "a missing intermediate": await leaf(middle),
+  "another purpose": await leaf(root, [...SERVER, "extendedKeyUsage=codeSigning"]),
+};
+
+for (const { name, engine, ignore } of ENGINES) {
+  Deno.test({ name: `${name}: follows chains, and refuses false ones`, ignore }, async (t) => {
+    const caCerts = [root.cert];
+    for (const [kind, identity] of Object.entries({ ...GOOD, ...BAD })) {
+      await t.step(kind, async () => {
+        const args = ["-cert_chain", "cert.pem"];
+        await using server = await Openssl.server(identity, ...args);
+        const connecting = connect({ port: server.port, caCerts, engine, verify: "chain" });
+        if (kind in GOOD) await (await connecting).close();
+        else await assert.rejects(connecting, failure("untrusted"));
+        if (name === "native") return;
+
+        await using listener = listenLocally({ engine, requireClientCert: true, caCerts });
+        await using _ = Openssl.client(listener.port, args, identity);
+        if (kind in GOOD) await (await listener.accept()).close();
+        else failure("untrusted")(await eventually(() => listener.refusals[0] ?? assert.fail()));
+      });
+    }
+  });
+
+  Deno.test({ name: `${name}: never takes the common name for a host name`, ignore }, async () => {
+    await using server = await Openssl.server(
+      await issue("/CN=localhost", { issuer: root, extensions: ["basicConstraints=CA:false"] }),
+    );
+    const options = { hostname: "localhost", port: server.port, caCerts: [root.cert], engine };
+    await assert.rejects(connect(options), failure("hostname"));
+  });
+
+  if (name === "native") continue;
+  Deno.test({ name: `${name}: lets no trusted client vouch for another`, ignore }, async () => {
+    const pinned = await issue("/CN=Pinned", { extensions: ["basicConstraints=CA:false"] });
+    await using listener = listenLocally({
+      engine,
+      requireClientCert: true,
+      caCerts: [pinned.cert],
+    });
+    await using _other = Openssl.client(listener.port, [], await leaf(pinned));
+    failure("untrusted")(await eventually(() => listener.refusals[0] ?? assert.fail()));
+    await using _pinned = Openssl.client(listener.port, [], pinned);
+    await using session = await listener.accept();
+    assert.equal(session.peerCertificate?.subject, "CN=Pinned");
+  });
+}
+
+Deno.test("caCerts adds to the runtime's roots, and systemCerts widens or narrows them", async () => {
+  using folder = tempDir();
+  await Deno.writeTextFile(`${folder.path}/runtime.pem`, authority.cert);
+  await Deno.writeTextFile(`${folder.path}/system.pem`, lookalike.cert);
+  await using runtime = listenLocally();
+  await using own = listenLocally(plain);
+  await using system = listenLocally(BAD["a root of the same name"]);
+  await using old = await Openssl.server(await leaf(authority, []));
+  const script = `
+    import { connect, listen } from "./tls/mod.ts";
+    import { gnutls } from "./tls/gnutls/mod.ts";
+    const caCerts = [${JSON.stringify(root.cert)}];
+    const attempt = (options) => connect({ caCerts, verify: "chain", ...options })
+      .then((session) => session.close().then(() => "ok"), (error) => error.reason ?? error.name);
+    for (const engine of ["native", "node", ...${hasGnutls} ? [gnutls] : []]) {
+      console.log(
+        await attempt({ engine, port: ${runtime.port} }),
+        await attempt({ engine, port: ${own.port} }),
+        await attempt({ engine, port: ${runtime.port}, systemCerts: false }),
+        await attempt({ engine, port: ${own.port}, systemCerts: false }),
+      );
+    }
+    console.log(
+      await attempt({ port: ${system.port} }),
+      await attempt({ port: ${system.port}, systemCerts: true }),
+      await attempt({ port: ${old.port}, engine: "node" }),
+    );
+    const refused = Promise.withResolvers();
+    const identity = ${JSON.stringify(identities.good)};
+    await using listener = listen({
+      port: 0, ...identity, requireClientCert: true, caCerts, onHandshakeError: refused.resolve,
+    });
+    await attempt({ port: listener.addr.port, ...identity });
+    console.log((await refused.promise).reason);`;
+  const { stdout, stderr } = await runDeno(["eval", script], {
+    env: {
+      DENO_CERT: `${folder.path}/runtime.pem`,
+      DENO_TLS_CA_STORE: "mozilla",
+      SSL_CERT_FILE: `${folder.path}/system.pem`,
+    },
+  });
+  assert.deepEqual(stdout.trim().split("\n"), [
+    "ok ok NotSupported NotSupported",
+    "ok ok untrusted ok",
+    ...hasGnutls ? ["ok ok untrusted ok"] : [],
+    "untrusted ok untrusted",
+    "untrusted",
+  ], stderr);
+});
