@@ -9,13 +9,14 @@ const NAME_REST = `${NAME_START}\\-.0-9\\xB7\\u0300-\\u036F\\u203F-\\u2040`;
 export const LOCAL_NAME_PATTERN = `[${NAME_START}][${NAME_REST}]*`;
 
 const LOCAL_NAME = new RegExp(`^${LOCAL_NAME_PATTERN}$`, "u");
+const ASCII_LOCAL_NAME = /^[A-Za-z_][\w.-]*$/;
 const NAME_TOKEN = new RegExp(`^[:${NAME_REST}]+$`, "u");
 const NOT_A_CHARACTER = /[^\t\n\r -\uD7FF\uE000-\uFFFD\u{10000}-\u{10FFFF}]/u;
 const NOT_A_SPACE = /[^ \t\n\r]/;
 const PUBLIC_ID = /^[ \n\ra-zA-Z0-9\-'()+,./:=?;!*#@$_%]*$/;
 
 export function isLocalName(text: string): boolean {
-  return LOCAL_NAME.test(text);
+  return ASCII_LOCAL_NAME.test(text) || LOCAL_NAME.test(text);
 }
 
 /** Whether `text` is a local name, with or without a prefix. */

@@ -21,8 +21,8 @@ export interface ParseOptions {
   /** How deep elements may nest. The default is 10,000. */
   maxDepth?: number;
   /**
-   * How many characters entities and attribute defaults may add. The default is ten million, or ten
-   * times the input's size if that is more.
+   * How many characters entities and attribute defaults may add, each tag or attribute counting as
+   * 16 more. The default is ten million, or ten times the input's size if that is more.
    */
   maxEntityExpansion?: number;
   /** How many bytes the input may have. The default is 1 GiB, and no more than 2 GiB is ever read. */

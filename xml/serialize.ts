@@ -103,7 +103,7 @@ class Serializer {
   #mayIndent(element: Node): boolean {
     const tree = this.#tree;
     return this.#indent !== undefined && ownSpaceRule(tree, element) !== 1 &&
-      holdsOnlyMarkup(tree, element);
+      holdsOnlyMarkup(tree, element) && !separatesWords(tree, element);
   }
 
   #startLine(depth: number): void {
@@ -143,6 +143,18 @@ class Serializer {
   #writeLeaf(node: Node): void {
     this.#output.addText(leafText(this.#tree, node));
   }
+}
+
+/** Whether elements have a space between them on one line, as in `<b>two</b> <i>words</i>`. */
+function separatesWords(tree: Tree, element: Node): boolean {
+  let hasSpace = false;
+  for (let child = tree.firstChild(element); child !== NONE; child = tree.next(child)) {
+    if (tree.kind(child) !== Kind.Text) continue;
+    const isOuter = child === tree.firstChild(element) || tree.next(child) === NONE;
+    if (isOuter || tree.value(child).includes("\n")) return false;
+    hasSpace = true;
+  }
+  return hasSpace;
 }
 
 function leafText(tree: Tree, node: Node): string {

@@ -18,7 +18,7 @@ interface Case {
 }
 
 /** Notations may be listed in a doctype, which is not compared. */
-const NOTATIONS = /<!DOCTYPE [^[]*\[\n(?:<!NOTATION .*>\n)*\]>\n/;
+const NOTATIONS = /<!DOCTYPE [^[]*\[\s*(?:<!NOTATION .*>\s*)*\]>\r?\n/;
 
 function escapeCanonically(text: string): string {
   const named: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };

@@ -119,6 +119,7 @@ export function declareNamespace(
   const existing = findDeclaration(tree, element, prefix);
   if (existing === NONE) attach(tree, element, name, XMLNS_NAMESPACE, uri);
   else tree.setValue(existing, uri);
+  tree.names.noteDeclaration(prefix, uri);
   discardNamespaceNodes(tree);
 }
 

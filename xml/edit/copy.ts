@@ -13,7 +13,10 @@ export function createCopy(tree: Tree, parent: Node, from: Tree, original: Node)
   for (let node = original, next; (next = from.following(node, original)) !== NONE; node = next) {
     for (; node !== from.parent(next); node = from.parent(node)) copy = tree.parent(copy);
     const child = copyOne(tree, copy, from, next, false);
-    tree.link(child, copy);
+    tree.setParent(child, copy);
+    // The write lock may be on an empty text, which is no part of the document.
+    if (tree.kind(child) === Kind.Text && tree.value(child) === "") tree.discard(child);
+    else tree.link(child, copy);
     copy = child;
   }
   return top;

@@ -38,6 +38,7 @@ export function createElement(tree: Tree, parent: Node, plan: ElementPlan, actio
   tree.setParent(element, parent);
   for (const [prefix, uri] of declarations) {
     attach(tree, element, declarationName(prefix), XMLNS_NAMESPACE, uri);
+    tree.names.noteDeclaration(prefix, uri);
   }
   for (const [attribute, value] of attributes) {
     if (declaredPrefix(attribute) !== undefined) continue;

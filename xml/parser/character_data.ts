@@ -9,8 +9,12 @@ import { Byte, type Scanner } from "./scanner.ts";
 const enum Word {
   Ones = 0x01010101,
   Spaces = 0x20202020,
+  LowBits = 0x7f7f7f7f,
   TopBits = 0x80808080 | 0,
 }
+
+/** How many bytes beyond ASCII are checked singly before it pays to check them by the word. */
+const ONE_BY_ONE = 6;
 
 /** Marks the control characters, the bytes beyond ASCII, `<` and `>`. */
 function commonStops(word: number): number {
@@ -140,17 +144,47 @@ function scanBuiltInReference(scanner: Scanner, quotSpelling: Spelling): Spellin
   return Spelling.Encoded | Spelling.Irregular;
 }
 
-/** Checks and passes a run of characters beyond ASCII, with the single spaces between its words. */
-function skipNonAscii(scanner: Scanner, position: number): number {
+/** Checks and passes a character beyond ASCII, and as much after it as needs no other look. */
+function skipNonAscii(scanner: Scanner, start: number): number {
   const { view } = scanner;
+  let position = start;
   for (;;) {
-    const word = view.getInt32(position, true);
-    const lead = word & 0xff;
-    // These two shapes are always legal. The rarer ones get the full check.
-    if ((word & 0xc0e0) === 0x80c0 && lead >= 0xc2) position += 2;
-    else if ((word & 0xc0c0f0) === 0x8080e0 && lead > 0xe0 && lead < 0xed) position += 3;
-    else if (lead >= 0x80) position = scanner.skipCharacter(position);
-    else if (lead === Byte.Space) position++;
-    else return position;
+    for (const limit = position + ONE_BY_ONE; position < limit;) {
+      const word = view.getInt32(position, true);
+      const lead = word & 0xff;
+      // These shapes are always legal. The others get the full check.
+      if ((word & 0xc0e0) === 0x80c0 && lead >= 0xc2) position += 2;
+      else if ((word & 0xc0c0f0) === 0x8080e0 && lead > 0xe0 && lead < 0xed) position += 3;
+      else if ((word & 0xc0e0ff) === 0x80a0e0) position += 3;
+      else if (lead >= 0x80) position = scanner.skipCharacter(position);
+      else if (lead === Byte.Space) position++;
+      else return position;
+    }
+    position = skipCommonCharacters(view, position);
   }
+}
+
+/**
+ * Checks UTF-8 four bytes at a time, with no branch on the length of a character, which in mixed
+ * text cannot be predicted. Stops before a fault, a rare character or a byte that needs a look.
+ */
+function skipCommonCharacters(view: DataView, position: number): number {
+  // Each of these words has the top bit of a byte set where the byte is what the name says.
+  let owed = 0;
+  for (;; position += 4) {
+    const word = view.getInt32(position, true);
+    const high = word & Word.TopBits;
+    const leads = word << 1 & high;
+    const longLeads = word << 2 & leads;
+    const misplaced = high ^ leads ^ (owed | leads << 8 | longLeads << 16);
+    // Whatever follows, C2 to DF and E1 to EC lead a legal character.
+    const safeShort = (word & 0x1e1e1e1e) + Word.LowBits;
+    const safeLong = ((word & 0x0f0f0f0f) + 0x03030303 & 0x0c0c0c0c) + Word.LowBits & ~(word << 3);
+    const rare = leads & ~safeShort & ~longLeads | longLeads & ~safeLong;
+    if ((misplaced | rare | valueStops(word ^ high | high >>> 1)) !== 0) break;
+    owed = leads >>> 24 | longLeads >>> 16;
+  }
+  // Go back to the start of a character that the last good word left unfinished.
+  if (owed !== 0) position -= view.getUint8(position - 1) >= 0xc0 ? 1 : 2;
+  return position;
 }

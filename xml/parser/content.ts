@@ -2,7 +2,7 @@ import { quoted } from "../characters.ts";
 import { normalizeLineEnds, type Spelling } from "../tree/source.ts";
 import { DOCUMENT, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
 import { scanText, textFrom } from "./character_data.ts";
-import type { Entities } from "./entities.ts";
+import { type Entities, MARKUP_COST } from "./entities.ts";
 import { Byte, type Scanner } from "./scanner.ts";
 import { StartTagReader } from "./start_tag.ts";
 import type { NameSymbol } from "./symbols.ts";
@@ -71,6 +71,7 @@ export class ContentReader {
       }
       if (this.#pendingText !== "") this.#flushText();
 
+      if (inEntity) this.#entities.charge(MARKUP_COST, scanner);
       const second = bytes[scanner.position + 1];
       if (second === Byte.Slash) {
         if (this.#depth === floor) scanner.fail("the end tag's element started outside");
@@ -161,6 +162,7 @@ export class ContentReader {
       return entities.leave(entity);
     }
     entities.skip(entity);
+    if (scanner.inEntity) entities.charge(MARKUP_COST, scanner);
     if (this.#pendingText !== "") this.#flushText();
     this.#addStored(Kind.EntityReference, entity.name, offset, "");
   }

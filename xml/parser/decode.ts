@@ -76,7 +76,7 @@ function encodeString(input: string, fileName: string | undefined): Source {
 }
 
 function canonicalName(label: string): string | undefined {
-  if (/^utf-?8$/i.test(label)) return "utf-8";
+  if (label === "utf-8" || label === "UTF-8") return "utf-8";
   try {
     return new TextDecoder(label).encoding;
   } catch {

@@ -1,7 +1,7 @@
 import { collapseSpaces, isNameToken, isPublicId, quoted } from "../characters.ts";
 import type { AttributeList, Doctype } from "../tree/doctype.ts";
 import { skipContentModel } from "./content_model.ts";
-import { type Entities, Entity } from "./entities.ts";
+import { type Entities, Entity, MARKUP_COST } from "./entities.ts";
 import { ANY_SPELLING, Byte, type Scanner } from "./scanner.ts";
 
 const ATTRIBUTE_TYPES = new Set(
@@ -107,7 +107,7 @@ class DoctypeReader {
       this.#heedsDeclarations = this.#standalone;
       return;
     }
-    this.#entities.charge(entity.replacement.length, scanner);
+    this.#entities.charge(entity.replacement.length + MARKUP_COST, scanner);
     this.#readDeclarations(this.#entities.enter(entity, scanner));
     this.#entities.leave(entity);
   }

@@ -7,6 +7,9 @@ import { Byte, Scanner } from "./scanner.ts";
 const MAX_NESTING = 200;
 const NO_QUOTE = -1;
 
+/** Markup costs more time and memory than text, so each piece counts as this many more characters. */
+export const MARKUP_COST = 16;
+
 /** A declared entity, general or parameter. */
 export class Entity {
   readonly name: string;

@@ -9,25 +9,26 @@ import {
 import { XmlSyntaxError } from "../errors.ts";
 import { normalizeLineEnds, positionAt, type Source, Spelling } from "../tree/source.ts";
 
-export const enum Byte {
-  Tab = 0x09,
-  LineFeed = 0x0a,
-  Return = 0x0d,
-  Space = 0x20,
-  Bang = 0x21,
-  Quote = 0x22,
-  Hash = 0x23,
-  Percent = 0x25,
-  Ampersand = 0x26,
-  Apostrophe = 0x27,
-  Slash = 0x2f,
-  Semicolon = 0x3b,
-  Less = 0x3c,
-  Equals = 0x3d,
-  Greater = 0x3e,
-  Question = 0x3f,
-  CloseBracket = 0x5d,
-}
+// Not an enum: Deno inlines none across files, and one this large becomes a slow dictionary.
+export const Byte = {
+  Tab: 0x09,
+  LineFeed: 0x0a,
+  Return: 0x0d,
+  Space: 0x20,
+  Bang: 0x21,
+  Quote: 0x22,
+  Hash: 0x23,
+  Percent: 0x25,
+  Ampersand: 0x26,
+  Apostrophe: 0x27,
+  Slash: 0x2f,
+  Semicolon: 0x3b,
+  Less: 0x3c,
+  Equals: 0x3d,
+  Greater: 0x3e,
+  Question: 0x3f,
+  CloseBracket: 0x5d,
+} as const;
 
 /** 1 for the bytes that may be part of a name. Those beyond ASCII are checked once decoded. */
 export const NAME_BYTES = Uint8Array.from(

@@ -3,12 +3,9 @@ import { type AttributeList, isTokenized } from "../tree/doctype.ts";
 import { bindingFault } from "../tree/names.ts";
 import { Kind, type Node, type Tree } from "../tree/tree.ts";
 import { scanValue } from "./character_data.ts";
-import type { Entities } from "./entities.ts";
+import { type Entities, MARKUP_COST } from "./entities.ts";
 import { ANY_SPELLING, Byte, type Scanner } from "./scanner.ts";
 import { type Binding, Bindings, type NameSymbol, SymbolTable } from "./symbols.ts";
-
-/** What a defaulted attribute costs beyond its name and value: a space, `=` and two quotes. */
-const ATTRIBUTE_OVERHEAD = 4;
 
 /** Reads start tags into the tree, and keeps the namespaces that they bring into scope. */
 export class StartTagReader {
@@ -148,6 +145,7 @@ export class StartTagReader {
     },
   ): Node {
     const { kind, symbol, element, nameStart, tokenized } = attribute;
+    if (scanner.inEntity) this.#entities.charge(MARKUP_COST, scanner);
     const { skips } = this.#entities;
     const start = scanner.position;
     const expanded = this.#entities.readValue(scanner, scanner.bytes[start - 1]!);
@@ -166,7 +164,7 @@ export class StartTagReader {
     for (const { name, value } of list.defaults) {
       const symbol = this.#attributes.named(name);
       if (symbol.lastElement === element) continue;
-      this.#entities.charge(name.length + value.length + ATTRIBUTE_OVERHEAD, scanner);
+      this.#entities.charge(name.length + value.length + MARKUP_COST, scanner);
       const kind = symbol.declares === undefined ? Kind.Attribute : Kind.Declaration;
       const node = tree.addStored(kind, symbol.id, element, tree.start(element), value);
       if (last !== element) tree.setNext(last, node);
@@ -190,6 +188,7 @@ export class StartTagReader {
     const written = tree.value(node);
     const fault = bindingFault(symbol.declares, written);
     if (fault !== undefined) scanner.fail(fault, start);
+    tree.names.noteDeclaration(symbol.declares, written);
     const binding = this.#bindings.of(symbol.declares);
     this.#hidden.push({ binding, uri: binding.uri, declaringElement: this.declaringElement });
     if (!this.#uris.has(written)) this.#uris.set(written, written);

@@ -9,6 +9,7 @@ export interface Binding {
 }
 
 const nameBytes = NAME_BYTES;
+const NON_ASCII = /[^ -~]/;
 const encoder = new TextEncoder();
 
 /** The name of an element or attribute as it is written, with all that the parser knows of it. */
@@ -39,21 +40,22 @@ export class NameSymbol {
   readonly #tail: number;
   readonly #tailMask: number;
 
-  constructor(text: string, bytes: Uint8Array, binding: Binding, isAttribute: boolean) {
+  constructor(text: string, binding: Binding, isAttribute: boolean) {
+    const bytes = NON_ASCII.test(text) ? encoder.encode(text) : undefined;
     this.text = text;
-    this.size = bytes.length;
+    this.size = (bytes ?? text).length;
     this.binding = binding;
     this.declares = isAttribute ? declaredPrefix(text) : undefined;
     this.hasPrefix = text.includes(":");
     let word = 0;
-    for (let i = 0; i < bytes.length; i++) {
-      word |= bytes[i]! << 8 * (i & 3);
+    for (let i = 0; i < this.size; i++) {
+      word |= (bytes?.[i] ?? text.charCodeAt(i)) << 8 * (i & 3);
       if ((i & 3) < 3) continue;
       this.#words.push(word);
       word = 0;
     }
     this.#tail = word;
-    this.#tailMask = (1 << 8 * (bytes.length & 3)) - 1;
+    this.#tailMask = (1 << 8 * (this.size & 3)) - 1;
   }
 
   /** Whether this name, and no longer one, stands at `position`. */
@@ -122,18 +124,18 @@ export class SymbolTable {
     scanner.position = start;
     const what = this.#forAttributes ? "the name of an attribute" : "the name of an element";
     const text = scanner.readQualifiedName(what);
-    const symbol = this.named(text, bytes.subarray(start, scanner.position));
+    const symbol = this.named(text);
     symbol.collision = first;
     this.#byHash.set(hash, symbol);
     return symbol;
   }
 
   /** The symbol of a name that is known to be legal. */
-  named(text: string, bytes?: Uint8Array): NameSymbol {
+  named(text: string): NameSymbol {
     let symbol = this.#byText.get(text);
     if (symbol !== undefined) return symbol;
     const binding = this.#bindingOf(text);
-    symbol = new NameSymbol(text, bytes ?? encoder.encode(text), binding, this.#forAttributes);
+    symbol = new NameSymbol(text, binding, this.#forAttributes);
     symbol.attributeList = this.#attributeLists?.get(text);
     this.#byText.set(text, symbol);
     return symbol;

@@ -44,9 +44,14 @@ export class NameTable {
     return this.#namespaces.get(uri)?.keys.get(local) ?? -1;
   }
 
-  /** The namespace of the names with this prefix, if there are any and they agree. */
+  noteDeclaration(prefix: string, uri: string): void {
+    const known = this.#urisByPrefix.get(prefix);
+    this.#urisByPrefix.set(prefix, known === undefined || known === uri ? uri : null);
+  }
+
+  /** The namespace of a prefix, if the document declares it and always alike. */
   soleUriOf(prefix: string): string | undefined {
-    return this.#urisByPrefix.get(prefix) ?? undefined;
+    return prefix === "xml" ? XML_NAMESPACE : this.#urisByPrefix.get(prefix) ?? undefined;
   }
 
   #add(qualified: string, uri: string, { byQualified, keys }: Namespace): Name {
@@ -59,10 +64,6 @@ export class NameTable {
     keys.set(local, key);
     byQualified.set(qualified, name);
     this.all.push(name);
-    if (prefix !== "") {
-      const known = this.#urisByPrefix.get(prefix);
-      this.#urisByPrefix.set(prefix, known === undefined || known === uri ? uri : null);
-    }
     return name;
   }
 }

@@ -35,9 +35,9 @@ function stepTo(tree: Tree, node: Node): string {
   return steps.get(node)!;
 }
 
-/** Whether an expression can use the prefix without being told what it stands for. */
+/** Whether the prefix means the same to an expression at any node. */
 function hasUsablePrefix(tree: Tree, { prefix, uri }: Name): boolean {
-  return implicitNamespace(tree, DOCUMENT, prefix) === uri;
+  return tree.names.soleUriOf(prefix) === uri;
 }
 
 function addSteps(tree: Tree, parent: Node, steps: Map<Node, string>): void {

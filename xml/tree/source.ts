@@ -12,15 +12,15 @@ export const enum Spelling {
 const PADDING = 16;
 
 /**
- * ASCII strings are sliced from a decoded window, which is ten times as quick as decoding each.
+ * Strings are sliced from a decoded window, which is much quicker than decoding each.
  * A slice keeps its window alive, so the window is small.
  */
 const WINDOW = 8192;
 
 /** Up to this many bytes, decoding in JavaScript beats a call into the runtime. */
-const SHORT = 24;
-/** From this many bytes, `TextDecoder` makes up for its costlier call. */
-const LONG = 512;
+const SHORT = 32;
+/** Text that starts within this many bytes after the last suggests that all is being read. */
+const NEAR = 256;
 
 interface NodeBuffer {
   toString(encoding: "latin1" | "utf8", start: number, end: number): string;
@@ -38,6 +38,11 @@ export class Source {
   #window = "";
   #windowStart = 0;
   #windowEnd = 0;
+  /** The window for text beyond ASCII, and how far it has been read in bytes and in its units. */
+  #wide = "";
+  #wideEnd = 0;
+  #wideOffset = 0;
+  #wideIndex = 0;
   #lineStarts: number[] | undefined;
 
   /** Keeps a copy of `content`. */
@@ -62,8 +67,26 @@ export class Source {
   /** Decodes bytes that the scanner has checked. */
   utf8(start: number, end: number): string {
     if (end - start <= SHORT) return decodeShort(this.bytes, start, end);
-    if (end - start < LONG) return this.#asBuffer().toString("utf8", start, end);
-    return decoder.decode(this.bytes.subarray(start, end));
+    const isNear = start >= this.#wideOffset &&
+      start < Math.max(this.#wideOffset + NEAR, this.#wideEnd);
+    if (!isNear || end - start > WINDOW) {
+      this.#wideEnd = 0;
+      this.#wideOffset = end;
+      if (end - start < NEAR) return this.#asBuffer().toString("utf8", start, end);
+      return decoder.decode(this.bytes.subarray(start, end));
+    }
+    if (end > this.#wideEnd) {
+      this.#wideEnd = Math.min(start + WINDOW, this.length);
+      // A character cut in two would send the decoder down its slow path.
+      while ((this.bytes[this.#wideEnd]! & 0xc0) === 0x80) this.#wideEnd++;
+      this.#wide = decoder.decode(this.bytes.subarray(start, this.#wideEnd));
+      this.#wideOffset = start;
+      this.#wideIndex = 0;
+    }
+    const from = this.#wideIndex + countUnits(this.view, this.#wideOffset, start);
+    this.#wideIndex = from + countUnits(this.view, start, end);
+    this.#wideOffset = end;
+    return this.#wide.slice(from, this.#wideIndex);
   }
 
   /** The line that holds the byte at `offset`, from 1. */
@@ -107,6 +130,21 @@ function findLineStarts(bytes: Uint8Array): number[] {
 
 function endsLine(bytes: Uint8Array, offset: number): boolean {
   return bytes[offset] === 0x0a || (bytes[offset] === 0x0d && bytes[offset + 1] !== 0x0a);
+}
+
+/** How many UTF-16 units a range of UTF-8 decodes to. */
+function countUnits(view: DataView, start: number, end: number): number {
+  let count = end - start;
+  for (let i = start; i < end; i += 4) {
+    let word = view.getInt32(i, true);
+    if (end - i < 4) word &= (1 << 8 * (end - i)) - 1;
+    const pairs = word & word << 1;
+    const continuations = (word ^ pairs) >>> 7 & 0x01010101;
+    const fourByteLeads = (pairs & pairs << 2) >>> 7 & 0x01010101;
+    // The multiplication sums the four bytes. The added ones keep each from going below zero.
+    count += (Math.imul(fourByteLeads + 0x01010101 - continuations, 0x01010101) >> 24) - 4;
+  }
+  return count;
 }
 
 /** For each length, an array to hand to `fromCharCode`, so that none is allocated. */

@@ -111,7 +111,7 @@ function compilePredicate(expression: Expression, environment: Environment): Pre
   const operand = compile(expression, environment);
   if (operand.type !== "number") {
     const isPositional = usesPosition(expression);
-    return { holds: asBoolean(operand), isPositional, lastPosition: Infinity };
+    return { holds: asBoolean(operand), isPositional, lastPosition: positionBound(expression) };
   }
   const { run } = operand;
   const isConstant = expression.type === "constant" || expression.type === "variable";
@@ -120,6 +120,18 @@ function compilePredicate(expression: Expression, environment: Environment): Pre
     isPositional: true,
     lastPosition: isConstant ? run(DOCUMENT, 1, 1) || 0 : Infinity,
   };
+}
+
+/** The last position that can pass a predicate such as `position() < 3`. */
+function positionBound(expression: Expression): number {
+  if (expression.type !== "chain" || !/^(?:=|<=?)$/.test(expression.operators.join())) {
+    return Infinity;
+  }
+  const [left, right] = expression.operands;
+  const isPosition = left?.type === "call" && left.name === "position";
+  return isPosition && right?.type === "constant" && typeof right.value === "number"
+    ? right.value
+    : Infinity;
 }
 
 function compilePath(

@@ -1,0 +1,140 @@
+// `deno task bench xml [files]`: parsing, reading, saving and XPath beside other libraries, on
+// generated documents and on the files that are named.
+import { XmlDocument } from "libxml2-wasm";
+import { basename } from "node:path";
+import { fileURLToPath } from "node:url";
+import { runDeno } from "../tests/support/run.ts";
+import { tempDir } from "../tests/support/temp_dir.ts";
+import { RUNAWAY_INPUTS } from "../tests/xml/runaway_inputs.ts";
+import { parse } from "../xml/mod.ts";
+import { compare, type Contender, isChosen, median, report } from "./support/compare.ts";
+import { generate, SHAPES } from "./xml/documents.ts";
+import { PEER_READERS, readWithScopekit } from "./xml/readers.ts";
+
+const SIZE = 2_000_000;
+/** A round repeats its work for this many milliseconds, so that one collection cannot decide it. */
+const ROUND = 60;
+const LIBXML2 = "libxml2-wasm";
+
+/** They name no element, so they suit any document. */
+const EXPRESSIONS = [
+  "count(//*)",
+  "count(//*[@*][last()])",
+  "count(//@*[starts-with(., 'c')])",
+  "count(//text()[contains(., 'library')])",
+  "/*/*[position() mod 10 = 0]/@*",
+  "count(/*/*/*[1]/following-sibling::*[1]/..)",
+];
+
+function repeated(amount: number, work: () => unknown): Contender {
+  return async () => {
+    let total = 0;
+    for (const end = performance.now() + ROUND; performance.now() < end; total += amount) {
+      await work();
+    }
+    return total;
+  };
+}
+
+async function compareParsing(name: string, bytes: Uint8Array): Promise<void> {
+  const megabytes = bytes.length / 1e6;
+  await compare({
+    work: `Parse: ${name}`,
+    unit: "MB/s",
+    ours: repeated(megabytes, () => parse(bytes).close()),
+    peers: { [LIBXML2]: repeated(megabytes, () => XmlDocument.fromBuffer(bytes).dispose()) },
+    targets: { [LIBXML2]: 2 },
+  });
+  const peers = Object.entries(PEER_READERS);
+  await compare({
+    work: `Parse and read everything: ${name}`,
+    unit: "MB/s",
+    ours: repeated(megabytes, () => readWithScopekit(bytes)),
+    peers: Object.fromEntries(
+      peers.map(([peer, read]) => [peer, repeated(megabytes, () => read(bytes))]),
+    ),
+    targets: Object.fromEntries(peers.map(([peer]) => [peer, 2])),
+    rounds: 5,
+  });
+}
+
+async function compareUse(name: string, bytes: Uint8Array): Promise<void> {
+  using doc = parse(bytes);
+  using reader = await doc.readLock();
+  using theirs = XmlDocument.fromBuffer(bytes);
+  await compare({
+    work: `Save to a string: ${name}`,
+    unit: "MB/s",
+    ours: repeated(bytes.length / 1e6, () => reader.serialize()),
+    peers: { [LIBXML2]: repeated(bytes.length / 1e6, () => theirs.toString({ format: false })) },
+    targets: { [LIBXML2]: 1 },
+  });
+  const evaluateAll = (evaluate: (expression: string) => unknown) =>
+    repeated(EXPRESSIONS.length, () => EXPRESSIONS.forEach((each) => evaluate(each)));
+  await compare({
+    work: `XPath: ${name}`,
+    unit: "queries/s",
+    ours: evaluateAll((expression) => reader.evaluate(expression)),
+    peers: { [LIBXML2]: evaluateAll((expression) => theirs.eval(expression)) },
+    targets: { [LIBXML2]: 1 },
+  });
+}
+
+async function reportTreeSize(name: string, bytes: Uint8Array): Promise<void> {
+  const work = `Memory of a tree: ${name}`;
+  if (!isChosen(work)) return;
+  using folder = tempDir();
+  const file = `${folder.path}/input.xml`;
+  await Deno.writeFile(file, bytes);
+  const script = fileURLToPath(new URL("xml/tree_size.ts", import.meta.url));
+  const { code, stdout, stderr } = await runDeno([
+    "run",
+    "-A",
+    "--v8-flags=--expose-gc",
+    script,
+    file,
+  ]);
+  if (code !== 0) throw new Error(`Cannot measure the tree: ${stderr}`);
+  report(work, { value: Number(stdout), unit: "x the input", most: 4 });
+}
+
+function reportScaling(shape: keyof typeof SHAPES): void {
+  const work = `Time to parse ten times as much: ${shape}`;
+  if (!isChosen(work)) return;
+  const [small, large] = [generate(shape, 2 * SIZE), generate(shape, 20 * SIZE)];
+  const time = (bytes: Uint8Array) => {
+    const start = performance.now();
+    parse(bytes).close();
+    return performance.now() - start;
+  };
+  const ratios = Array.from({ length: 7 }, () => time(large) / time(small));
+  report(work, { value: median(ratios), unit: "x the time", most: 15 });
+}
+
+async function reportRefusals(): Promise<void> {
+  const work = "Refusing runaway entities or nesting, at worst";
+  if (!isChosen(work)) return;
+  const costs: { time: number; memory: number }[] = [];
+  for (const name of Object.keys(RUNAWAY_INPUTS)) {
+    costs.push(
+      JSON.parse((await runDeno(["run", "-A", "tests/xml/runaway_inputs.ts", name])).stdout),
+    );
+  }
+  const worst = (cost: "time" | "memory") => Math.max(...costs.map((each) => each[cost]));
+  report(`${work}: time`, { value: worst("time"), unit: "ms", most: 1000 });
+  report(`${work}: memory of the process`, { value: worst("memory"), unit: "MB", most: 200 });
+}
+
+const shapes = Object.keys(SHAPES) as (keyof typeof SHAPES)[];
+const inputs = [
+  ...shapes.map((shape) => [shape, generate(shape, SIZE)] as const),
+  ...Deno.args.map((path) => [basename(path), Deno.readFileSync(path)] as const),
+];
+for (const [name, bytes] of inputs) {
+  await compareParsing(name, bytes);
+  await compareUse(name, bytes);
+  await reportTreeSize(name, bytes);
+}
+shapes.forEach(reportScaling);
+await reportRefusals();
+await compareParsing("a small message", generate("attribute-heavy", 500));
