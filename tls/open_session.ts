@@ -147,7 +147,11 @@ export class OpenSession implements TlsSession {
         resolve(result);
       }, (error) => {
         this.#pending.delete(reject);
-        if (error instanceof TlsError || action !== "read") this.#hasFailed = true;
+        // A peer whose output was cut short may still be reading.
+        const isFatal = error instanceof TlsError
+          ? error.reason !== "truncated"
+          : action !== "read";
+        if (isFatal) this.#hasFailed = true;
         reject(this.#lifetime.ended ? this.#lifetime.closedError(action) : error);
       });
       this.#pending.set(reject, action);

@@ -1,9 +1,11 @@
 // What every engine must do, with OpenSSL on the other side. The sanitizers catch an open socket.
 import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
 import { withTimeout } from "../../io/mod.ts";
 import { connect, createSelfSigned, startTls } from "../../tls/mod.ts";
 import { eventually } from "../support/eventually.ts";
 import { socketPair } from "../support/socket_pair.ts";
+import { tempDir } from "../support/temp_dir.ts";
 import { Openssl } from "./openssl.ts";
 import {
   caCerts,
@@ -100,6 +102,43 @@ for (const { name, engine, ignore } of ENGINES) {
     await assert.rejects(connect({ port: server.port, engine }), failure("untrusted"));
     await using _ = await connect({ port: server.port, caCerts: [identity.cert], engine });
   });
+
+  for (const version of ["-tls1_2", "-tls1_3"]) {
+    test(`gains no trust from an earlier, laxer session (${version})`, async () => {
+      const identity = await createSelfSigned();
+      await using server = await Openssl.server(identity, "-rev", version);
+      const options = { hostname: "localhost", port: server.port, engine };
+      const trusting = { caCerts: [identity.cert] };
+      for (
+        const lax of [
+          trusting,
+          trusting,
+          name === "native" ? trusting : { verify: "none" as const },
+        ]
+      ) {
+        {
+          await using session = await connect({ ...options, ...lax });
+          await send(session, "abc\n");
+          assert.equal(await receiveLine(session), "cba");
+        }
+        await assert.rejects(connect(options), failure("untrusted"));
+      }
+    });
+
+    fullTest(`admits a client again that tries to resume (${version})`, async () => {
+      using folder = tempDir();
+      await using listener = listenLocally({ engine, requireClientCert: true, caCerts });
+      const file = `${folder.path}/session`;
+      for (const _turn of [1, 2]) {
+        const args = [version, existsSync(file) ? "-sess_in" : "-sess_out", file];
+        await using client = Openssl.client(listener.port, args, identities.client);
+        await using session = await listener.accept();
+        assert.equal(session.peerCertificate?.commonName, "billing");
+        await send(session, "welcome\n");
+        await client.prints(/welcome/);
+      }
+    });
+  }
 
   test("asks for and verifies serverName", async () => {
     await using server = await Openssl.server(

@@ -9,16 +9,12 @@ import { Openssl } from "./openssl.ts";
 import {
   caCerts,
   failure,
-  hasGnutls,
+  gnutlsTest as test,
   identities,
   listenLocally,
   receiveLine,
   send,
 } from "./support.ts";
-
-function test(name: string, fn: () => Promise<void>): void {
-  Deno.test({ name, ignore: !hasGnutls, fn });
-}
 
 test("priority chooses the cipher, in both roles", async () => {
   const priority = "NORMAL:-CIPHER-ALL:+CHACHA20-POLY1305";

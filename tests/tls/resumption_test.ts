@@ -11,7 +11,7 @@ import {
   authority,
   caCerts,
   failure,
-  hasGnutls,
+  gnutlsTest as test,
   identities,
   listenLocally,
   receiveLine,
@@ -19,10 +19,6 @@ import {
 } from "./support.ts";
 
 type Listener = ReturnType<typeof listenLocally>;
-
-function test(name: string, fn: () => Promise<void>): void {
-  Deno.test({ name, ignore: !hasGnutls, fn });
-}
 
 function serve(sessionCache?: SessionCache, options: Partial<ListenOptions> = {}): Listener {
   return listenLocally({ engine: gnutls, sessionCache, ...options });

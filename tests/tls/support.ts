@@ -28,6 +28,10 @@ export const hasGnutls = (() => {
   }
 })();
 
+export function gnutlsTest(name: string, fn: () => Promise<void>): void {
+  Deno.test({ name, ignore: !hasGnutls, fn });
+}
+
 export const ENGINES = [
   { name: "native", engine: "native", ignore: false },
   { name: "node", engine: "node", ignore: false },

@@ -4,7 +4,15 @@ import { eventually } from "../support/eventually.ts";
 import { runDeno } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { issueWithOpenssl as issue, Openssl } from "./openssl.ts";
-import { authority, ENGINES, failure, hasGnutls, identities, listenLocally } from "./support.ts";
+import {
+  authority,
+  ENGINES,
+  failure,
+  hasGnutls,
+  identities,
+  listenLocally,
+  send,
+} from "./support.ts";
 
 const AUTHORITY = ["basicConstraints=critical,CA:true", "keyUsage=keyCertSign"];
 const SERVER = ["subjectAltName=IP:127.0.0.1"];
@@ -27,12 +35,32 @@ const oldMiddle = await issue("/CN=Old", { issuer: lookalike });
 const leaf = (issuer: CertifiedKey, extensions = SERVER) =>
   issue("/CN=127.0.0.1", { issuer, extensions });
 
+const restricted = (rule: string) =>
+  issue("/CN=Restricted", {
+    issuer: root,
+    extensions: [...AUTHORITY, `nameConstraints=critical,${rule}`],
+  });
+const onlyOurs = await restricted("permitted;DNS:ours.test,permitted;IP:127.0.0.0/255.0.0.0");
+const notAdmin = await restricted("excluded;DNS:admin.test");
+const named = async (issuer: CertifiedKey, names: string) =>
+  chain(await leaf(issuer, [`subjectAltName=${names}`]), issuer);
+const last = await issue("/CN=Last", { issuer: root, extensions: [`${AUTHORITY[0]},pathlen:0`] });
+const belowLast = await issue("/CN=Below", { issuer: last, extensions: AUTHORITY });
+
 const GOOD = {
+  "names that the issuer may vouch for": await named(onlyOurs, "DNS:a.ours.test,IP:127.0.0.1"),
+  "a name that is not excluded": await named(notAdmin, "DNS:notadmin.test"),
+  "an issuer that may have no authority below it": chain(await leaf(last), last),
   "an RSA root": plain,
   "a P-384 intermediate": chain(await leaf(middle), middle),
   "an Ed25519 intermediate signed with PSS": chain(await leaf(edwards), edwards, root),
 };
 const BAD = {
+  "a name outside the issuer's": await named(onlyOurs, "DNS:yours.test"),
+  "an address outside the issuer's": await named(onlyOurs, "IP:10.0.0.1"),
+  "an excluded name": await named(notAdmin, "DNS:a.admin.test"),
+  "an authority too many": chain(await leaf(belowLast), belowLast, last),
+  "an unknown critical extension": await leaf(root, [...SERVER, "1.2.3.4=critical,ASN1:NULL"]),
   "a root of the same name": await leaf(lookalike),
   "version 1, from a root of the same name": await leaf(lookalike, []),
   "a version 1 intermediate, from a root of the same name": chain(await leaf(oldMiddle), oldMiddle),
@@ -84,6 +112,28 @@ for (const { name, engine, ignore } of ENGINES) {
     assert.equal(session.peerCertificate?.subject, "CN=Pinned");
   });
 }
+
+Deno.test("node: a resumed session, of which the runtime checks nothing, is verified", async (t) => {
+  const options = { engine: "node", requireClientCert: true, caCerts: [root.cert] } as const;
+  await using lax = listenLocally({ ...options, verify: "none" });
+  using folder = tempDir();
+  const file = `${folder.path}/session`;
+  for (const [kind, identity] of Object.entries({ ...GOOD, ...BAD })) {
+    if (kind === "an unknown critical extension") continue; // It never gets a session.
+    await t.step(kind, async () => {
+      for (const option of ["-sess_out", "-sess_in"]) {
+        const args = ["-tls1_2", "-cert_chain", "cert.pem", option, file];
+        await using client = Openssl.client(lax.port, args, identity);
+        await using session = await lax.accept();
+        await send(session, "welcome\n");
+        await client.prints(/welcome/);
+        assert.equal(session.resumed, option === "-sess_in");
+        if (kind in GOOD) session.verifyPeer();
+        else assert.throws(() => session.verifyPeer(), failure("untrusted"));
+      }
+    });
+  }
+});
 
 Deno.test("caCerts adds to the runtime's roots, and systemCerts widens or narrows them", async () => {
   using folder = tempDir();

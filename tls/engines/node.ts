@@ -4,6 +4,7 @@ import { builtin } from "../builtin.ts";
 import type { Carrier, Endpoint, Engine } from "../engine.ts";
 import type { Settings } from "../settings.ts";
 import { isAddress } from "../x509/host_name.ts";
+import { ObjectIds } from "../x509/object_ids.ts";
 import { fromPem, toPem } from "../x509/pem.ts";
 import { NodeChannel } from "./node_channel.ts";
 import { createChainCheck } from "./node_trust.ts";
@@ -52,7 +53,8 @@ function configure(settings: Settings): Endpoint {
         rejectUnauthorized: false,
         checkServerIdentity: () => undefined,
       });
-  const checkChain = createChainCheck(authorities, { hasOtherRoots });
+  const purpose = role === "client" ? ObjectIds.serverAuth : ObjectIds.clientAuth;
+  const checkChain = createChainCheck(authorities, { hasOtherRoots, purpose });
   const secure = (carrier: Carrier) => new NodeChannel(carrier, { openSocket, checkChain });
   return { secure, ...overTcp(secure), [Symbol.dispose]() {} };
 }

@@ -42,12 +42,7 @@ export class NodeChannel implements Channel {
   constructor(carrier: Carrier, { openSocket, checkChain }: NodeChannelOptions) {
     this.addresses = carrier;
     this.#checkChain = checkChain;
-    // A stream that is flowing hands its input on at once; any other keeps it.
-    this.#wire = new Wire(carrier, (bytes) => {
-      const isKept = !this.#isSecure || !this.#stream.readableFlowing ||
-        this.#stream.readableLength > 0;
-      this.#stream.push(isKept ? bytes.slice() : bytes);
-    });
+    this.#wire = new Wire(carrier, (bytes) => this.#stream.push(bytes.slice()));
     this.#stream = new builtin.stream.Duplex({
       read() {},
       write: (bytes, _encoding, done) => {
@@ -68,6 +63,10 @@ export class NodeChannel implements Channel {
       const cause = this.#failure;
       if (cause?.code === "ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE") {
         throw verificationError("untrusted", NO_CERTIFICATE, { cause });
+      }
+      // A certificate that rustls cannot use at all ends the handshake itself.
+      if (cause?.code === "UNABLE_TO_VERIFY_LEAF_SIGNATURE") {
+        throw verificationError("untrusted", cause.message, { cause });
       }
       if (cause !== undefined) throw handshakeError(cause.message, { cause });
       if (this.#hasEnded || !await this.#receive()) throw new Deno.errors.UnexpectedEof();

@@ -1,7 +1,13 @@
 import { builtin } from "../builtin.ts";
+import {
+  allowsAuthoritiesBelow,
+  allowsHosts,
+  allowsPurpose,
+  understandsAll,
+} from "../x509/constraints.ts";
 import { type Bytes, children, decode, equal, readObjectId } from "../x509/der.ts";
 import { ObjectIds } from "../x509/object_ids.ts";
-import { splitCertificate } from "../x509/parse_certificate.ts";
+import { readHostnames, splitCertificate } from "../x509/parse_certificate.ts";
 
 type Certificate = ReturnType<typeof read>;
 
@@ -9,15 +15,19 @@ type Certificate = ReturnType<typeof read>;
 const LONGEST_CHAIN = 10;
 
 /**
- * A second opinion on a chain that `node:tls` has accepted. Where rustls cannot parse a certificate,
- * as with any of X.509 version 1, Deno falls back on comparing issuers' names with those of `ca`
- * and checks no signature: anyone could make a certificate that passes.
+ * A second opinion on a chain that `node:tls` has accepted, which it does unverified in two cases:
+ *
+ * - Where rustls cannot parse a certificate, as with any of X.509 version 1, Deno falls back on
+ *   comparing issuers' names with those of `ca`. Anyone can make a certificate that passes.
+ * - A server resumes the sessions of every server in the process, even those that were refused.
  */
 export function createChainCheck(
   authorities: readonly Bytes[],
-  { hasOtherRoots }: { hasOtherRoots: boolean },
+  { hasOtherRoots, purpose }: { hasOtherRoots: boolean; purpose: string },
 ): (chain: readonly Bytes[]) => boolean {
   const anchors = authorities.map(read);
+  // Version 1 has no way to say that a root is an authority.
+  const roots = anchors.filter(({ isAuthority, version }) => isAuthority || version === 1);
   return (chain) => {
     if (chain.length > LONGEST_CHAIN) return false;
     const presented = chain.map(read);
@@ -28,24 +38,30 @@ export function createChainCheck(
     );
     // The fallback does not know the runtime's roots, so rustls itself has verified this chain.
     if (!namesAnchor) return hasOtherRoots;
-    return anchors.some((anchor) => equal(leaf.der, anchor.der)) ||
-      leadsToAnchor(leaf, intermediates, anchors);
+    if (anchors.some((anchor) => equal(leaf.der, anchor.der))) return true;
+    const issuers = intermediates.filter((it) => it.isAuthority && isUsable(it, purpose));
+    return isUsable(leaf, purpose) && leadsToRoot(leaf, issuers, roots);
   };
 }
 
-function leadsToAnchor(leaf: Certificate, intermediates: Certificate[], anchors: Certificate[]) {
+function isUsable(certificate: Certificate, purpose: string): boolean {
+  const { validFrom, validTo, extensions, criticalExtensions } = certificate;
   const now = new Date();
-  const issuers = intermediates
-    .filter(({ isAuthority, validFrom, validTo }) =>
-      isAuthority && validFrom <= now && now <= validTo
-    );
-  // Version 1 has no way to say that a root is an authority.
-  const roots = anchors.filter(({ isAuthority, version }) => isAuthority || version === 1);
-  const reached = new Set([leaf]);
-  for (const certificate of reached) {
-    if (roots.some((root) => isSignedBy(certificate, root))) return true;
+  return validFrom <= now && now <= validTo && allowsPurpose(extensions, purpose) &&
+    understandsAll(criticalExtensions);
+}
+
+function leadsToRoot(leaf: Certificate, issuers: Certificate[], roots: Certificate[]): boolean {
+  const hosts = readHostnames(leaf.der);
+  // Breadth first, so that each issuer is reached with the fewest authorities below it.
+  const depths = new Map([[leaf, 0]]);
+  for (const [certificate, depth] of depths) {
+    const vouches = (issuer: Certificate) =>
+      isSignedBy(certificate, issuer) && allowsHosts(issuer.extensions, hosts) &&
+      allowsAuthoritiesBelow(issuer.extensions, depth);
+    if (roots.some(vouches)) return true;
     for (const issuer of issuers) {
-      if (!reached.has(issuer) && isSignedBy(certificate, issuer)) reached.add(issuer);
+      if (!depths.has(issuer) && vouches(issuer)) depths.set(issuer, depth + 1);
     }
   }
   return false;

@@ -37,10 +37,13 @@ export function splitCertificate(certificate: der.Bytes) {
   const [serialNumber, , issuer, validity, subject, publicKey, ...optional] = fields;
   const [validFrom, validTo] = der.children(validity);
   const extensions = new Map<string, der.Element | undefined>();
+  const criticalExtensions = [];
   const list = optional.find(({ tag }) => tag === der.Tag.compoundField + 3);
   for (const extension of list ? der.children(der.children(list)[0]) : []) {
     const parts = der.children(extension);
-    extensions.set(der.readObjectId(parts[0]), der.children(parts.at(-1))[0]);
+    const id = der.readObjectId(parts[0]);
+    extensions.set(id, der.children(parts.at(-1))[0]);
+    if (parts[1]?.tag === der.Tag.boolean && parts[1].content[0]) criticalExtensions.push(id);
   }
   const constraints = extensions.get(ObjectIds.basicConstraints);
   const authorityFlag = constraints && der.children(constraints)[0];
@@ -54,6 +57,7 @@ export function splitCertificate(certificate: der.Bytes) {
     validFrom: der.readTime(validFrom),
     validTo: der.readTime(validTo),
     extensions,
+    criticalExtensions,
   };
 }
 
