@@ -25,6 +25,7 @@ Deno.test("other encodings are read by name, and ISO-8859-1 is not windows-1252"
   );
   await assert.rejects(textOf(bytes, { encoding: "ascii" }), /not valid us-ascii at byte offset 0/);
   assert.equal(await textOf(bytes, { encoding: "ascii", lossy: true }), "\ufffd\ufffd\nA");
+  assert.equal(await textOf(encode("a true \ufffd")), "a true \ufffd");
   assert.equal(await textOf(encode("\ufeffé"), { encoding: "latin1" }), "é");
   await assert.rejects(textOf(bytes, { encoding: "ebcdic" }), /"ebcdic" is not supported/);
 });
