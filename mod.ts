@@ -17,6 +17,12 @@
  * @module
  */
 
+export * as http from "./http/mod.ts";
+export * as io from "./io/mod.ts";
+export * as sql from "./sql/mod.ts";
+export * as stasher from "./stasher/mod.ts";
+export * as tls from "./tls/mod.ts";
+export * as xml from "./xml/mod.ts";
 export { setLogger } from "./internal/log.ts";
 export type { Logger, LoggerHandle, LogModule, LogRecord } from "./internal/log.ts";
 export { trackResources } from "./internal/track_resources.ts";

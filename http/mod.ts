@@ -38,6 +38,7 @@ export {
 export type { BasicAuthOptions, BasicCredentialsOptions, Credentials } from "./basic_auth.ts";
 export { type Html, html, htmlResponse, unsafeHtml } from "./server/html.ts";
 export { HttpError, type HttpErrorOptions } from "./server/http_error.ts";
+export { readBody, type ReadBodyOptions, readJson } from "./server/read_body.ts";
 export { readForm, type ReadFormOptions } from "./server/read_form.ts";
 export type { UploadedFile } from "./server/read_multipart.ts";
 export type { Handler, RequestContext } from "./server/request_context.ts";

@@ -1,5 +1,5 @@
 import { BytePattern, headerBytes } from "./byte_pattern.ts";
-import type { ChunkSource } from "./form_body.ts";
+import type { ChunkSource } from "./request_body.ts";
 import { formError } from "./form_fields.ts";
 
 const MAX_HEADER_SIZE = 16_384;

@@ -1,8 +1,8 @@
 import { checkLimit } from "../check_limit.ts";
-import { FormBody } from "./form_body.ts";
 import { formError, FormFields } from "./form_fields.ts";
 import { parseParameters } from "./header_parameters.ts";
 import { readMultipart, type UploadedFile } from "./read_multipart.ts";
+import { DEFAULT_MAX_SIZE, DEFAULT_TIMEOUT, RequestBody } from "./request_body.ts";
 
 /** Options of {@linkcode readForm}. */
 export interface ReadFormOptions {
@@ -28,7 +28,6 @@ export interface ReadFormOptions {
   signal?: AbortSignal;
 }
 
-const MAX_SIZE = 10_000_000;
 const URL_ENCODED = "application/x-www-form-urlencoded";
 const MULTIPART = "multipart/form-data";
 
@@ -58,23 +57,26 @@ export async function readForm(
   const { onFile, signal, encoding = "utf-8" } = options;
   const limit = (name: "maxSize" | "maxTextSize" | "maxFields" | "timeout", usual: number) =>
     checkLimit(options[name] ?? usual, name, "read form");
-  const maxSize = limit("maxSize", MAX_SIZE);
-  const maxTextSize = limit("maxTextSize", onFile ? MAX_SIZE : maxSize);
-  const timeout = limit("timeout", 60_000);
+  const maxSize = limit("maxSize", DEFAULT_MAX_SIZE);
+  const maxTextSize = limit("maxTextSize", onFile ? DEFAULT_MAX_SIZE : maxSize);
+  const timeout = limit("timeout", DEFAULT_TIMEOUT);
   // An unknown `encoding` is the application's mistake, so it throws here and not as a 415.
   const fields = new FormFields(limit("maxFields", 10_000), new TextDecoder(encoding).encoding);
   signal?.throwIfAborted();
 
   fields.addUrlEncoded(new TextEncoder().encode(new URL(request.url).search.slice(1)));
   if (request.body === null) return fields.toSearchParams();
-  if (request.bodyUsed) throw new TypeError("Cannot read form: the body was already read");
 
-  const length = Number(request.headers.get("content-length") ?? Infinity);
-  using body = new FormBody(request.body, { length, maxSize, maxTextSize, timeout, signal });
+  using body = new RequestBody(request, {
+    action: "read form",
+    maxSize,
+    maxTextSize,
+    timeout,
+    signal,
+  });
   const { value: type, parameters } = parseParameters(request.headers.get("content-type"));
   const charset = parameters.get("charset");
-  const compressed = !/^(?:identity)?$/i.test(request.headers.get("content-encoding") ?? "");
-  if (compressed || (type !== URL_ENCODED && type !== MULTIPART)) {
+  if (body.isCompressed || (type !== URL_ENCODED && type !== MULTIPART)) {
     // A request without content still has a stream here, an empty one.
     if (await body.read() === null) return fields.toSearchParams();
     throw formError(415, `the body must be ${URL_ENCODED} or ${MULTIPART}, and not compressed`);

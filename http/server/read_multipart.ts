@@ -1,5 +1,5 @@
 import { headerBytes } from "./byte_pattern.ts";
-import type { ChunkSource, FormBody } from "./form_body.ts";
+import type { ChunkSource, RequestBody } from "./request_body.ts";
 import { formError, type FormFields, percentDecode } from "./form_fields.ts";
 import { parseParameters } from "./header_parameters.ts";
 import { MultipartReader } from "./multipart_reader.ts";
@@ -26,7 +26,7 @@ export interface MultipartOptions {
 const MAX_BOUNDARY = 200;
 
 /** Puts a multipart body's text into `fields`, and hands its files to `onFile`, one at a time. */
-export async function readMultipart(body: FormBody, options: MultipartOptions): Promise<void> {
+export async function readMultipart(body: RequestBody, options: MultipartOptions): Promise<void> {
   const { boundary, charset, fields, onFile } = options;
   if (!boundary || boundary.length > MAX_BOUNDARY) {
     throw formError(400, "the Content-Type has no usable boundary");

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { HttpError, serve } from "../../http/mod.ts";
 import { BufferedReader, fromStream } from "../../io/mod.ts";
+import { launchChromium } from "../support/chromium.ts";
 import { hasProgram, ROOT, run, runDeno, runExample } from "../support/run.ts";
 import { curl } from "./support.ts";
 
@@ -34,16 +35,8 @@ Deno.test({
   sanitizeOps: false,
   sanitizeResources: false,
   async fn() {
-    const { chromium } = await import("playwright-core");
     await using server = await startEchoServer();
-    await using browser = await chromium.launch({
-      executablePath: (await run("sh", ["-c", "command -v chromium"])).stdout.trim(),
-      args: [
-        ...["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"],
-        ...["--disable-background-networking", "--disable-component-update"],
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-      ],
-    });
+    await using browser = await launchChromium();
     const page = await browser.newPage({ ignoreHTTPSErrors: true });
     const text = '<script>document.title = "ran"</script> é☃';
     for (const url of [server.plain, server.secure]) {

@@ -1,6 +1,6 @@
 import { abortable } from "../../internal/abortable.ts";
 import { MAX_DELAY } from "../check_limit.ts";
-import { formError } from "./form_fields.ts";
+import { HttpError } from "./http_error.ts";
 
 /** Gives the next chunk, which is never empty and which the caller may keep, or `null` at the end. */
 export type ChunkSource = () => Promise<Uint8Array | null>;
@@ -10,44 +10,51 @@ interface ChunkReader {
   cancel(): Promise<void>;
 }
 
+export const DEFAULT_MAX_SIZE = 10_000_000;
+export const DEFAULT_TIMEOUT = 60_000;
 const READ_SIZE = 1 << 16;
 
 interface BodyLimits {
-  /** The Content-Length, or `Infinity` without one. */
-  length: number;
+  /** Completes "Cannot …". */
+  action: string;
   maxSize: number;
   maxTextSize: number;
   timeout: number;
   signal: AbortSignal | undefined;
 }
 
-/** A request's body under a form's limits, whose every failure is the answer to give. */
-export class FormBody implements Disposable {
+/** A request's body under limits, whose every failure is the answer to give. */
+export class RequestBody implements Disposable {
   readonly #reader: ChunkReader;
   readonly #limits: BodyLimits;
   #size = 0;
   #textSize = 0;
 
-  constructor(body: ReadableStream<Uint8Array>, limits: BodyLimits) {
-    if (limits.length < Infinity && limits.length > limits.maxSize) {
-      throw tooLarge("body", limits.maxSize);
-    }
-    this.#reader = (limits.length > READ_SIZE && recyclingReader(body)) || body.getReader();
+  /** Whether it has a Content-Encoding, which the runtime does not undo. */
+  readonly isCompressed: boolean;
+
+  /** The request must have a body. */
+  constructor({ body, bodyUsed, headers }: Request, limits: BodyLimits) {
     this.#limits = limits;
+    if (bodyUsed) throw new TypeError(`Cannot ${limits.action}: the body was already read`);
+    const length = Number(headers.get("content-length") ?? Infinity);
+    if (length < Infinity && length > limits.maxSize) throw this.#tooLarge("body", limits.maxSize);
+    this.#reader = (length > READ_SIZE && recyclingReader(body!)) || body!.getReader();
+    this.isCompressed = !/^(?:identity)?$/i.test(headers.get("content-encoding") ?? "");
   }
 
   readonly read: ChunkSource = async () => {
     const { maxSize, timeout, signal } = this.#limits;
     const { promise, resolve, reject } = Promise.withResolvers<Uint8Array | undefined>();
-    const stall = () => reject(formError(408, `the client sent nothing for ${timeout} ms`));
+    const stall = () => reject(this.refusal(408, `the client sent nothing for ${timeout} ms`));
     const timer = setTimeout(stall, Math.min(timeout, MAX_DELAY));
     this.#reader.read().then(
       ({ value }) => resolve(value),
-      (error) => reject(formError(400, "the body was cut short", error)),
+      (error) => reject(this.refusal(400, "the body was cut short", error)),
     );
     const chunk = await abortable(promise, signal).finally(() => clearTimeout(timer));
     if (chunk === undefined) return null;
-    if ((this.#size += chunk.length) > maxSize) throw tooLarge("body", maxSize);
+    if ((this.#size += chunk.length) > maxSize) throw this.#tooLarge("body", maxSize);
     return chunk.length > 0 ? chunk : this.read();
   };
 
@@ -68,11 +75,19 @@ export class FormBody implements Disposable {
 
   countText(size: number): void {
     const { maxTextSize } = this.#limits;
-    if ((this.#textSize += size) > maxTextSize) throw tooLarge("text", maxTextSize);
+    if ((this.#textSize += size) > maxTextSize) throw this.#tooLarge("text", maxTextSize);
   }
 
   [Symbol.dispose](): void {
     this.#reader.cancel().catch(() => {});
+  }
+
+  refusal(status: number, reason: string, cause?: unknown): HttpError {
+    return new HttpError(status, `Cannot ${this.#limits.action}: ${reason}`, { cause });
+  }
+
+  #tooLarge(what: string, limit: number): Error {
+    return this.refusal(413, `its ${what} is larger than ${limit} bytes`);
   }
 }
 
@@ -96,8 +111,4 @@ function recyclingReader(body: ReadableStream<Uint8Array>): ChunkReader | undefi
     },
     cancel: () => reader.cancel(),
   };
-}
-
-function tooLarge(what: string, limit: number): Error {
-  return formError(413, `its ${what} is larger than ${limit} bytes`);
 }

@@ -1,0 +1,13 @@
+// `deno task soak [bookshop | stasher] [seconds]`: the long runs under faults, by default both in turn.
+import { ROOT } from "./run.ts";
+
+const SOAKS = ["bookshop", "stasher"];
+const [first = "", ...rest] = Deno.args;
+const chosen = SOAKS.includes(first);
+
+for (const name of chosen ? [first] : SOAKS) {
+  console.log(`\n# ${name}`);
+  const args = ["run", "-A", `${ROOT}tests/${name}/soak.ts`, ...chosen ? rest : Deno.args];
+  const { code } = await new Deno.Command(Deno.execPath(), { args }).spawn().status;
+  if (code !== 0) Deno.exit(code);
+}
