@@ -1,13 +1,3 @@
-/** Where in its input a parser stopped. */
-export interface XmlPosition {
-  /** The line, counted from 1. */
-  line: number;
-  /** The character within the line, counted from 1. */
-  column: number;
-  /** The file's name, if the input came from a file. */
-  fileName?: string | undefined;
-}
-
 /** The input is not well-formed XML, does not decode, or passes one of the parser's limits. */
 export class XmlSyntaxError extends SyntaxError {
   /** Always `"XmlSyntaxError"`. */
@@ -19,8 +9,9 @@ export class XmlSyntaxError extends SyntaxError {
   /** The file's name, if the input came from a file. */
   readonly fileName: string | undefined;
 
-  /** Makes the error for `cause`, which completes "Cannot parse XML: …". */
-  constructor(cause: string, { line, column, fileName }: XmlPosition) {
+  /** Makes the error for `cause`, which ends its message. */
+  constructor(cause: string, position: { line: number; column: number; fileName?: string }) {
+    const { line, column, fileName } = position;
     super(`Cannot parse ${fileName ?? "XML"} at line ${line}, column ${column}: ${cause}`);
     this.line = line;
     this.column = column;

@@ -18,7 +18,6 @@
 
 export { createDocument } from "./document.ts";
 export { XmlSyntaxError, XPathError } from "./errors.ts";
-export type { XmlPosition } from "./errors.ts";
 export { escape } from "./escape.ts";
 export { parse, parseFile, parseStream } from "./parse.ts";
 export type { ParseOptions } from "./parse.ts";

@@ -89,6 +89,17 @@ Deno.test("XPath and paths stay linear over 100,000 siblings", async () => {
   );
 });
 
+Deno.test("so do paths between edits that leave the siblings as they are", async () => {
+  using writer = await writeRoot(`<r>${"<x/>".repeat(MANY / 4)}</r>`);
+  const nodes = writer.select("x");
+  nodes.forEach((node, i) => {
+    writer.toNode(node);
+    assert.equal(writer.setAttribute("a", "").setText("t").path, `/r/x[${i + 1}]`);
+  });
+  writer.appendElement("x", { at: "before" });
+  assert.equal(nodes.at(-1)!.path, `/r/x[${nodes.length + 1}]`);
+});
+
 Deno.test("a million appends stay linear", async () => {
   using doc = createDocument();
   using writer = await doc.writeLock();

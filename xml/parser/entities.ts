@@ -68,7 +68,8 @@ export class Entities {
     if (entity.isOpen) outer.fail(`the entity ${quoted(entity.name)} refers to itself`);
     if (++this.#nesting > MAX_NESTING) outer.fail(`entities nest more than ${MAX_NESTING} deep`);
     entity.isOpen = true;
-    const origin = { entity: entity.name, outer };
+    const documentOffset = outer.documentOffset(outer.position - 1);
+    const origin = { entity: entity.name, outer, documentOffset };
     const scanner = entity.scanner ??= new Scanner(new Source(entity.replacement!), origin);
     scanner.origin = origin;
     scanner.position = 0;

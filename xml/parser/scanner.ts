@@ -42,7 +42,7 @@ export const NOT_UTF8 = "the input is not valid UTF-8; declare its encoding, or 
 /** Where the text under a scanner comes from. */
 export type Origin =
   | { readonly fileName: string | undefined }
-  | { readonly entity: string; readonly outer: Scanner };
+  | { readonly entity: string; readonly outer: Scanner; readonly documentOffset: number };
 
 /** A position in a document or in an entity's replacement text, and the tokens found there. */
 export class Scanner {
@@ -71,9 +71,7 @@ export class Scanner {
 
   /** Maps an offset to the document: all of an entity is at the end of the reference to it. */
   documentOffset(offset: number): number {
-    if (!("entity" in this.origin)) return offset;
-    const { outer } = this.origin;
-    return outer.documentOffset(outer.position - 1);
+    return "entity" in this.origin ? this.origin.documentOffset : offset;
   }
 
   fail(cause: string, offset = this.position): never {

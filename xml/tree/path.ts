@@ -1,10 +1,15 @@
 import { namespaceOf } from "./attributes.ts";
-import { derived } from "./derived.ts";
 import type { Name } from "./names.ts";
 import { DOCUMENT, isCharacterData, Kind, type Node, NONE, type Tree } from "./tree.ts";
 
-/** Steps are worked out for all the siblings at once, or listing them would take quadratic time. */
-const stepsOf = derived(() => new Map<Node, string>());
+/**
+ * Siblings are counted afresh this many times. Then they are numbered all at once, or listing their
+ * paths would take quadratic time.
+ */
+const MOST_COUNTS = 16;
+
+/** A node test that siblings can share: its text, or for an element's name the name's key. */
+type Group = string | number;
 
 /** What a prefix in an XPath expression stands for at `context`, unless the caller binds it. */
 export function implicitNamespace(tree: Tree, context: Node, prefix: string): string | undefined {
@@ -30,9 +35,9 @@ function stepTo(tree: Tree, node: Node): string {
   if (tree.kind(node) === Kind.Namespace) {
     return name.local === "" ? "namespace::*[name()='']" : `namespace::${name.local}`;
   }
-  const steps = stepsOf(tree);
-  if (!steps.has(node)) addSteps(tree, tree.parent(node), steps);
-  return steps.get(node)!;
+  const test = testFor(tree, node);
+  const { position, size } = rank(tree, node, test === "*" ? test : groupOf(tree, node));
+  return size === 1 ? test : `${test}[${position}]`;
 }
 
 /** Whether the prefix means the same to an expression at any node. */
@@ -40,24 +45,37 @@ function hasUsablePrefix(tree: Tree, { prefix, uri }: Name): boolean {
   return tree.names.soleUriOf(prefix) === uri;
 }
 
-function addSteps(tree: Tree, parent: Node, steps: Map<Node, string>): void {
-  // The siblings that each test matches. Names that differ only in their prefix match as one.
-  const matches = new Map<string | number, Node[]>();
-  const match = (test: string | number, node: Node) => matches.getOrInsert(test, []).push(node);
+function rank(tree: Tree, node: Node, group: Group): { position: number; size: number } {
+  const parent = tree.parent(node);
+  const numbering = tree.childNumbering.getOrInsertComputed(parent, () => ({ counts: 0 }));
+  if (++numbering.counts > MOST_COUNTS) {
+    const positions = (numbering.positions ??= numberChildren(tree, parent)).get(group)!;
+    return { position: positions.get(node)!, size: positions.size };
+  }
+  let position = 0;
+  let size = 0;
   for (let child = tree.firstChild(parent); child !== NONE; child = tree.next(child)) {
-    if (tree.kind(child) !== Kind.Element) match(testFor(tree, child), child);
-    else {
-      match("*", child);
-      match(tree.name(child).key, child);
-    }
+    if (group === "*" ? tree.kind(child) === Kind.Element : groupOf(tree, child) === group) size++;
+    if (child === node) position = size;
   }
-  for (const [matched, nodes] of matches) {
-    nodes.forEach((node, index) => {
-      const test = testFor(tree, node);
-      if ((test === "*") !== (matched === "*")) return;
-      steps.set(node, nodes.length === 1 ? test : `${test}[${index + 1}]`);
-    });
+  return { position, size };
+}
+
+function numberChildren(tree: Tree, parent: Node): Map<Group, Map<Node, number>> {
+  const groups = new Map<Group, Map<Node, number>>();
+  const add = (group: Group, node: Node) => {
+    const positions = groups.getOrInsertComputed(group, () => new Map());
+    positions.set(node, positions.size + 1);
+  };
+  for (let child = tree.firstChild(parent); child !== NONE; child = tree.next(child)) {
+    add(groupOf(tree, child), child);
+    if (tree.kind(child) === Kind.Element) add("*", child);
   }
+  return groups;
+}
+
+function groupOf(tree: Tree, node: Node): Group {
+  return tree.kind(node) === Kind.Element ? tree.name(node).key : testFor(tree, node);
 }
 
 function testFor(tree: Tree, node: Node): string {

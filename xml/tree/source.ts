@@ -47,10 +47,8 @@ export class Source {
 
   /** Keeps a copy of `content`. */
   constructor(content: Uint8Array | string) {
-    const bytes = typeof content === "string" ? encoder.encode(content) : content;
-    this.length = bytes.length;
-    this.bytes = new Uint8Array(bytes.length + PADDING);
-    this.bytes.set(bytes);
+    this.bytes = typeof content === "string" ? encodePadded(content) : padded(content);
+    this.length = this.bytes.length - PADDING;
     this.view = new DataView(this.bytes.buffer);
   }
 
@@ -69,13 +67,13 @@ export class Source {
     if (end - start <= SHORT) return decodeShort(this.bytes, start, end);
     const isNear = start >= this.#wideOffset &&
       start < Math.max(this.#wideOffset + NEAR, this.#wideEnd);
-    if (!isNear || end - start > WINDOW) {
+    if (!isNear || end - start >= WINDOW) {
       this.#wideEnd = 0;
       this.#wideOffset = end;
       if (end - start < NEAR) return this.#asBuffer().toString("utf8", start, end);
       return decoder.decode(this.bytes.subarray(start, end));
     }
-    if (end > this.#wideEnd) {
+    if (end >= this.#wideEnd) {
       this.#wideEnd = Math.min(start + WINDOW, this.length);
       // A character cut in two would send the decoder down its slow path.
       while ((this.bytes[this.#wideEnd]! & 0xc0) === 0x80) this.#wideEnd++;
@@ -84,7 +82,10 @@ export class Source {
       this.#wideIndex = 0;
     }
     const from = this.#wideIndex + countUnits(this.view, this.#wideOffset, start);
-    this.#wideIndex = from + countUnits(this.view, start, end);
+    // What ends at a "<" is text, which holds none, and a search is quicker than a count.
+    this.#wideIndex = this.bytes[end] === 0x3c
+      ? this.#wide.indexOf("<", from)
+      : from + countUnits(this.view, start, end);
     this.#wideOffset = end;
     return this.#wide.slice(from, this.#wideIndex);
   }
@@ -107,6 +108,23 @@ export class Source {
     type Globals = { Buffer: { from(buffer: ArrayBufferLike): NodeBuffer } };
     return this.#buffer ??= (globalThis as unknown as Globals).Buffer.from(this.bytes.buffer);
   }
+}
+
+function padded(head: Uint8Array, tail?: Uint8Array): Uint8Array {
+  const bytes = new Uint8Array(head.length + (tail?.length ?? 0) + PADDING);
+  bytes.set(head);
+  if (tail !== undefined) bytes.set(tail, head.length);
+  return bytes;
+}
+
+/** ASCII is encoded straight into place. `encodeInto` is also twice as quick as `encode`. */
+function encodePadded(text: string): Uint8Array {
+  const head = new Uint8Array(text.length + PADDING);
+  const { read, written } = encoder.encodeInto(text, head);
+  if (written === text.length && read === written) return head;
+  const tail = new Uint8Array((text.length - read) * 3);
+  const rest = encoder.encodeInto(text.slice(read), tail);
+  return padded(head.subarray(0, written), tail.subarray(0, rest.written));
 }
 
 /** The line and column of the byte at `offset` in UTF-8 text. */

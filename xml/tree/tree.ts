@@ -56,6 +56,11 @@ const enum Info {
 /** The offset of a node that an edit made. */
 export const NO_OFFSET = -1;
 
+interface ChildNumbering {
+  counts: number;
+  positions?: Map<string | number, Map<Node, number>>;
+}
+
 const FIRST_CAPACITY = 4096;
 
 /**
@@ -73,6 +78,8 @@ export class Tree {
   readonly skippedEntities = new Set<string>();
   /** How to save the attributes that refer to such an entity. */
   readonly verbatim = new Map<Node, string>();
+  /** By parent, what paths have learned of its children. An entry goes when they change. */
+  readonly childNumbering = new Map<Node, ChildNumbering>();
   /** Whether the order of the indexes is still document order. */
   ordered = true;
   /** Goes up with each change, so that what is derived from the tree can tell that it is stale. */
@@ -282,7 +289,7 @@ export class Tree {
     else this.setNext(previous, node);
     back[node] = previous;
     back[next || first || node] = node;
-    this.version++;
+    this.#noteChange(node);
   }
 
   /** Takes a node out, and discards it with all that it holds. */
@@ -293,6 +300,7 @@ export class Tree {
     if (node === first) this.#startChainOf(node, next);
     else this.setNext(back[node]!, next);
     back[next || first] = back[node]!;
+    this.#noteChange(node);
     for (let inner = node, following; inner !== NONE; inner = following) {
       following = this.following(inner, node);
       for (let held = this.firstAttribute(inner); held !== NONE; held = this.next(held)) {
@@ -300,7 +308,6 @@ export class Tree {
       }
       this.discard(inner);
     }
-    this.version++;
   }
 
   /** Marks a record as removed. Its links stay readable until {@linkcode recycle}. */
@@ -313,6 +320,7 @@ export class Tree {
     this.#records[at] = Kind.None;
     this.#records[at + Field.End] = NONE;
     this.#firstAttributes.delete(node);
+    this.childNumbering.delete(node);
     this.verbatim.delete(node);
     this.#discarded.push(node);
   }
@@ -333,6 +341,11 @@ export class Tree {
     this.#records[at] = info & ~(Info.SpellingMask | Info.KindMask) | Info.Stored | kind;
     this.verbatim.delete(node);
     this.version++;
+  }
+
+  #noteChange(node: Node): void {
+    this.version++;
+    if (isChild(this.kind(node))) this.childNumbering.delete(this.parent(node));
   }
 
   #store(value: string): number {
