@@ -45,6 +45,10 @@ export function truncationError(options?: ErrorOptions): TlsError {
   return new TlsError(message, { ...options, reason: "truncated" });
 }
 
+export function closedError(): Error {
+  return new Deno.errors.BadResource("Cannot continue session: the connection is closed");
+}
+
 /** Whether a socket's error says that the other end has gone. */
 export function isDisconnection(error: unknown): boolean {
   const { BrokenPipe, ConnectionAborted, ConnectionReset, NotConnected, UnexpectedEof } =

@@ -26,7 +26,7 @@ export interface TlsSession extends Reader, Writer, AsyncDisposable {
   readonly resumed: boolean;
   /** The input as a web stream. Cancelling it closes the session. */
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
-  /** The output as a web stream. Closing it calls `closeWrite()`; aborting it cuts the session. */
+  /** The output as a web stream. Closing it calls `closeWrite()`; aborting it closes the session. */
   readonly writable: WritableStream<Uint8Array>;
   /** Reads into `p`. Gives `null` after the peer's close_notify, and throws at any other end. */
   read(p: Uint8Array): Promise<number | null>;

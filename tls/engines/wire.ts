@@ -2,7 +2,7 @@ import { closeTransport } from "../../internal/close_transport.ts";
 import { logError } from "../../internal/log.ts";
 import { writeAll } from "../../internal/write_all.ts";
 import type { Carrier } from "../engine.ts";
-import { isDisconnection } from "../errors.ts";
+import { closedError, isDisconnection } from "../errors.ts";
 
 /** The most plaintext that one write takes, and the most ciphertext that one read asks for. */
 export const CHUNK_SIZE = 65_536;
@@ -16,7 +16,7 @@ export class Wire {
   #isReceiving = false;
   #hasEnded = false;
   #sent: Promise<void> = Promise.resolve();
-  #closed: Error | undefined;
+  #isClosed = false;
 
   /** The bytes given to `onInput` are valid until the next {@linkcode receive}. */
   constructor(carrier: Carrier, onInput: (bytes: Uint8Array) => void) {
@@ -62,11 +62,12 @@ export class Wire {
   }
 
   assertOpen(): void {
-    if (this.#closed !== undefined) throw this.#closed;
+    if (this.#isClosed) throw closedError();
   }
 
   async close(): Promise<void> {
-    this.wake(this.#closed = new Deno.errors.BadResource("the connection is closed"));
+    this.#isClosed = true;
+    if (this.#waiting.size > 0) this.wake(closedError());
     await closeTransport(this.#carrier, "tls")
       .catch((error) => logError("tls", "Cannot close transport", error));
   }
@@ -77,7 +78,7 @@ export class Wire {
     try {
       const size = await this.#carrier.read(this.#buffer);
       if (size === null) this.#hasEnded = true;
-      else if (size > 0 && !this.#closed) this.#onInput(this.#buffer.subarray(0, size));
+      else if (size > 0 && !this.#isClosed) this.#onInput(this.#buffer.subarray(0, size));
     } catch (error) {
       if (isDisconnection(error)) this.#hasEnded = true;
       else failure = error;

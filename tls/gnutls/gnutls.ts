@@ -1,5 +1,6 @@
 import type { Carrier, Engine } from "../engine.ts";
 import { overTcp } from "../engines/tcp.ts";
+import { closedError } from "../errors.ts";
 import type { TlsEngine } from "../options.ts";
 import { library } from "./bindings.ts";
 import { GnutlsChannel } from "./channel.ts";
@@ -14,7 +15,7 @@ const engine: Engine = {
     held.defer(() => configuration.release());
     const secure = (carrier: Carrier) => {
       // A listener may accept a socket in the moment that it is closed.
-      if (held.disposed) throw new Deno.errors.BadResource("the endpoint is closed");
+      if (held.disposed) throw closedError();
       return new GnutlsChannel(carrier, configuration);
     };
     return { secure, ...overTcp(secure), [Symbol.dispose]: () => held.dispose() };

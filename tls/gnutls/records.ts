@@ -1,4 +1,10 @@
-import { handshakeError, protocolError, type TlsError, verificationError } from "../errors.ts";
+import {
+  closedError,
+  handshakeError,
+  protocolError,
+  type TlsError,
+  verificationError,
+} from "../errors.ts";
 import { NO_CERTIFICATE } from "../verify_peer.ts";
 import * as gnutls from "./bindings.ts";
 import {
@@ -211,7 +217,7 @@ export class Records implements Host {
   }
 
   get #session(): Handle {
-    if (this.#handle === undefined) throw new Deno.errors.BadResource("the connection is closed");
+    if (this.#handle === undefined) throw closedError();
     return this.#handle;
   }
 
