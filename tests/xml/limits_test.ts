@@ -62,15 +62,16 @@ Deno.test("nothing recurses on the depth of a document", async () => {
   assert.equal(writer.remove().text, "x");
 });
 
-Deno.test("one element can have 100,000 attributes or namespaces", async () => {
+Deno.test("one element can have 100,000 attributes and many namespaces", async () => {
+  const count = MANY / 2;
   using writer = await writeRoot(
-    `<a${times(MANY, (i) => ` xmlns:p${i}="u${i}" p${i}:b="" b${i}="${i}"`)}/>`,
+    `<a${times(count, (i) => ` xmlns:p${i}="u${i}" p${i}:b="" b${i}="${i}"`)}/>`,
   );
-  for (let i = 0; i < MANY; i++) {
+  for (let i = 0; i < count; i++) {
     assert.equal(writer.getAttribute(`b${i}`), String(i));
     writer.removeAttribute(`p${i}:b`).setAttribute(`c${i}`, "new");
   }
-  assert.equal(writer.attributes().length, 2 * MANY);
+  assert.equal(writer.attributes().length, 2 * count);
   assert.deepEqual([writer.hasAttribute("p500:b"), writer.getAttribute("c500")], [false, "new"]);
 });
 

@@ -207,6 +207,7 @@ Deno.test("text reads the same in any order, across the windows that it is decod
   const orders = [
     indexes,
     indexes.toReversed(),
+    indexes.flatMap((i) => [i, i >> 1, i]),
     indexes.filter((i) => i % 3 > 0),
     indexes.map(() => random.below(600)),
   ];

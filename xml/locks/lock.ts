@@ -94,7 +94,12 @@ export class Lock extends NodeView implements XmlLock {
   }
 
   serialize(options: SaveOptions = {}): string {
-    return decoder.decode(serialize(this.#cursor.open(SAVE), options));
+    const bytes = serialize(this.#cursor.open(SAVE), options);
+    try {
+      return decoder.decode(bytes);
+    } catch (cause) {
+      throw new RangeError(`Cannot ${SAVE}: it is too long for a string; use saveTo()`, { cause });
+    }
   }
 
   async saveTo(writer: Writer, options: SaveOptions & WaitOptions = {}): Promise<void> {

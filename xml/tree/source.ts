@@ -1,3 +1,5 @@
+import { WideWindow } from "./wide_window.ts";
+
 /** What the scanner learned of a value, so that nobody need look at its bytes again. */
 export const enum Spelling {
   Plain = 0,
@@ -38,11 +40,8 @@ export class Source {
   #window = "";
   #windowStart = 0;
   #windowEnd = 0;
-  /** The window for text beyond ASCII, and how far it has been read in bytes and in its units. */
-  #wide = "";
-  #wideEnd = 0;
-  #wideOffset = 0;
-  #wideIndex = 0;
+  #wide: WideWindow | undefined;
+  #lastEnd = 0;
   #lineStarts: number[] | undefined;
 
   /** Keeps a copy of `content`. */
@@ -65,29 +64,20 @@ export class Source {
   /** Decodes bytes that the scanner has checked. */
   utf8(start: number, end: number): string {
     if (end - start <= SHORT) return decodeShort(this.bytes, start, end);
-    const isNear = start >= this.#wideOffset &&
-      start < Math.max(this.#wideOffset + NEAR, this.#wideEnd);
-    if (!isNear || end - start >= WINDOW) {
-      this.#wideEnd = 0;
-      this.#wideOffset = end;
-      if (end - start < NEAR) return this.#asBuffer().toString("utf8", start, end);
-      return decoder.decode(this.bytes.subarray(start, end));
+    const gap = start - this.#lastEnd;
+    this.#lastEnd = end;
+    if (this.#wide?.holds(start, end)) return this.#wide.slice(start, end);
+    if (gap >= 0 && gap < NEAR && end - start < WINDOW) {
+      this.#wide = new WideWindow(
+        this.bytes,
+        this.view,
+        start,
+        Math.min(start + WINDOW, this.length),
+      );
+      return this.#wide.slice(start, end);
     }
-    if (end >= this.#wideEnd) {
-      this.#wideEnd = Math.min(start + WINDOW, this.length);
-      // A character cut in two would send the decoder down its slow path.
-      while ((this.bytes[this.#wideEnd]! & 0xc0) === 0x80) this.#wideEnd++;
-      this.#wide = decoder.decode(this.bytes.subarray(start, this.#wideEnd));
-      this.#wideOffset = start;
-      this.#wideIndex = 0;
-    }
-    const from = this.#wideIndex + countUnits(this.view, this.#wideOffset, start);
-    // What ends at a "<" is text, which holds none, and a search is quicker than a count.
-    this.#wideIndex = this.bytes[end] === 0x3c
-      ? this.#wide.indexOf("<", from)
-      : from + countUnits(this.view, start, end);
-    this.#wideOffset = end;
-    return this.#wide.slice(from, this.#wideIndex);
+    if (end - start < NEAR) return this.#asBuffer().toString("utf8", start, end);
+    return decoder.decode(this.bytes.subarray(start, end));
   }
 
   /** The line that holds the byte at `offset`, from 1. */
@@ -148,21 +138,6 @@ function findLineStarts(bytes: Uint8Array): number[] {
 
 function endsLine(bytes: Uint8Array, offset: number): boolean {
   return bytes[offset] === 0x0a || (bytes[offset] === 0x0d && bytes[offset + 1] !== 0x0a);
-}
-
-/** How many UTF-16 units a range of UTF-8 decodes to. */
-function countUnits(view: DataView, start: number, end: number): number {
-  let count = end - start;
-  for (let i = start; i < end; i += 4) {
-    let word = view.getInt32(i, true);
-    if (end - i < 4) word &= (1 << 8 * (end - i)) - 1;
-    const pairs = word & word << 1;
-    const continuations = (word ^ pairs) >>> 7 & 0x01010101;
-    const fourByteLeads = (pairs & pairs << 2) >>> 7 & 0x01010101;
-    // The multiplication sums the four bytes. The added ones keep each from going below zero.
-    count += (Math.imul(fourByteLeads + 0x01010101 - continuations, 0x01010101) >> 24) - 4;
-  }
-  return count;
 }
 
 /** For each length, an array to hand to `fromCharCode`, so that none is allocated. */
