@@ -31,8 +31,6 @@ export class OpenSession implements TlsSession {
   readonly #details: Details | undefined;
   readonly #ticketDelay: number;
   readonly #lifetime = new Lifetime("TlsSession");
-  /** Calls in progress. Not every transport ends them when it is closed, so disposal does. */
-  readonly #pending = new Map<(error: unknown) => void, string>();
   #hasRead = false;
   #hasWritten = false;
   #hasFailed = false;
@@ -94,20 +92,41 @@ export class OpenSession implements TlsSession {
     });
   }
 
-  read(p: Uint8Array): Promise<number | null> {
-    return this.#run("read", () => p.length === 0 ? Promise.resolve(0) : this.#channel.read(p));
+  async read(p: Uint8Array): Promise<number | null> {
+    this.#lifetime.assertOpen("read");
+    if (p.length === 0) return 0;
+    try {
+      const size = await this.#channel.read(p);
+      this.#hasRead = true;
+      return size;
+    } catch (error) {
+      // A peer whose output was cut short may still be reading, and a timeout breaks nothing.
+      if (error instanceof TlsError && error.reason !== "truncated") this.#hasFailed = true;
+      throw this.#explain(error, "read");
+    }
   }
 
-  write(p: Uint8Array): Promise<number> {
-    return this.#run("write", () => {
-      if (this.#outputEnded) throw new Deno.errors.BrokenPipe("Cannot write: the output has ended");
-      this.#hasWritten = true;
-      return p.length === 0 ? Promise.resolve(0) : this.#channel.write(p);
-    });
+  async write(p: Uint8Array): Promise<number> {
+    this.#lifetime.assertOpen("write");
+    if (this.#outputEnded) throw new Deno.errors.BrokenPipe("Cannot write: the output has ended");
+    if (p.length === 0) return 0;
+    this.#hasWritten = true;
+    try {
+      return await this.#channel.write(p);
+    } catch (error) {
+      this.#hasFailed = true;
+      throw this.#explain(error, "write");
+    }
   }
 
-  closeWrite(): Promise<void> {
-    return this.#run("end the output", () => this.#endOutput());
+  async closeWrite(): Promise<void> {
+    this.#lifetime.assertOpen("end the output");
+    try {
+      await this.#endOutput();
+    } catch (error) {
+      this.#hasFailed = true;
+      throw this.#explain(error, "end the output");
+    }
   }
 
   verifyPeer(name?: string): void {
@@ -129,7 +148,6 @@ export class OpenSession implements TlsSession {
       if (!this.#hasFailed) {
         await settleRelease(this.#sayGoodbye(), { module: "tls", message: "Cannot end session" });
       }
-      for (const [reject, action] of this.#pending) reject(this.#lifetime.closedError(action));
       await this.#channel.destroy();
     });
   }
@@ -138,24 +156,9 @@ export class OpenSession implements TlsSession {
     return this.close();
   }
 
-  #run<T>(action: string, start: () => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      this.#lifetime.assertOpen(action);
-      start().then((result) => {
-        this.#pending.delete(reject);
-        if (action === "read" && result !== 0) this.#hasRead = true;
-        resolve(result);
-      }, (error) => {
-        this.#pending.delete(reject);
-        // A peer whose output was cut short may still be reading.
-        const isFatal = error instanceof TlsError
-          ? error.reason !== "truncated"
-          : action !== "read";
-        if (isFatal) this.#hasFailed = true;
-        reject(this.#lifetime.ended ? this.#lifetime.closedError(action) : error);
-      });
-      this.#pending.set(reject, action);
-    });
+  /** A call that disposal interrupted fails as one after it does. */
+  #explain(error: unknown, action: string): unknown {
+    return this.#lifetime.ended ? this.#lifetime.closedError(action) : error;
   }
 
   #endOutput(): Promise<void> {

@@ -90,6 +90,8 @@ Deno.test("a listener outlasts a shortage of file descriptors", async () => {
     await using listener = listen({ port: 0, ...${JSON.stringify(identities.good)} });
     const logged = Promise.withResolvers();
     setLogger(({ level, message }) => level === "error" && logged.resolve(message));
+    // The runtime sets up its signals late, and panics if it finds no descriptor for them then.
+    Deno.addSignalListener("SIGHUP", () => {});
     const files = [];
     try { while (true) files.push(Deno.openSync("/dev/null")); } catch { files.pop().close(); }
     const connecting = connect({ port: listener.addr.port, caCerts: ${JSON.stringify(caCerts)} });

@@ -143,6 +143,23 @@ for (const { name, engine, ignore } of ENGINES) {
     await assert.rejects(receiveLine(client), failure("handshake"));
   });
 
+  test("ends its pending calls at disposal, even if the transport does not", async () => {
+    using sockets = await socketPair();
+    let isStuck = false;
+    const stubborn = {
+      read: (p: Uint8Array) => isStuck ? new Promise<never>(() => {}) : sockets.near.read(p),
+      write: (p: Uint8Array) => isStuck ? new Promise<never>(() => {}) : sockets.near.write(p),
+    };
+    const serving = startTls(sockets.far, { role: "server", ...identities.good, engine });
+    const client = await startTls(stubborn, { role: "client", verify: "none", engine });
+    await using _server = await serving;
+    isStuck = true;
+    const pending = [send(client, "a"), receiveLine(client)]
+      .map((call) => assert.rejects(call, /the TlsSession is closed/));
+    await client.writable.abort();
+    await Promise.all(pending);
+  });
+
   test("runs inside another session", async () => {
     await using pair = await sessionPair();
     const serving = startTls(pair.server, { role: "server", ...identities.good, engine });

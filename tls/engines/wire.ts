@@ -13,6 +13,7 @@ export class Wire {
   readonly #onInput: (bytes: Uint8Array) => void;
   readonly #buffer = new Uint8Array(CHUNK_SIZE);
   readonly #waiting = new Set<PromiseWithResolvers<void>>();
+  readonly #flushing = new Set<(error: unknown) => void>();
   #isReceiving = false;
   #hasEnded = false;
   #sent: Promise<void> = Promise.resolve();
@@ -51,14 +52,19 @@ export class Wire {
 
   /** Sends `bytes` after all earlier ones. A failure shows in {@linkcode flush}, and lasts. */
   send(bytes: Uint8Array): void {
+    if (bytes.length === 0) return;
     this.#sent = this.#sent.then(() => writeAll(this.#carrier, bytes))
       .then(() => (this.#carrier as { flush?(): void }).flush?.());
     this.#sent.catch(() => {});
   }
 
-  /** Waits until the carrier has taken all that was sent. */
+  /** Waits until the carrier has taken all that was sent. Not every carrier gives up when closed. */
   flush(): Promise<void> {
-    return this.#sent;
+    return new Promise((resolve, reject) => {
+      this.assertOpen();
+      this.#flushing.add(reject);
+      this.#sent.then(resolve, reject).then(() => this.#flushing.delete(reject));
+    });
   }
 
   assertOpen(): void {
@@ -67,6 +73,7 @@ export class Wire {
 
   async close(): Promise<void> {
     this.#isClosed = true;
+    for (const reject of this.#flushing) reject(closedError());
     if (this.#waiting.size > 0) this.wake(closedError());
     await closeTransport(this.#carrier, "tls")
       .catch((error) => logError("tls", "Cannot close transport", error));

@@ -110,13 +110,12 @@ export class GnutlsChannel implements Channel {
       this.#failure = error;
     }
     // Reading may have called for an answer. If that fails, so will the next write.
-    this.#send();
+    this.#wire.send(this.#records.takeOutput());
     return size;
   }
 
   #send(): Promise<void> {
-    const output = this.#records.takeOutput();
-    if (output.length > 0) this.#wire.send(output);
+    this.#wire.send(this.#records.takeOutput());
     return this.#wire.flush();
   }
 
