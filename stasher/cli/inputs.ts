@@ -34,8 +34,11 @@ export async function clientOf(invocation: Invocation): Promise<Client> {
     return await connect(nodes.length > 0 ? nodes : undefined);
   }
   const token = await textOf(invocation, "token-file") ?? variable("STASHER_TOKEN");
-  if (token === undefined) {
-    throw new CommandError("usage", "A node on the network needs --token-file or STASHER_TOKEN");
+  if (!token) {
+    throw new CommandError(
+      "usage",
+      "A node on the network needs a token, in --token-file or STASHER_TOKEN",
+    );
   }
   const ca = await textOf(invocation, "ca");
   const caCerts = ca === undefined ? undefined : [ca];

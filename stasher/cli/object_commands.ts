@@ -51,6 +51,7 @@ export const put: Command = {
     }
     using file = path === undefined ? undefined : await Deno.open(path);
     const info = await file?.stat();
+    if (info?.isDirectory) throw new CommandError("failed", `Cannot read ${path}: it is a folder`);
     using progress = new Progress(invocation, info?.size);
     await using client = await clientOf(invocation);
     const isConditional = invocation.has("create") || invocation.has("if");

@@ -47,7 +47,9 @@ export class Directory implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.#lock.close();
+    // A process that another thread is starting shares the file, and would keep it locked meanwhile.
+    using lock = this.#lock;
+    lock.unlockSync();
   }
 }
 

@@ -24,6 +24,18 @@ Deno.test("a second node on a directory is refused, and the first goes on", asyn
   await create(await rig.connect(directory), "a");
 });
 
+Deno.test("a directory is free as soon as it is closed, while processes are being started", async () => {
+  await using rig = new Rig();
+  const directory = rig.folder();
+  const source = 'postMessage(0); while (true) await new Deno.Command("true").output();';
+  const worker = new Worker(`data:text/javascript,${source}`, { type: "module" });
+  rig.defer(() => worker.terminate());
+  await new Promise((resolve) => worker.onmessage = resolve);
+  for (let i = 0; i < 20; i++) {
+    await assert.doesNotReject(async () => (await open(directory)).close());
+  }
+});
+
 Deno.test("a directory too deep for a socket is refused for that reason, unless linked to", async () => {
   await using rig = new Rig();
   const folder = rig.folder();

@@ -91,6 +91,18 @@ export async function sharedStoreContract(
     assert.equal(await textOf(client, "b"), "b");
   });
 
+  await rule("a client leaves a node that has lost its store", async (direct, rig) => {
+    rig.use(captureLog());
+    const { proxy, store } = proxied(direct);
+    await using link = new AsyncDisposableStack();
+    link.use(proxy);
+    const nodes = [await rig.node({ store }), await rig.node({ store: direct })];
+    const client = await rig.connect(nodes.map(({ directory }) => directory));
+    await create(client, "a");
+    await link.disposeAsync();
+    assert.equal(await eventually(() => textOf(client, "a")), "a");
+  });
+
   await rule("two repositories do not touch each other", async (store, rig) => {
     const one = await rig.open({ store });
     const other = await rig.open({ store: { ...store, repository: `${store.repository}0` } });

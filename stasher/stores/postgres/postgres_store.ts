@@ -76,6 +76,8 @@ class PostgresStore implements Store {
   readonly #listening: Promise<void>;
   /** The latest revision that has been heard of, in any way. */
   #latest = 0;
+  #notified = 0;
+  #commits = 0;
   /** This node's last commit, which a follower that has kept up need not read back. */
   #own: LogPage["commits"][number] | undefined;
 
@@ -114,26 +116,14 @@ class PostgresStore implements Store {
     return rows.map(([name]) => decodeUtf8(name));
   }
 
-  async commit({ epoch, operations, entry }: Commit): Promise<number | "conflict" | "fenced"> {
-    const [[revision]] = await this.#db.commit(
-      `SELECT ${this.#schema}.apply(?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-      [
-        epoch,
-        operations.map(({ name }) => utf8(name)),
-        operations.map(({ expected }) => expected ?? null),
-        operations.map(({ next }) => next?.uuid ?? null),
-        operations.map(({ next }) => next === null ? 0 : next?.size ?? null),
-        operations.map(({ next }) => next?.blob ?? null),
-        operations.map(({ next }) => next?.bytes ?? null),
-        entry,
-        this.#history,
-      ],
-    ) as [[number]];
-    if (revision === -3) throw sweptError();
-    if (revision < 0) return revision === -1 ? "conflict" : "fenced";
-    this.#own = { revision, entry };
-    this.#hear(revision);
-    return revision;
+  async commit(commit: Commit): Promise<number | "conflict" | "fenced"> {
+    this.#commits++;
+    try {
+      return await this.#apply(commit);
+    } finally {
+      this.#commits--;
+      this.#hear(this.#notified);
+    }
   }
 
   async fence(epoch: number): Promise<void> {
@@ -242,6 +232,28 @@ class PostgresStore implements Store {
     await Promise.all([this.#db[Symbol.asyncDispose](), this.#listening]);
   }
 
+  async #apply({ epoch, operations, entry }: Commit): Promise<number | "conflict" | "fenced"> {
+    const [[revision]] = await this.#db.commit(
+      `SELECT ${this.#schema}.apply(?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+      [
+        epoch,
+        operations.map(({ name }) => utf8(name)),
+        operations.map(({ expected }) => expected ?? null),
+        operations.map(({ next }) => next?.uuid ?? null),
+        operations.map(({ next }) => next === null ? 0 : next?.size ?? null),
+        operations.map(({ next }) => next?.blob ?? null),
+        operations.map(({ next }) => next?.bytes ?? null),
+        entry,
+        this.#history,
+      ],
+    ) as [[number]];
+    if (revision === -3) throw sweptError();
+    if (revision < 0) return revision === -1 ? "conflict" : "fenced";
+    this.#own = { revision, entry };
+    this.#hear(revision);
+    return revision;
+  }
+
   #query<Row>(text: string, params?: unknown[]): Promise<Row[]> {
     return this.#otherLanes.run(() => this.#db.query<Row>(text, params));
   }
@@ -286,7 +298,11 @@ class PostgresStore implements Store {
       try {
         await using listener = await pool.listen(this.#schema, { signal });
         await this.head();
-        for await (const { payload } of listener) this.#hear(Number(payload) || 0);
+        for await (const { payload } of listener) {
+          this.#notified = Number(payload) || 0;
+          // It may tell of this node's own commit, whose reply will save reading the log.
+          if (this.#commits === 0) this.#hear(this.#notified);
+        }
       } catch (error) {
         if (!signal.aborted) {
           logDebug("stasher", `Cannot listen to PostgreSQL: ${messageOf(error)}`);

@@ -23,8 +23,9 @@ export interface Backend {
 /** Whether these bytes, on their way to PostgreSQL or etcd, are a commit of stasher's. */
 export function isCommit(chunk: Uint8Array): boolean {
   const text = new TextDecoder("latin1").decode(chunk);
-  // To the one it is the only statement with nine parameters, and to the other a comparison.
-  return text.startsWith("B") && text.slice(5, 80).includes("\0\x09\0\0\0") ||
+  // The only statement that is bound to nine parameters, or a transaction that compares.
+  const afterName = text.indexOf("\0", 6) + 1;
+  return text.startsWith("B") && text.startsWith("\0\0\0\x09", afterName) ||
     text.includes('"compare":[{');
 }
 
