@@ -55,8 +55,15 @@ export function commandFor(
 export function scriptFor(source: SessionSource, script: string, signal?: AbortSignal): Command[] {
   source.lifetime.assertOpen("execute statement");
   const statements = source.dialect.parser.parseScript(script);
-  const last = statements.findLast(({ control }) => control && control !== "rollbackTo");
-  if (source.session === undefined && last?.control === "begin") throw transactionOnPool();
+  // On SQLite a savepoint outside a transaction begins one.
+  const opens = ({ control, keyword }: ParsedStatement) =>
+    control === "begin" || keyword === "savepoint";
+  const lastEnd = statements.findLastIndex(({ control }) =>
+    control === "commit" || control === "rollback"
+  );
+  if (source.session === undefined && statements.findLastIndex(opens) > lastEnd) {
+    throw transactionOnPool();
+  }
   return statements.map((statement) => ({ statement, params: NONE, signal }));
 }
 

@@ -1,5 +1,6 @@
 import { bind } from "./commands.ts";
 import type { Result } from "./results.ts";
+import type { Level } from "./session/session.ts";
 import type { SessionSource } from "./session/session_source.ts";
 import { SqlError, withIndex } from "./sql_error.ts";
 import type { ParsedStatement } from "./text/statement_parser.ts";
@@ -12,7 +13,7 @@ export async function executeMany(
   source: SessionSource,
   statement: ParsedStatement,
   paramSets: Iterable<readonly unknown[]>,
-  signal: AbortSignal | undefined,
+  { signal, asker }: { signal: AbortSignal | undefined; asker?: Level },
 ): Promise<Result<unknown>> {
   if (statement.control !== undefined) {
     throw new TypeError("Cannot execute statement: executeMany() has a transaction of its own");
@@ -44,6 +45,6 @@ export async function executeMany(
         if (sets.length === BATCH_SIZE) await send();
       }
       if (sets.length > 0) await send();
-    }, signal), signal);
+    }, { signal, asker }), signal);
   return total;
 }

@@ -39,7 +39,7 @@ export async function insertMany(source: SessionSource, load: BulkLoad): Promise
         throw error;
       }
       return await loader.finish();
-    }, signal), signal);
+    }, { signal, asker: source.level }), signal);
 }
 
 /** Gives a function for each row in turn. The array that it returns is the same each time. */

@@ -88,7 +88,9 @@ class PreparedStatement<T> implements Statement<T> {
 
   async executeMany(sets: Iterable<readonly unknown[]>, options?: CallOptions): Promise<Result<T>> {
     this.#lifetime.assertOpen("execute statement");
-    return await executeMany(this.#source, this.#statement, sets, options?.signal) as Result<T>;
+    return await executeMany(this.#source, this.#statement, sets, {
+      signal: options?.signal,
+    }) as Result<T>;
   }
 
   close(): void {

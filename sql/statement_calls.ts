@@ -86,7 +86,10 @@ export abstract class StatementCalls implements Queryable {
     const results: Result[] = [];
     const collect = (result: Result<unknown>) => void results.push(result as Result);
     try {
-      await this.#source.use((session) => session.runScript(commands, collect), signal);
+      await this.#source.use(
+        (session) => session.runScript(commands, collect, this.#source.level),
+        signal,
+      );
     } catch (error) {
       if (error instanceof SqlError) error.index = results.length;
       throw error;
@@ -100,7 +103,10 @@ export abstract class StatementCalls implements Queryable {
     { signal }: CallOptions = {},
   ): Promise<Result<T>> {
     const statement = templateFor(this.#source, text);
-    return await executeMany(this.#source, statement, paramSets, signal) as Result<T>;
+    return await executeMany(this.#source, statement, paramSets, {
+      signal,
+      asker: this.#source.level,
+    }) as Result<T>;
   }
 
   async insertMany(
@@ -132,6 +138,8 @@ export abstract class StatementCalls implements Queryable {
   ): Awaitable<Result<unknown>> {
     const [params, { signal }] = splitArguments(rest);
     const command = commandFor(this.#source, text, params, { signal, arrays });
-    return this.#source.use((session) => session.run(command), signal);
+    // A query changes nothing that a savepoint's rollback could lose.
+    const asker = command.statement.keyword === "select" ? undefined : this.#source.level;
+    return this.#source.use((session) => session.run(command, asker), signal);
   }
 }

@@ -115,7 +115,7 @@ class ScopedTransaction extends TransactionCalls implements Transaction {
     }
     if (this.#ending === undefined) return;
     // Its failure went to whoever began it.
-    await Promise.allSettled([session.settle(), this.#ending]);
+    await session.awaitEnd(this.#ending).catch(() => {});
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -16,6 +16,7 @@ import type { ClientOptions, ClientQuery, ClientResult } from "./client.ts";
 import { CopyLoader } from "./copy_loader.ts";
 import { describeTypes } from "./describe.ts";
 import { isStalePlan } from "./errors.ts";
+import { mayAlter, PlanCache } from "./plan_cache.ts";
 import { type Ask, ResultReader } from "./result_reader.ts";
 import { ServerCursor } from "./server_cursor.ts";
 import { type Protocol, Wire } from "./wire.ts";
@@ -49,7 +50,7 @@ const MAX_CHANNEL_BYTES = 63;
 
 export class PostgresLink implements Link {
   readonly #wire: Wire;
-  readonly #schema: PostgresDatabase["schema"];
+  readonly #plans: PlanCache;
   readonly #reader: ResultReader;
   #inTransaction = false;
   /** Whether the server refuses statements until a rollback. */
@@ -64,7 +65,7 @@ export class PostgresLink implements Link {
 
   private constructor(wire: Wire, schema: PostgresDatabase["schema"]) {
     this.#wire = wire;
-    this.#schema = schema;
+    this.#plans = new PlanCache(schema);
     this.#reader = new ResultReader(wire.client, this.#ask);
   }
 
@@ -93,7 +94,9 @@ export class PostgresLink implements Link {
     if (statement.control !== undefined) return this.#control(statement, signal);
     const { text, source, keyword } = statement;
     if (WORTH_CACHING.test(keyword)) {
-      return this.#send({ text, source, params, protocol: "cached", arrays, signal });
+      const request = { text, source, params, protocol: "cached", arrays, signal } as const;
+      if (!mayAlter(this.#plans.planFor(text), params)) return this.#send(request);
+      return this.#checkTypes(statement, signal).then(() => this.#send(request));
     }
     if (keyword === "copy" && /\b(?:from\s+stdin|to\s+stdout)\b/i.test(text)) {
       throw new TypeError(
@@ -110,12 +113,17 @@ export class PostgresLink implements Link {
     signal?: AbortSignal,
   ): Promise<Result<unknown>> {
     await this.#catchUp(signal);
+    const known = this.#plans.planFor(statement.text);
+    if (sets.some((params) => mayAlter(known, params))) await this.#checkTypes(statement, signal);
     logSql(statement.source);
-    const text = this.#versioned(statement.text);
-    const batch = this.#wire.batch(sets.map((params) => this.#wire.query(text, params, "cached")));
+    const plan = this.#plans.planFor(statement.text);
+    const batch = this.#wire.batch(
+      sets.map((params) => this.#wire.query(plan.text, params, "cached")),
+    );
     const results = await this.#wire.send(batch, signal).catch((error) => {
       throw this.#failure(error, { source: statement.source, params: sets[error?.index], signal });
     });
+    plan.types ??= results[0]!.statement.types;
     const { rows, columns } = await this.#reader.read(results[0]!, results.flat());
     return { rowCount: results.reduce((sum, { count }) => sum + (count ?? 0), 0), rows, columns };
   }
@@ -207,11 +215,8 @@ export class PostgresLink implements Link {
   async #send(request: Request): Promise<Result<unknown>> {
     const { text, source = text, params = [], protocol, arrays, signal } = request;
     if (this.#loader !== undefined) await this.#endCopy();
-    const query = this.#wire.query(
-      protocol === "cached" ? this.#versioned(text) : text,
-      params,
-      protocol,
-    );
+    const plan = protocol === "cached" ? this.#plans.planFor(text) : undefined;
+    const query = this.#wire.query(plan?.text ?? text, params, protocol);
     if (arrays) query.values();
     let result: ClientResult;
     let rows: unknown[] = [];
@@ -236,6 +241,7 @@ export class PostgresLink implements Link {
       if (!isStalePlan(error) || this.#inTransaction || request.isRetry) throw failure;
       return this.#send({ ...request, isRetry: true });
     }
+    if (plan) plan.types ??= result.statement.types;
     if (request.commits && result.command === "ROLLBACK") throw rolledBackInstead();
     return this.#reader.read(result, rows, arrays);
   }
@@ -246,13 +252,9 @@ export class PostgresLink implements Link {
     let result: Result<unknown> = { rowCount: 0, rows: [], columns: [] };
     signal?.throwIfAborted();
     try {
+      const request = { text, protocol: "simple", commits: control === "commit", signal } as const;
       if (ends && this.#unsentBegin !== undefined) this.#unsentBegin = undefined;
-      else {result = await this.#send({
-          text,
-          protocol: "simple",
-          commits: control === "commit",
-          signal,
-        });}
+      else result = await this.#send(request);
       this.#inTransaction = !ends;
       this.#aborted = false;
     } catch (error) {
@@ -311,21 +313,21 @@ export class PostgresLink implements Link {
   #failure(error: unknown, request: Partial<Request> & { action?: string }): unknown {
     const { action = EXECUTE, source: sql, params, signal } = request;
     this.#aborted = this.#inTransaction;
-    if (isStalePlan(error)) this.#schema.version++;
+    if (isStalePlan(error)) this.#plans.invalidate();
     return this.#wire.explain(error, { action, sql, params }, signal);
   }
 
-  /**
-   * The client keeps compiled statements by their text, and one whose table has changed fails, with
-   * its transaction. They cannot be dropped behind the client's back, so the text changes instead.
-   */
-  #versioned(text: string): string {
-    return this.#schema.version === 0 ? text : `${text}\n-- ${this.#schema.version}`;
+  /** Has a statement compiled anew if its parameters' types have changed. */
+  async #checkTypes(statement: ParsedStatement, signal: AbortSignal | undefined): Promise<void> {
+    const { types } = await this.#describe(statement, EXECUTE, signal);
+    if (String(types) !== String(this.#plans.planFor(statement.text).types)) {
+      this.#plans.invalidate();
+    }
   }
 
   /** Others see a change when it commits, and a rollback is a change too. */
   #noteChange(): void {
-    this.#schema.version++;
+    this.#plans.invalidate();
     this.#changedSchema = this.#inTransaction;
   }
 }

@@ -1,4 +1,5 @@
 // PostgreSQL's side of the value mapping.
+import { copyOf } from "../values/copy_of.ts";
 import type { ValueEncoder } from "../values/encode_params.ts";
 import { narrowInteger } from "../values/integer.ts";
 import { parseJson, stringifyJson } from "../values/json.ts";
@@ -13,11 +14,14 @@ import {
 import type { ClientOptions } from "./client.ts";
 
 export const OID = {
+  bool: 16,
   bytea: 17,
   int8: 20,
   int2: 21,
   int4: 23,
   json: 114,
+  float4: 700,
+  float8: 701,
   byteaArray: 1001,
   date: 1082,
   time: 1083,
@@ -32,8 +36,8 @@ export const OID = {
 export const encodeForPostgres: ValueEncoder = (value) => {
   if (typeof value !== "object") return Object.is(value, -0) ? "-0" : `${value}`;
   if (value instanceof Uint8Array) return `\\x${value.toHex()}`;
-  if (Array.isArray(value)) return value;
-  return isTimeValue(value) ? withEra(formatTime(value)) : stringifyJson(value);
+  if (Array.isArray(value)) return copyOf(value);
+  return isTimeValue(value) ? withEra(formatTime(value, "+00:00")) : stringifyJson(value);
 };
 
 /** The client's parsers and serializers, where its own would lose something. */

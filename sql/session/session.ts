@@ -14,11 +14,15 @@ export interface Level {
   readonly children: Children;
   /** What to take back in memory if it rolls back, oldest first. */
   readonly undo: (() => void)[];
+  /** How many bulk loads in it are waiting for their rows. */
+  pausedLoads: number;
 }
 
 const EXECUTE = "execute statement";
 /** How long a disposal lets pending statements run before it cancels them, in milliseconds. */
 const GRACE_PERIOD = 250;
+/** How long a disposal waits for a COMMIT that is under way. */
+const COMMIT_TIMEOUT = 10_000;
 
 /**
  * A link, with the rules of transactions. Calls take turns in the order they were made, so what
@@ -34,8 +38,6 @@ export class Session {
   #failure: { error: unknown } | undefined;
   /** How many disposals are tired of waiting for their turn. */
   #hurrying = 0;
-  /** Whether `atomically` has lent out its turn. */
-  #paused = false;
 
   constructor(link: Link, dialect: Dialect) {
     this.#link = link;
@@ -55,11 +57,13 @@ export class Session {
     return !this.#turns.isFull && !this.#link.inTransaction && this.#levels.length === 0;
   }
 
-  run(command: Command): Awaitable<Result<unknown>> {
-    if (command.statement.control === undefined) {
-      return this.perform((link) => link.run(command), command.signal);
-    }
-    return this.#inTurn(() => this.#runByHand(command), command.signal);
+  /** Here and below, `asker` is the level whose Transaction asked, if the work must be its own. */
+  run(command: Command, asker?: Level): Awaitable<Result<unknown>> {
+    return this.#inTurn(() => {
+      this.#assertInnermost(asker);
+      if (command.statement.control !== undefined) return this.#runByHand(command);
+      return this.#guarded((link) => link.run(command));
+    }, command.signal);
   }
 
   /** Does work that is part of the open transaction, if any: a failure aborts that. */
@@ -68,8 +72,13 @@ export class Session {
   }
 
   /** Runs statements in order, and rolls back a transaction that they began if one fails. */
-  runScript(commands: Command[], onResult: (result: Result<unknown>) => void): Awaitable<void> {
+  runScript(
+    commands: Command[],
+    onResult: (result: Result<unknown>) => void,
+    asker?: Level,
+  ): Awaitable<void> {
     return this.#inTurn(async () => {
+      this.#assertInnermost(asker);
       const wasOutside = !this.#link.inTransaction && this.#levels.length === 0;
       try {
         for (const command of commands) onResult(await this.#runByHand(command));
@@ -86,18 +95,20 @@ export class Session {
    */
   atomically<T>(
     work: (link: Link, pause: <U>(waiting: Promise<U>) => Promise<U>) => Promise<T>,
-    signal?: AbortSignal,
+    { signal, asker }: { signal: AbortSignal | undefined; asker: Level | undefined },
   ): Awaitable<T> {
     return this.#inTurn(async () => {
+      this.#assertInnermost(asker);
+      this.#assertUsable(EXECUTE);
       const own = this.#levels.length === 0 ? await this.#begin({ signal }) : undefined;
       const level = this.innermost!;
       let result: T;
       try {
-        result = await this.#guarded((link) =>
-          work(link, (waiting) => this.#pause(level, waiting))
-        );
+        result = await work(this.#link, (waiting) => this.#pause(level, waiting));
       } catch (error) {
         if (own) await this.#rollback(own).catch(logFailedRollback);
+        // If its level ended during a pause, the session may be in someone else's transaction now.
+        else if (this.#levels.includes(level)) this.#fail(error);
         throw error;
       } finally {
         // Their turn comes after this one, and their connection awaits it.
@@ -111,9 +122,8 @@ export class Session {
   /** Begins a transaction, or a savepoint in `parent`. */
   begin(mode: TransactionMode, parent?: Level): Awaitable<Level> {
     return this.#inTurn(() => {
-      if (this.innermost === parent && !this.#paused && (parent || !this.#link.inTransaction)) {
-        return this.#begin(mode);
-      }
+      const isFree = parent ? parent.pausedLoads === 0 : !this.#link.inTransaction;
+      if (this.innermost === parent && isFree) return this.#begin(mode);
       throw new TypeError(
         parent === undefined
           ? "Cannot begin transaction: one is already open on this connection. " +
@@ -144,9 +154,9 @@ export class Session {
     if (!this.isIdle) await this.#promptly(() => this.#rollBackByHand());
   }
 
-  /** Waits a bounded time for a COMMIT that is under way. */
-  async settle(): Promise<void> {
-    await this.#promptly(() => {});
+  /** Waits a bounded time for the end of a transaction that is under way, without cancelling it. */
+  awaitEnd(ending: Promise<void>): Promise<void> {
+    return this.#bounded(ending, COMMIT_TIMEOUT);
   }
 
   async close(): Promise<void> {
@@ -173,9 +183,17 @@ export class Session {
       if (hurried) this.#hurrying--;
       return work();
     });
-    if (!(done instanceof Promise)) return;
-    const limit = setTimeout(() => this.close(), RELEASE_TIMEOUT);
-    await done.finally(() => clearTimeout(limit));
+    if (done instanceof Promise) await this.#bounded(done, RELEASE_TIMEOUT);
+  }
+
+  /** Closes the link if `work` takes too long, which makes that fail. */
+  async #bounded(work: Promise<unknown>, timeout: number): Promise<void> {
+    const limit = setTimeout(() => this.close(), timeout);
+    try {
+      await work;
+    } finally {
+      clearTimeout(limit);
+    }
   }
 
   #guarded<T>(work: (link: Link) => Awaitable<T>): Awaitable<T> {
@@ -192,6 +210,14 @@ export class Session {
   #fail(error: unknown): never {
     if (this.#levels.length > 0) this.#failure ??= { error };
     throw error;
+  }
+
+  /** The savepoint's rollback would take the work with it, and the transaction would commit without. */
+  #assertInnermost(asker: Level | undefined): void {
+    if (asker === undefined || asker === this.innermost) return;
+    throw new TypeError(
+      `Cannot ${EXECUTE}: a savepoint is open in this transaction; use that, or end it first`,
+    );
   }
 
   #assertUsable(action: string): void {
@@ -221,15 +247,14 @@ export class Session {
   }
 
   async #pause<T>(level: Level, waiting: Promise<T>): Promise<T> {
-    const wasPaused = this.#paused;
-    this.#paused = true;
+    level.pausedLoads++;
     this.#turns.release();
     let value: T;
     try {
       value = await waiting;
     } finally {
       if (!this.#turns.tryAcquire()) await this.#turns.acquire();
-      this.#paused = wasPaused;
+      level.pausedLoads--;
     }
     if (!this.#levels.includes(level)) {
       throw new Deno.errors.BadResource("Cannot insert rows: the Transaction is closed");
@@ -243,7 +268,7 @@ export class Session {
     const savepoint = this.#link.inTransaction ? `scopekit_${this.#levels.length}` : undefined;
     if (savepoint === undefined) await this.#link.begin(mode);
     else await this.#guarded(() => this.#control(`SAVEPOINT ${savepoint}`, mode.signal));
-    const level = { savepoint, children: new Children(), undo: [] };
+    const level = { savepoint, children: new Children(), undo: [], pausedLoads: 0 };
     this.#levels.push(level);
     return level;
   }
@@ -253,7 +278,7 @@ export class Session {
     try {
       signal?.throwIfAborted();
       this.#assertUsable("commit");
-      if (this.innermost !== level || this.#paused) {
+      if (this.innermost !== level || level.pausedLoads > 0) {
         throw new TypeError("Cannot commit: a savepoint or a bulk load in it is still open");
       }
       sent = level.savepoint === undefined;
@@ -285,9 +310,13 @@ export class Session {
     // If the database has rolled back by itself, the levels around this one stay aborted.
     if (!this.#link.inTransaction) return;
     try {
-      if (savepoint === undefined) return void await this.#control("ROLLBACK");
-      await this.#control(`ROLLBACK TO SAVEPOINT ${savepoint}`);
-      await this.#control(`RELEASE SAVEPOINT ${savepoint}`);
+      const texts = savepoint === undefined
+        ? ["ROLLBACK"]
+        : [`ROLLBACK TO SAVEPOINT ${savepoint}`, `RELEASE SAVEPOINT ${savepoint}`];
+      for (const text of texts) {
+        const running = this.#control(text);
+        if (running instanceof Promise) await this.#bounded(running, RELEASE_TIMEOUT);
+      }
       this.#failure = undefined;
     } catch (error) {
       await this.close(); // Its state is unknown.

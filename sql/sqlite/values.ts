@@ -28,8 +28,9 @@ export const encodeForSqlite: ValueEncoder = (value) => {
       return value ? 1n : 0n;
     default:
       // Any other object, in first place, would be taken for named parameters.
-      if (value instanceof Uint8Array) return value;
-      return isTimeValue(value) ? formatTime(value) : stringifyJson(value);
+      if (value instanceof Uint8Array) return new Uint8Array(value);
+      // With no offset, as CURRENT_TIMESTAMP has it: SQLite compares times as text.
+      return isTimeValue(value) ? formatTime(value, "") : stringifyJson(value);
   }
 };
 
@@ -71,9 +72,11 @@ export function decoderFor(declaration: string | null, alwaysBigInt: boolean): D
 
 /** With as many digits after the point as were declared, as PostgreSQL gives it. */
 function decimalText(stored: number | bigint, digits: number | null): string {
-  const shortest = String(stored);
+  const shortest = /e/.test(String(stored))
+    ? stored.toLocaleString("en", { useGrouping: false, maximumSignificantDigits: 17 })
+    : String(stored);
   if (digits === null || digits < 0 || digits > 100) return shortest;
   const [whole, fraction = ""] = shortest.split(".");
-  if (fraction.length > digits || shortest.includes("e")) return Number(stored).toFixed(digits);
+  if (fraction.length > digits) return Number(stored).toFixed(digits);
   return digits === 0 ? shortest : `${whole}.${fraction.padEnd(digits, "0")}`;
 }

@@ -1,4 +1,5 @@
 // Between what a database gives for a column and what the table's definition promises.
+import { copyOf } from "../values/copy_of.ts";
 import { narrowInteger } from "../values/integer.ts";
 import { jsonOrText, stringifyJson } from "../values/json.ts";
 import { parseDate, parseDateTime, parseInstant, parseTime } from "../values/temporal_text.ts";
@@ -8,6 +9,8 @@ import type { ColumnType } from "./definition.ts";
 export interface Codec {
   read(value: unknown): unknown;
   write?(value: unknown): unknown;
+  /** Whether an array can be one value of it. */
+  holdsArrays?: boolean;
 }
 
 const fromText = (parse: (text: string) => unknown): Codec => ({
@@ -24,15 +27,22 @@ export const CODECS: Record<ColumnType, Codec> = {
     read: (value) =>
       value === 1 || value === 1n ? true : value === 0 || value === 0n ? false : value,
   },
-  date: fromText(parseDate),
+  // SQLite compares these as text, so a day must have the one spelling.
+  date: {
+    ...fromText(parseDate),
+    write: (value) =>
+      value instanceof Date
+        ? value.toTemporalInstant().toZonedDateTimeISO("UTC").toPlainDate()
+        : value,
+  },
   time: fromText(parseTime),
   timestamp: fromText(parseDateTime),
   timestamptz: fromText(parseInstant),
   // Rows get a copy, so that a change made in place can be told from what was read.
   bytes: { read: copyOf },
-  array: { read: copyOf },
+  array: { read: copyOf, holdsArrays: true },
   // It is selected as text: once parsed, a JSON string could not be told from unparsed text.
-  json: { read: (text) => jsonOrText(text as string), write: stringifyJson },
+  json: { read: (text) => jsonOrText(text as string), write: stringifyJson, holdsArrays: true },
 };
 
 /** Whether two values of a column are the same, as a database would store them. */
@@ -44,17 +54,6 @@ export function isSameValue(a: unknown, b: unknown): boolean {
       a.every((byte, at) => byte === b[at]);
   }
   return stringifyJson(a) === stringifyJson(b);
-}
-
-function copyOf(value: unknown): unknown {
-  if (value instanceof Uint8Array) return new Uint8Array(value);
-  if (Array.isArray(value)) return value.map(copyOf);
-  if (
-    typeof value !== "object" || value === null || Object.getPrototypeOf(value) !== Object.prototype
-  ) {
-    return value;
-  }
-  return Object.fromEntries(Object.entries(value).map(([name, part]) => [name, copyOf(part)]));
 }
 
 function toText(value: unknown): unknown {

@@ -1,4 +1,5 @@
 // How a table is described, and the types that follow from that.
+import type { Fragment } from "../text/fragment.ts";
 
 /** The JavaScript value of each type of column. */
 export interface ColumnValues {
@@ -79,7 +80,8 @@ export type ColumnValue<C> =
 export type ColumnInput<C> =
   | ColumnValue<C>
   | (C extends { type: "decimal" } ? number | bigint
-    : C extends { type: "date" | "timestamp" | "timestamptz" } ? Date
+    : C extends { type: "timestamptz" } ? Date | Temporal.ZonedDateTime
+    : C extends { type: "date" | "timestamp" } ? Date
     : never);
 
 /** A row of a table: `RowOf<typeof accounts.definition>`. */
@@ -87,9 +89,9 @@ export type RowOf<D extends TableDefinition> = {
   -readonly [Name in keyof D["columns"]]: ColumnValue<D["columns"][Name]>;
 };
 
-/** Values for some of a table's columns. */
+/** Values or expressions for some of a table's columns. */
 export type ValuesOf<D extends TableDefinition> = {
-  readonly [Name in keyof D["columns"]]?: ColumnInput<D["columns"][Name]>;
+  readonly [Name in keyof D["columns"]]?: ColumnInput<D["columns"][Name]> | Fragment;
 };
 
 /** The names of a table's primary key's columns. */

@@ -44,7 +44,6 @@ export interface Resolved {
   readonly source: Source;
   readonly column: ColumnModel;
   readonly expression: Fragment;
-  readonly write: ColumnModel["write"];
 }
 
 /** PostgreSQL cuts a longer name short. This leaves room for a suffix, at three bytes a character. */
@@ -62,7 +61,7 @@ export class JoinTree {
     this.root = root;
     this.joined = joined;
     this.multiplies = joined.values().some(({ multiplies }) => multiplies);
-    this.from = sql.join([root.table.target, ...joined.values().map(joinClause)], sql` `);
+    this.from = sql`${root.table.target}${joinClauses(root, [...joined.values()])}`;
   }
 
   /** Adds a path, and those that it goes through. */
@@ -73,7 +72,7 @@ export class JoinTree {
       if (!joined.has(step)) {
         const name = step.slice(step.lastIndexOf(".") + 1);
         const join = parent.table.join(name);
-        const alias = freeAlias(step, [this.root, ...joined.values()]);
+        const alias = freeAlias(step.replaceAll(".", "_"), [this.root, ...joined.values()]);
         joined.set(step, new Source(join.target, alias, { parent, name, join }));
       }
       parent = joined.get(step)!;
@@ -95,7 +94,7 @@ export class JoinTree {
         `Cannot use column "${name}": neither table "${this.root.table.name}" nor a joined one has it`,
       );
     }
-    return { source, column, expression: source.reference(column), write: column.write };
+    return { source, column, expression: source.reference(column) };
   };
 }
 
@@ -104,17 +103,27 @@ export function stepsOf(path: string): string[] {
   return path.split(".").map((_, at, names) => names.slice(0, at + 1).join("."));
 }
 
-function joinClause(source: Source): Fragment {
-  const { parent, join } = source.via!;
-  const tests = join.on.map(([own, other]) =>
-    sql`${source.reference(other)} = ${parent.reference(own)}`
-  );
-  return sql`${sql.raw(join.type)} ${source.table.target} AS ${sql.raw(source.alias)} ON ${
-    sql.join(tests, sql` AND `)
-  }`;
+/** The joins that start at `parent`, and all that go on from those. */
+function joinClauses(parent: Source, all: Source[]): Fragment {
+  const clauses = all.filter(({ via }) => via!.parent === parent).map((source) => {
+    const { type, on } = source.via!.join;
+    const tests = on.map(([own, other]) =>
+      sql`${source.reference(other)} = ${parent.reference(own)}`
+    );
+    const table = sql`${source.table.target} AS ${sql.raw(source.alias)}`;
+    const condition = sql`ON ${sql.join(tests, sql` AND `)}`;
+    const further = joinClauses(source, all);
+    // After an outer join, an inner one would drop the rows that the outer one is there to keep.
+    const nests = type === "LEFT JOIN" &&
+      all.some(({ via }) => via!.parent === source && via!.join.type !== type);
+    return nests
+      ? sql` ${sql.raw(type)} (${table}${further}) ${condition}`
+      : sql` ${sql.raw(type)} ${table} ${condition}${further}`;
+  });
+  return sql.join(clauses, sql``);
 }
 
-/** The path itself, so that expressions can name it, unless that would clash. */
+/** The path, so that expressions can name it, unless that would clash. SQLite trips over a dot. */
 function freeAlias(path: string, others: Source[]): string {
   const taken = others.map(({ alias }) => alias.toLowerCase());
   let alias = new TextEncoder().encode(path).length < 60

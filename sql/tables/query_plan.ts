@@ -7,8 +7,8 @@ export interface Ordering {
   readonly expression: Fragment;
   /** Such as "DESC NULLS FIRST". */
   readonly direction: Fragment;
-  /** Whether it orders the joined rows within a row, not the rows. */
-  readonly ofJoinedRows: boolean;
+  /** The table whose column it is, unless it is an expression. */
+  readonly source: Source | undefined;
 }
 
 /** All that has been asked of a resultset. */
@@ -40,7 +40,7 @@ export function repeatsRows(plan: QueryPlan): boolean {
 }
 
 /** Selects the root's columns, then what is computed, then each prefetched table's columns. */
-export function selectQuery(plan: QueryPlan): Fragment {
+export function selectQuery(plan: QueryPlan, atMost?: number): Fragment {
   const { tree: { root }, prefetched, computed, order } = plan;
   if (plan.groupBy.length > 0 && prefetched.length > 0) {
     throw new TypeError("Cannot read rows: a group has no joined rows to prefetch; use join()");
@@ -51,17 +51,24 @@ export function selectQuery(plan: QueryPlan): Fragment {
     ...computed.map(([, expression]) => expression),
     ...prefetched.map(({ selection }) => selection),
   ]);
+  const capped = atMost === undefined
+    ? plan
+    : { ...plan, limit: Math.min(plan.limit ?? atMost, atMost) };
   if (!repeatsRows(plan)) {
-    return sql`SELECT ${list} ${body(plan)}${orderBy(order.map(term))}${slice(plan)}`;
+    // Ties are broken as in `keysQuery`, so that a change meets the rows that were read.
+    const ties = isSliced(plan) && rowsHaveKeys(plan) ? root.key : [];
+    return sql`SELECT ${list} ${body(plan)}${orderBy([...order.map(term), ...ties])}${
+      slice(capped)
+    }`;
   }
 
   // A limit counts the root's rows, and the rows of each must come together.
-  const conditions = isSliced(plan) ? [...plan.conditions, isChosen(plan)] : plan.conditions;
+  const conditions = isSliced(capped) ? [...plan.conditions, isChosen(capped)] : plan.conditions;
   return sql`SELECT ${list} ${body({ ...plan, conditions })}${
     orderBy([
-      ...order.filter(({ ofJoinedRows }) => !ofJoinedRows).map(term),
+      ...ownOrder(plan).map(term),
       ...root.key,
-      ...order.filter(({ ofJoinedRows }) => ofJoinedRows).map(term),
+      ...order.filter(({ source }) => source?.multiplies).map(term),
       ...prefetched.flatMap(({ key }) => key),
     ])
   }`;
@@ -89,6 +96,16 @@ function rowsHaveKeys({ groupBy, tree }: QueryPlan): boolean {
   return groupBy.length === 0 || tree.root.table.key.every((column) => groupBy.includes(column));
 }
 
+/** The order of the rows themselves. The rest orders the prefetched lists within them. */
+function ownOrder({ order, prefetched }: QueryPlan): Ordering[] {
+  const lost = order.find(({ source }) => source?.multiplies && !prefetched.includes(source));
+  if (lost === undefined) return order.filter(({ source }) => !source?.multiplies);
+  throw new TypeError(
+    `Cannot order rows by ${lost.expression}: a row has many of those. Prefetch them to order the ` +
+      "list, or group by the primary key and order by their min() or max()",
+  );
+}
+
 function isSliced({ limit, offset }: QueryPlan): boolean {
   return limit !== undefined || offset !== undefined;
 }
@@ -100,7 +117,7 @@ function isChosen(plan: QueryPlan): Fragment {
 /** Selects the primary key of each of the resultset's rows, once. */
 function keysQuery(plan: QueryPlan): Fragment {
   const { key } = plan.tree.root;
-  const order = plan.order.filter(({ ofJoinedRows }) => !ofJoinedRows || !repeatsRows(plan));
+  const order = ownOrder(plan);
   const named = (prefix: string, at: number) => sql.raw(prefix + at);
   const keys = key.map((_, at) => named("key_", at));
   // DISTINCT can be ordered only by what it selects.
@@ -120,9 +137,13 @@ function body(plan: QueryPlan): Fragment {
   const { tree, conditions, groupBy, having } = plan;
   const filtered = sql`FROM ${tree.from}${clause("WHERE", conditions, AND)}`;
   if (groupBy.length > 0) {
-    return sql`${filtered} GROUP BY ${tree.root.select(rootColumns(plan))}${
-      clause("HAVING", having, AND)
-    }`;
+    // PostgreSQL does not see that a join to one row has one value for each key.
+    const joined = rowsHaveKeys(plan) ? ownOrder(plan).filter(({ source }) => source?.via) : [];
+    const terms = [
+      tree.root.select(rootColumns(plan)),
+      ...joined.map(({ expression }) => expression),
+    ];
+    return sql`${filtered}${clause("GROUP BY", terms)}${clause("HAVING", having, AND)}`;
   }
   if (having.length > 0) throw new TypeError("Cannot read rows: having() needs groupBy()");
   return filtered;

@@ -66,7 +66,7 @@ export interface Resultset<
   prefetch<Path extends JoinPath<D>>(
     path: Path,
   ): Resultset<D, Joined | PathSteps<Path>, Prefetched | PathSteps<Path>, Computed>;
-  /** Makes a row of each group. It has the grouped columns, or all if they hold the primary key. */
+  /** Makes a row of each group, in place of any earlier grouping. It has the grouped columns, or all if they hold the primary key. */
   groupBy<Name extends keyof D["columns"] & string>(
     ...columns: [Name, ...Name[]]
   ): Resultset<
@@ -94,7 +94,7 @@ export interface Resultset<
   insert(values: ValuesOf<D>, options?: CallOptions): Promise<RowOf<D>>;
   /** Sets columns, to values or expressions, in all the rows. Tells how many there were. */
   update(
-    values: { readonly [Name in keyof ValuesOf<D>]: ValuesOf<D>[Name] | Fragment },
+    values: ValuesOf<D>,
     options?: CallOptions,
   ): Promise<number>;
   /** Deletes all the rows. Tells how many there were. */

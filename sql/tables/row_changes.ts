@@ -3,6 +3,7 @@ import type { Queryable } from "../queryable.ts";
 import type { CallOptions, Row } from "../results.ts";
 import { StatementCalls } from "../statement_calls.ts";
 import { type Fragment, sql, SqlFragment } from "../text/fragment.ts";
+import { copyOf } from "../values/copy_of.ts";
 import { isSameValue } from "./column_codecs.ts";
 import type { Source } from "./join_tree.ts";
 import { wholeRow } from "./row_assembler.ts";
@@ -60,7 +61,8 @@ export async function saveRow(
   const key = table.key.map((column) =>
     sql`${sql.raw(column.quoted)} = ${written([column, original(column)])}`
   );
-  const start = update(table, changed.map((column) => [column, row[column.name]]));
+  const sent = changed.map((column): Assignment => [column, copyOf(row[column.name])]);
+  const start = update(table, sent);
   const { session } = StatementCalls.sourceOf(db);
   const [stored] = await db.queryArrays(
     sql`${start} WHERE ${sql.join(key, sql` AND `)} ${returning(changed)}`,
@@ -75,6 +77,8 @@ export async function saveRow(
   const after = [...before];
   changed.forEach((column, at) => {
     const value = after[table.columns.indexOf(column)] = stored[at];
+    // A change that was made meanwhile is for the next save().
+    if (!isSameValue(row[column.name], sent[at]![1])) return;
     row[column.name] = value === null ? null : column.read(value);
   });
   RowOrigin.replace(row, after);

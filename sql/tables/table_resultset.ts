@@ -46,7 +46,7 @@ export class TableResultset {
     const ordering = {
       expression: resolved?.expression ?? sql`(${given})`,
       direction: sql.raw(neverNull ? word : `${word} NULLS ${word === "ASC" ? "LAST" : "FIRST"}`),
-      ofJoinedRows: resolved?.source.multiplies ?? false,
+      source: resolved?.source,
     };
     return this.#with({ order: [...order, ordering] });
   }
@@ -70,9 +70,8 @@ export class TableResultset {
   }
 
   groupBy(...names: string[]): TableResultset {
-    const { tree, groupBy } = this.#plan;
-    const columns = names.map((name) => tree.root.table.column(name));
-    return this.#with({ groupBy: [...new Set([...groupBy, ...columns])] });
+    const columns = names.map((name) => this.#table.column(name));
+    return this.#with({ groupBy: [...new Set(columns)] });
   }
 
   compute(expressions: Record<string, Fragment>): TableResultset {
@@ -90,7 +89,7 @@ export class TableResultset {
   }
 
   all(options?: CallOptions): Promise<Row[]> {
-    return this.#read(this.#plan, options);
+    return this.#read(undefined, options);
   }
 
   async only(options?: CallOptions): Promise<Row> {
@@ -100,10 +99,7 @@ export class TableResultset {
   }
 
   async maybe(options?: CallOptions): Promise<Row | undefined> {
-    const rows = await this.#read(
-      { ...this.#plan, limit: Math.min(this.#plan.limit ?? 2, 2) },
-      options,
-    );
+    const rows = await this.#read(2, options);
     if (rows.length <= 1) return rows[0];
     throw new RangeError(`Cannot read one row of "${this.#table.name}": more than one matches`);
   }
@@ -141,9 +137,9 @@ export class TableResultset {
     return given.length === 1 ? Condition.resolve(given[0], resolve) : comparison(given, resolve);
   }
 
-  async #read(plan: QueryPlan, options: CallOptions | undefined): Promise<Row[]> {
-    const query = selectQuery(plan);
-    const assembler = new RowAssembler(plan);
+  async #read(atMost: number | undefined, options: CallOptions | undefined): Promise<Row[]> {
+    const query = selectQuery(this.#plan, atMost);
+    const assembler = new RowAssembler(this.#plan);
     const rows: Row[] = [];
     const keep = (row: Row | undefined) => row && rows.push(row);
     for (const values of await this.#db.queryArrays(query, [], options)) {

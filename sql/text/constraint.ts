@@ -1,6 +1,6 @@
 import { type Fragment, qualifiedName, sql, SqlFragment } from "./fragment.ts";
 
-/** The comparisons of {@linkcode where}. `ilike` ignores case on every database. */
+/** The comparisons of {@linkcode where}. `ilike` ignores the case of ASCII letters, at least. */
 export type Operator =
   | "="
   | "!="
@@ -25,7 +25,7 @@ export interface Constraint extends Fragment {}
 /** Says what a column's name stands for, and how values compared with it are sent. */
 export type ColumnResolver = (name: string) => {
   expression: Fragment;
-  write?: (value: unknown) => unknown;
+  column?: { write?(value: unknown): unknown; holdsArrays?: boolean };
 };
 
 type Render = (resolve: ColumnResolver) => Fragment;
@@ -117,7 +117,7 @@ export function comparison(
     const known = [...SQL_OPERATORS.keys()].join(", ");
     throw new TypeError(`Cannot build constraint: the operator must be one of ${known}`);
   }
-  const { expression, write } = typeof column === "string"
+  const { expression, column: { write, holdsArrays } = {} } = typeof column === "string"
     ? resolve(column)
     : { expression: sql`(${qualifiedName(column)})` };
   const operand = (value: unknown) => {
@@ -127,9 +127,10 @@ export function comparison(
   };
 
   const equality = symbol === "=" || symbol === "<>";
-  if (Array.isArray(value) || (equality && value === null)) {
+  const isList = Array.isArray(value) && (!holdsArrays || name.endsWith("in"));
+  if (isList || (equality && value === null)) {
     if (!equality) throw new TypeError(`Cannot build constraint: ${name} does not take a list`);
-    return membership(expression, Array.from(value ?? [null], operand), symbol === "<>");
+    return membership(expression, Array.from(isList ? value : [null], operand), symbol === "<>");
   }
   const right = operand(value);
   if (name.endsWith("in") && value instanceof SqlFragment) {

@@ -2,6 +2,8 @@ import { Condition } from "../text/constraint.ts";
 import { SqlFragment } from "../text/fragment.ts";
 import { isTimeValue } from "./temporal_text.ts";
 
+const MAX_DEPTH = 1_000;
+
 /** Turns a checked value other than `null` or a string into what a driver sends. May throw. */
 export type ValueEncoder = (value: number | bigint | boolean | object) => unknown;
 
@@ -44,14 +46,22 @@ export function encodeValue(value: unknown, encode: ValueEncoder): unknown {
   }
 }
 
-function checkObject(value: object): object {
+function checkObject(value: object, depth = 0): object {
+  if (depth > MAX_DEPTH) {
+    throw new TypeError(`it holds itself, or nests more than ${MAX_DEPTH} deep`);
+  }
   if (value instanceof Date && Number.isNaN(value.getTime())) {
     throw new TypeError("the Date is invalid");
   }
-  if (value instanceof Uint8Array || Array.isArray(value) || isTimeValue(value)) return value;
+  if (value instanceof Uint8Array || isTimeValue(value)) return value;
   if (value instanceof SqlFragment) throw new TypeError("a fragment belongs in a sql`…` template");
   // JSON would silently make {} of a Map, a Promise or an ArrayBuffer.
   const type = Object.prototype.toString.call(value).slice("[object ".length, -1);
-  if (type !== "Object") throw new TypeError(`a ${type} has no SQL value`);
+  if (type !== "Object" && type !== "Array") throw new TypeError(`a ${type} has no SQL value`);
+  for (const part of Object.values(value)) {
+    if (typeof part === "object" && part !== null && !("toJSON" in part)) {
+      checkObject(part, depth + 1);
+    }
+  }
   return value;
 }

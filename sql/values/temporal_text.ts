@@ -49,11 +49,8 @@ export function isTimeValue(value: object): value is TimeValue {
     value instanceof Temporal.PlainTime || value instanceof Temporal.ZonedDateTime;
 }
 
-/**
- * Writes a value to the microsecond, in text that sorts as time does: the space is SQLite's own
- * form, and "+00:00" comes before a fraction's ".", where "Z" would come after it.
- */
-export function formatTime(value: TimeValue): string {
+/** Writes a value to the microsecond, in text that sorts as time does. `utc` ends an instant. */
+export function formatTime(value: TimeValue, utc: string): string {
   if (value instanceof Temporal.PlainDate) return value.toString({ calendarName: "never" });
   const iso = value instanceof Date
     ? value.toISOString()
@@ -65,7 +62,7 @@ export function formatTime(value: TimeValue): string {
   return iso
     .replace(/\.(\d{1,6})\d*/, (_, digits: string) => `.${digits}`.replace(/\.?0+$/, ""))
     .replace("T", " ")
-    .replace("Z", "+00:00");
+    .replace("Z", utc);
 }
 
 function parse<T>(

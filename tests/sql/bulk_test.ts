@@ -131,3 +131,36 @@ postgresTest("COPY through a statement is refused, not left hanging", async (db)
   await db.execute(TABLE);
   await assert.rejects(db.executeDirectly("COPY t FROM stdin"), /insertMany/);
 });
+
+contractTest("loads side by side commit together", async (db) => {
+  await db.execute(TABLE);
+  await db.transaction((tx) =>
+    Promise.all(
+      [[[1], [2]], [[3], [4], [5]]].map((rows) =>
+        tx.insertMany("t", ["a"], ReadableStream.from(rows))
+      ),
+    )
+  );
+  assert.deepEqual(await db.transaction((tx) => column(tx, COUNT)), [5]);
+});
+
+contractTest("an abandoned load does not harm the pool's next borrower", async (db, database) => {
+  await db.execute(TABLE);
+  const pool = database.pool({ max: 1 });
+  const [paused, resume] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()];
+  const source = async function* () {
+    paused.resolve();
+    await resume.promise;
+    yield [1];
+  };
+  const abandoned = await pool.begin();
+  const loading = abandoned.insertMany("t", ["a"], source());
+  await paused.promise;
+  await abandoned.close();
+  await pool.transaction(async (tx) => {
+    resume.resolve();
+    await assert.rejects(loading, Deno.errors.BadResource);
+    await tx.execute("INSERT INTO t(a) VALUES (2)");
+  });
+  assert.deepEqual(await column(db, "SELECT a FROM t"), [2]);
+});

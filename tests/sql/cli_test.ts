@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { readSchema } from "../../sql/schema/read_schema.ts";
-import { ROOT, runDeno } from "../support/run.ts";
+import { ROOT, runDeno, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { contractTest } from "./databases.ts";
 
@@ -9,12 +9,6 @@ const cli = (args: string[], cwd?: string) =>
     cwd,
   });
 
-async function succeed(running: ReturnType<typeof runDeno>): Promise<string> {
-  const { code, stdout, stderr } = await running;
-  assert.equal(code, 0, stdout + stderr);
-  return stdout;
-}
-
 /** Generates `tables.ts` from `schema.xml`, and holds it to the tools' default settings. */
 async function generateAndCheck(cwd: string): Promise<void> {
   await succeed(cli(["generate", "schema.xml", "--output", "tables.ts"], cwd));
@@ -22,7 +16,7 @@ async function generateAndCheck(cwd: string): Promise<void> {
   await succeed(runDeno(["lint", "tables.ts"], { cwd }));
 }
 
-/** Type-checks and runs a program that has `db` and `tables`. */
+/** Type-checks and runs a program that has `db` and `tables`. The types are the same on any URL. */
 async function runWithTables(cwd: string, url: string, body: string): Promise<string> {
   await Deno.writeTextFile(
     `${cwd}/main.ts`,
@@ -31,8 +25,9 @@ async function runWithTables(cwd: string, url: string, body: string): Promise<st
     await using db = await connect(Deno.args[0]!);
     ${body}`,
   );
+  const check = url.startsWith("sqlite:") ? "--check" : "--no-check";
   return await succeed(
-    runDeno(["run", "-A", "--check", "--config", `${ROOT}deno.json`, "main.ts", url], { cwd }),
+    runDeno(["run", "-A", check, "--config", `${ROOT}deno.json`, "main.ts", url], { cwd }),
   );
 }
 

@@ -48,6 +48,7 @@ contractTest(
     const pool = database.pool();
     await assert.rejects(pool.execute("BEGIN"), /begin\(\) or acquire\(\)/);
     await assert.rejects(pool.executeDirectly(`BEGIN; ${TABLE}`), /begin\(\) or acquire\(\)/);
+    await assert.rejects(pool.executeDirectly(`SAVEPOINT a; ${TABLE}`), /begin\(\) or acquire/);
     await pool.executeDirectly(`BEGIN; ${TABLE}; COMMIT`);
     using statement = await pool.prepare("INSERT INTO t VALUES (?)");
     await Promise.all([1, 2, 3].map((a) => statement.execute([a])));

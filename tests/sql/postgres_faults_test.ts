@@ -13,6 +13,10 @@ const terminate = (admin: Connection, pid: unknown) =>
   admin.query("SELECT pg_terminate_backend(?, 10000)", [pid]);
 const holds = (chunk: Uint8Array, text: string) => new TextDecoder().decode(chunk).includes(text);
 
+const slowCommit = (seconds: number) => `
+    CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(${seconds}); RETURN NULL; END $$;
+    CREATE CONSTRAINT TRIGGER stall AFTER INSERT ON t INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION stall()`;
+
 function untilSleeping(admin: Connection, pid: unknown): Promise<void> {
   return eventually(async () => {
     const events = await column(admin, "SELECT wait_event FROM pg_stat_activity WHERE pid = ?", [
@@ -75,9 +79,7 @@ postgresTest(
 );
 
 postgresTest("a backend terminated during COMMIT says so too", async (admin, database) => {
-  await admin.executeDirectly(`${TABLE};
-    CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(60); RETURN NULL; END $$;
-    CREATE CONSTRAINT TRIGGER stall AFTER INSERT ON t INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION stall()`);
+  await admin.executeDirectly(`${TABLE}; ${slowCommit(60)}`);
   const pool = database.pool({ max: 1 });
   for (const interrupt of ["terminate", "abort"]) {
     await using tx = await pool.begin();
@@ -194,3 +196,33 @@ postgresTest(
     await assert.rejects(db.listen("x".repeat(64)), /at most 63 bytes/);
   },
 );
+
+postgresTest("a signal ends every call on a link that has gone silent", async (admin, database) => {
+  using _ = captureLog();
+  await admin.execute(TABLE);
+  const { proxy, url } = database.proxy();
+  const controller = new AbortController();
+  const { signal } = controller;
+  const [many, bulk, failed] = await Promise.all([1, 2, 3].map(() => database.connect({}, url)));
+  const tx = await failed!.begin();
+  await assert.rejects(tx.execute("SELEC"));
+  proxy.freeze();
+  const calls = Promise.allSettled([
+    many!.executeMany("INSERT INTO t VALUES (?)", [[1]], { signal }),
+    bulk!.insertMany("t", ["a"], [[1]], { signal }),
+    tx.commit({ signal }),
+  ]);
+  setTimeout(() => controller.abort(), 20);
+  assert.deepEqual((await calls).map(({ status }) => status), ["rejected", "rejected", "rejected"]);
+  assert.deepEqual(await stored(admin), []);
+});
+
+postgresTest("disposal does not cancel a slow COMMIT that is under way", async (db) => {
+  await db.executeDirectly(`${TABLE}; ${slowCommit(0.5)}`);
+  await (async () => {
+    await using tx = await db.begin();
+    await insert(tx, 1);
+    return tx.commit();
+  })();
+  assert.deepEqual(await stored(db), [1]);
+});

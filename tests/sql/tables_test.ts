@@ -314,3 +314,62 @@ contractTest("a wrong name or type does not compile, and without types it throws
   assert.throws(() => all.limit(-1), RangeError);
   assert.throws(() => defineTable({ name: "t", columns: { a: {} } }), /needs a primary key/);
 });
+
+contractTest(
+  "a sliced change meets the rows that the slice reads, even among ties",
+  async (db, database) => {
+    await fill(db, database);
+    await db.execute("UPDATE accounts SET city = city WHERE id = 1"); // PostgreSQL now stores it last.
+    const first = accounts.on(db).orderBy("city").limit(1);
+    const { id } = await first.only();
+    await first.update({ name: "first" });
+    assert.equal((await accounts.on(db).search("name", "=", "first").only()).id, id);
+  },
+);
+
+contractTest(
+  "joins keep the rows that they should, and an order is never ignored",
+  async (db, database) => {
+    await fill(db, database);
+    const all = accounts.on(db);
+    assert.equal(names(await all.prefetch("payments.account").orderBy("id").all()), "Ada Bo Cy");
+    assert.equal(
+      names(await all.join("boss").groupBy("id").orderBy("boss.name").orderBy("id").all()),
+      "Bo Cy Ada",
+    );
+    await assert.rejects(
+      all.join("payments").orderBy("payments.amount").all(),
+      /a row has many of those/,
+    );
+  },
+);
+
+contractTest(
+  "an edit made while save() is under way is kept for the next",
+  async (db, database) => {
+    await fill(db, database);
+    const ada = accounts.on(db).search("id", "=", 1);
+    const row = Object.assign(await ada.only(), { city: "first" });
+    const saving = ada.save(row);
+    row.city = "second";
+    await saving;
+    await ada.save(row);
+    assert.equal((await ada.only()).city, "second");
+  },
+);
+
+contractTest(
+  "an array is one value of a JSON column, and a Date one of a date column",
+  async (db) => {
+    const notes = defineTable({
+      name: "notes",
+      columns: { day: { type: "date", primaryKey: true }, doc: { type: "json" } },
+    });
+    await db.execute("CREATE TABLE notes(day DATE PRIMARY KEY, doc JSONB)");
+    await notes.on(db).insert({ day: new Date("2020-01-01T10:00Z"), doc: [1, 2] });
+    await notes.on(db).insert({ day: Temporal.PlainDate.from("2020-01-02"), doc: 1 });
+    const row = await notes.on(db).search("doc", "=", [1, 2]).only();
+    assert.deepEqual((await notes.on(db).search("day", "=", row.day).only()).doc, [1, 2]);
+    assert.equal((await notes.on(db).search("doc", "in", [1, 2]).only()).doc, 1);
+  },
+);

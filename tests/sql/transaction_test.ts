@@ -300,3 +300,21 @@ contractTest("fifty tasks' transfers through a pool keep the total", async (_, d
 sqliteTest("fifty tasks' transfers keep the total in memory too", async (_, database) => {
   await assertTransfersKeepTheTotal(database.pool({}, "sqlite::memory:"));
 });
+
+contractTest(
+  "a transaction's own write cannot fall into its savepoint, and be lost with that",
+  async (db) => {
+    await db.execute(TABLE);
+    await using tx = await db.begin();
+    using prepared = await tx.prepare("INSERT INTO t VALUES (?)");
+    const opening = tx.begin();
+    await assert.rejects(insert(tx, 1), /a savepoint is open/);
+    await assert.rejects(tx.insertMany("t", ["a"], [[1]]), /a savepoint is open/);
+    await prepared.execute([2]);
+    assert.deepEqual(await stored(tx), [2]);
+    await (await opening).commit();
+    await insert(tx, 3);
+    await tx.commit();
+    assert.deepEqual(await stored(db), [2, 3]);
+  },
+);

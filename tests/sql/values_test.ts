@@ -169,3 +169,54 @@ postgresTest("arrays of types made in the same transaction are read", async (db)
   await assertStored(tx, "mood[]", [["so so", "fine", null], []]);
   await assertStored(tx, "big[]", [[[1], [2n ** 60n]]]);
 });
+
+postgresTest(
+  "another client's change of a column's type does not alter what is stored",
+  async (db, database) => {
+    const migrator = await database.connect();
+    const changes = [
+      ["REAL", 1, "NUMERIC", "1234567.89"],
+      ["DATE", "2020-01-01", "TIMESTAMP", PlainDateTime.from("2020-01-01T12:34")],
+      ["INTEGER", 1, "TEXT", "007"],
+      ["INTEGER", 1, "BIGINT", 2 ** 40],
+    ] as const;
+    for (const [before, first, after, value] of changes) {
+      for (const many of [false, true]) {
+        await migrator.executeDirectly(`DROP TABLE IF EXISTS t; CREATE TABLE t(v ${before})`);
+        const text = `INSERT INTO t /* ${crypto.randomUUID()} */ VALUES (?)`;
+        const insert = (value: unknown) =>
+          many ? db.executeMany(text, [[value]]) : db.execute(text, [value]);
+        await insert(first);
+        await migrator.executeDirectly(`DELETE FROM t; ALTER TABLE t ALTER v TYPE ${after}`);
+        await insert(value);
+        assertSame(await column(migrator, "SELECT v FROM t"), [value]);
+      }
+    }
+  },
+);
+
+contractTest("a time that was read back finds its row", async (db) => {
+  await db.execute("CREATE TABLE t(at TIMESTAMP, made TIMESTAMPTZ DEFAULT CURRENT_TIMESTAMP)");
+  const [row] = await db.queryArrays("INSERT INTO t(at) VALUES (?) RETURNING at, made", [
+    new Date(),
+  ]);
+  assert.deepEqual(await column(db, "SELECT 1 FROM t WHERE at = ? AND made = ?", row), [1]);
+});
+
+contractTest(
+  "a value is taken as it is at the call, and is checked all the way down",
+  async (db) => {
+    await db.execute("CREATE TABLE t(b BYTEA, j JSON, n NUMERIC)");
+    const [bytes, list] = [new Uint8Array(1), [0]];
+    const sets = [1, 2].values().map((
+      value,
+    ) => [bytes.fill(value), list.fill(value), "0.00000001"]);
+    await db.executeMany("INSERT INTO t VALUES (?, ?, ?)", sets);
+    assert.deepEqual(
+      await db.queryArrays("SELECT * FROM t"),
+      [1, 2].map((value) => [Uint8Array.of(value), [value], "0.00000001"]),
+    );
+    await assert.rejects(db.query("SELECT ?", [{ a: [new Set()] }]), /a Set has no SQL value/);
+    await assert.rejects(db.query("SELECT ?", [Object.assign(list, { 0: list })]), /holds itself/);
+  },
+);

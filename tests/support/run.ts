@@ -43,16 +43,16 @@ export function runDeno(args: string[], options?: RunOptions): Promise<RunResult
   return run(Deno.execPath(), args, options);
 }
 
-/** Runs a script of `examples/` and gives its output. Throws unless it succeeds. */
-export async function runExample(
-  name: string,
-  args: string[] = [],
-  options?: RunOptions,
-): Promise<string> {
-  const script = `${ROOT}examples/${name}`;
-  const { code, stdout, stderr } = await runDeno(["run", "-A", script, ...args], options);
-  if (code !== 0) throw new Error(`examples/${name} exited with ${code}:\n${stdout}${stderr}`);
+/** Gives a program's output. Throws, with all that it printed, unless it succeeds. */
+export async function succeed(running: Promise<RunResult>): Promise<string> {
+  const { code, stdout, stderr } = await running;
+  if (code !== 0) throw new Error(`The program exited with ${code}:\n${stdout}${stderr}`);
   return stdout;
+}
+
+/** Runs a script of `examples/` and gives its output. Throws unless it succeeds. */
+export function runExample(name: string, args: string[] = [], options?: RunOptions): Promise<string> {
+  return succeed(runDeno(["run", "-A", `${ROOT}examples/${name}`, ...args], options));
 }
 
 /** Whether a system program is on the PATH. In CI, where all are installed, a missing one throws. */
