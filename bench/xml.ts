@@ -131,6 +131,13 @@ const inputs = [
   ...shapes.map((shape) => [shape, generate(shape, SIZE)] as const),
   ...Deno.args.map((path) => [basename(path), Deno.readFileSync(path)] as const),
 ];
+// One round is too short for the optimizing compilers, of JavaScript and of WebAssembly, to finish.
+for (let round = 0; round < 5; round++) {
+  for (const [, bytes] of inputs.slice(0, shapes.length)) {
+    await readWithScopekit(bytes);
+    XmlDocument.fromBuffer(bytes).dispose();
+  }
+}
 for (const [name, bytes] of inputs) {
   await compareParsing(name, bytes);
   await compareUse(name, bytes);
