@@ -1,0 +1,113 @@
+// The package as its users get it, from outside the checkout.
+import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
+import { postgresUrl } from "../sql/databases.ts";
+import { ROOT, run, runDeno, succeed } from "../support/run.ts";
+import { tempDir } from "../support/temp_dir.ts";
+
+const MODULES = ["io", "tls", "http", "sql", "xml", "stasher"];
+const CONSUMER = await Deno.readTextFile(new URL("consumer.ts", import.meta.url));
+
+async function assertConsumerRuns(
+  cwd: string,
+  flags: string[],
+  specifier = "@scopekit/core",
+): Promise<void> {
+  await Deno.writeTextFile(`${cwd}/main.ts`, CONSUMER.replace("@scopekit/core", specifier));
+  const args = ["run", "-A", "--check", ...flags, "main.ts", MODULES.join(), cwd, postgresUrl()];
+  assert.deepEqual((await succeed(runDeno(args, { cwd }))).split("\n"), [...MODULES, ""]);
+}
+
+function serveCheckout(): Deno.HttpServer<Deno.NetAddr> {
+  return Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async ({ url }) => {
+    const source = await Deno.readFile(ROOT + new URL(url).pathname.slice(1));
+    return new Response(source, { headers: { "content-type": "application/typescript" } });
+  });
+}
+
+Deno.test("it is imported by URL, with no import map, and its command lines install", async () => {
+  using folder = tempDir();
+  await using server = serveCheckout();
+  const origin = `http://127.0.0.1:${server.addr.port}`;
+  // An earlier run may have cached other files under the same port.
+  const flags = ["--no-config", `--reload=${origin}`];
+  await assertConsumerRuns(folder.path, flags, `${origin}/mod.ts`);
+
+  for (
+    const [module, name, help] of [["sql", "scopekit-sql", /introspect/], [
+      "stasher",
+      "stasher",
+      /backup/,
+    ]] as const
+  ) {
+    const install = ["install", "-g", "-A", ...flags, "--root", folder.path, "--name", name];
+    await succeed(runDeno([...install, `${origin}/${module}/cli.ts`], { cwd: folder.path }));
+    const PATH = `${Deno.execPath().replace(/\/[^/]*$/, "")}:${Deno.env.get("PATH")}`;
+    assert.match(
+      await succeed(
+        run(`${folder.path}/bin/${name}`, ["--help"], { cwd: folder.path, env: { PATH } }),
+      ),
+      help,
+    );
+  }
+});
+
+Deno.test({
+  name: "it is used from a clone, through links",
+  ignore: !existsSync(`${ROOT}.git`),
+  async fn() {
+    using folder = tempDir();
+    await succeed(run("git", ["clone", "--quiet", ROOT, `${folder.path}/scopekit`]));
+    await Deno.mkdir(`${folder.path}/app`);
+    await Deno.writeTextFile(
+      `${folder.path}/app/deno.json`,
+      JSON.stringify({ links: ["../scopekit"] }),
+    );
+    await assertConsumerRuns(`${folder.path}/app`, []);
+  },
+});
+
+Deno.test("it is used from its tarball, which holds no tests or benchmarks", async () => {
+  using folder = tempDir();
+  const cwd = folder.path;
+  await succeed(runDeno(["pack", "--allow-dirty", "--output", `${cwd}/core.tgz`]));
+  const files = (await succeed(run("tar", ["-tzf", "core.tgz"], { cwd }))).split("\n");
+  assert.ok(files.includes("package/README.md"));
+  assert.deepEqual(
+    files.filter((path) => /\/(tests|bench|examples|\.ci)\/|_test\./.test(path)),
+    [],
+  );
+
+  await Deno.writeTextFile(`${cwd}/package.json`, JSON.stringify({ type: "module" }));
+  await succeed(run("npm", ["install", "--prefer-offline", "./core.tgz"], { cwd }));
+  await assertConsumerRuns(cwd, []);
+});
+
+Deno.test("the published files hold no tests or benchmarks", async () => {
+  const { stderr } = await runDeno(["publish", "--dry-run", "--allow-dirty", "--no-check"]);
+  const files = stderr.match(/(?<=file:\/\/)\S+(?= \()/g)!.map((path) =>
+    decodeURI(path).slice(ROOT.length)
+  );
+  const tops = [...new Set(files.map((path) => path.split("/")[0]))].sort();
+  assert.deepEqual(
+    tops,
+    [...MODULES, "LICENSE", "README.md", "deno.json", "docs", "internal", "mod.ts"].sort(),
+  );
+});
+
+Deno.test("the root needs no permission, and each module only those that its docs name", async () => {
+  using folder = tempDir();
+  const files = [`--allow-read=${folder.path}`, `--allow-write=${folder.path}`];
+  const runs: [flags: string[], modules: string, ...args: string[]][] = [
+    [[], ""],
+    [[], "io,xml,sql"],
+    [["--allow-net"], "tls,http,sql", "", postgresUrl()],
+    [files, "sql,stasher", folder.path],
+  ];
+  for (const [flags, modules, ...args] of runs) {
+    const output = await succeed(
+      runDeno(["run", "--no-prompt", ...flags, "tests/package/consumer.ts", modules, ...args]),
+    );
+    assert.equal(output.trim().replaceAll("\n", ","), modules);
+  }
+});
