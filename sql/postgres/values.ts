@@ -1,7 +1,6 @@
 // PostgreSQL's side of the value mapping.
 import { copyOf } from "../values/copy_of.ts";
 import type { ValueEncoder } from "../values/encode_params.ts";
-import { narrowInteger } from "../values/integer.ts";
 import { parseJson, stringifyJson } from "../values/json.ts";
 import {
   formatTime,
@@ -12,6 +11,13 @@ import {
   parseTime,
 } from "../values/temporal_text.ts";
 import type { ClientOptions } from "./client.ts";
+import {
+  decodeDate,
+  decodeDateTime,
+  decodeInstant,
+  decodeInteger,
+  parseInteger,
+} from "./decode.ts";
 
 export const OID = {
   bool: 16,
@@ -46,10 +52,10 @@ export function clientTypes(alwaysBigInt: boolean): NonNullable<ClientOptions["t
     integer: alwaysBigInt
       ? { from: [OID.int2, OID.int4, OID.int8], parse: BigInt }
       : { from: [OID.int8], parse: parseInteger, decode: decodeInteger },
-    date: { from: [OID.date], parse: parseDate },
+    date: { from: [OID.date], parse: parseDate, decode: decodeDate },
     time: { from: [OID.time], parse: parseTime },
-    timestamp: { from: [OID.timestamp], parse: parseDateTime },
-    timestamptz: { from: [OID.timestamptz], parse: parseInstant },
+    timestamp: { from: [OID.timestamp], parse: parseDateTime, decode: decodeDateTime },
+    timestamptz: { from: [OID.timestamptz], parse: parseInstant, decode: decodeInstant },
     json: {
       to: OID.json,
       from: [OID.json, OID.jsonb],
@@ -58,21 +64,6 @@ export function clientTypes(alwaysBigInt: boolean): NonNullable<ClientOptions["t
       serialize: (value) => typeof value === "string" ? value : stringifyJson(value),
     },
   };
-}
-
-function parseInteger(text: string): number | bigint {
-  return narrowInteger(BigInt(text));
-}
-
-/** Reads the digits in place, where there are too few of them to be inexact. */
-function decodeInteger(bytes: Uint8Array, start: number, end: number): number | bigint {
-  if (end - start > 15) return parseInteger(String.fromCharCode(...bytes.subarray(start, end)));
-  const negative = bytes[start] === 0x2d;
-  let value = 0;
-  for (let at = negative ? start + 1 : start; at < end; at++) {
-    value = value * 10 + bytes[at]! - 0x30;
-  }
-  return negative ? -value : value;
 }
 
 /** ISO years have a sign and a year 0; PostgreSQL's have neither. */

@@ -27,6 +27,7 @@ export class Handle implements Compiler {
   /** Held by the link that is in a transaction which others must wait for. */
   readonly gate: Semaphore;
   compilations = 0;
+  #closed = false;
   /** Whether the open transaction is read-only. */
   #refusesWrites = false;
   /** Temporary tables whose DROP a rollback would undo. */
@@ -57,7 +58,7 @@ export class Handle implements Compiler {
   }
 
   get inTransaction(): boolean {
-    return this.#database.isOpen && this.#database.isTransaction;
+    return !this.#closed && this.#database.isTransaction;
   }
 
   /** Compiles a statement, or finds it compiled. */
@@ -119,7 +120,8 @@ export class Handle implements Compiler {
   }
 
   close(): void {
-    if (!this.#database.isOpen) return;
+    if (this.#closed) return;
+    this.#closed = true;
     this.#cache.clear();
     this.#database.close();
     if (this.#file !== null && --writerQueues.get(this.#file)!.handles === 0) {

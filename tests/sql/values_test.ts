@@ -91,6 +91,24 @@ contractTest("dates and times come back to the microsecond", async (db) => {
   await assertStored(db, "DATE", [new Date("1990-06-01")], [PlainDate.from("1990-06-01")]);
 });
 
+postgresTest("random times come back as they went, whatever the server's zone", async (db) => {
+  const micros = await fc.sample(fc.bigInt(-(10n ** 17n), 3n * 10n ** 17n), {
+    seed: 3,
+    numRuns: 300,
+    unbiased: true,
+  });
+  const instants = micros.map((value, at) =>
+    new Instant((value - value % 10n ** BigInt(at % 7)) * 1000n)
+  );
+  const local = instants.map((instant) => instant.toZonedDateTimeISO("UTC"));
+  await assertStored(db, "TIMESTAMP", local.map((time) => time.toPlainDateTime()));
+  await assertStored(db, "DATE", local.map((time) => time.toPlainDate()));
+  for (const zone of ["UTC", "America/Los_Angeles", "Asia/Tokyo"]) {
+    await db.execute(`SET TIME ZONE '${zone}'`);
+    await assertStored(db, "TIMESTAMPTZ", instants);
+  }
+});
+
 contractTest("instants sort in the order of time", async (db) => {
   const instants = ["00Z", "00.25Z", "00.5Z", "01Z"].map((end) =>
     Instant.from(`2020-01-01T00:00:${end}`)
