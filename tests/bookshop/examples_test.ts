@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { TestDatabase } from "../sql/databases.ts";
+import { assertGenerated } from "../sql/generated.ts";
 import { launchChromium } from "../support/chromium.ts";
-import { hasProgram, ROOT, runDeno, runExample } from "../support/run.ts";
+import { hasProgram, runExample } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { AUTH, runShop } from "./running_shop.ts";
 
@@ -32,17 +33,7 @@ Deno.test("the tour runs on PostgreSQL, with the sample", async () => {
 });
 
 Deno.test("tables.ts is what the bookshop's schema file generates", async () => {
-  const folder = `${ROOT}examples/bookshop`;
-  const { stdout } = await runDeno([
-    "run",
-    "-A",
-    "sql/cli.ts",
-    "generate",
-    `${folder}/schema.xml`,
-    "--import",
-    "@scopekit/core/sql",
-  ]);
-  assert.equal(stdout, await Deno.readTextFile(`${folder}/tables.ts`));
+  await assertGenerated("examples/bookshop");
 });
 
 Deno.test("the shop never sells a copy twice, refuses bad requests, and keeps its data", async () => {

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
-import { ROOT, runDeno, runExample } from "../support/run.ts";
+import { runExample } from "../support/run.ts";
 import { contractTest } from "./databases.ts";
+import { assertGenerated } from "./generated.ts";
 
 contractTest(
   "ledger.ts commits one transfer and rolls the other back",
@@ -31,15 +32,5 @@ Deno.test("typed_tables runs, on the module that its schema file generates", asy
     await runExample("typed_tables/main.ts"),
     /^rent: 850\.50\n {2}850\.50 on 2026-01-05\nsavings: 0\.00\n/,
   );
-  const folder = `${ROOT}examples/typed_tables`;
-  const { stdout } = await runDeno([
-    "run",
-    "-A",
-    "sql/cli.ts",
-    "generate",
-    `${folder}/schema.xml`,
-    "--import",
-    "@scopekit/core/sql",
-  ]);
-  assert.equal(stdout, await Deno.readTextFile(`${folder}/tables.ts`));
+  await assertGenerated("examples/typed_tables");
 });

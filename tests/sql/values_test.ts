@@ -95,7 +95,6 @@ postgresTest("random times come back as they went, whatever the server's zone", 
   const micros = await fc.sample(fc.bigInt(-(10n ** 17n), 3n * 10n ** 17n), {
     seed: 3,
     numRuns: 300,
-    unbiased: true,
   });
   const instants = micros.map((value, at) =>
     new Instant((value - value % 10n ** BigInt(at % 7)) * 1000n)
