@@ -6,7 +6,8 @@ import { runDeno } from "../../tests/support/run.ts";
 export function peakMemory(): number {
   // On Linux a process's maxRSS starts from that of its parent.
   if (Deno.build.os === "linux") {
-    return Number(/VmHWM:\s*(\d+)/.exec(Deno.readTextFileSync("/proc/self/status"))![1]) * 1024 / 1e6;
+    const status = Deno.readTextFileSync("/proc/self/status");
+    return Number(/VmHWM:\s*(\d+)/.exec(status)![1]) * 1024 / 1e6;
   }
   return process.resourceUsage().maxRSS * 1024 / 1e6;
 }

@@ -51,7 +51,11 @@ export async function succeed(running: Promise<RunResult>): Promise<string> {
 }
 
 /** Runs a script of `examples/` and gives its output. Throws unless it succeeds. */
-export function runExample(name: string, args: string[] = [], options?: RunOptions): Promise<string> {
+export function runExample(
+  name: string,
+  args: string[] = [],
+  options?: RunOptions,
+): Promise<string> {
   return succeed(runDeno(["run", "-A", `${ROOT}examples/${name}`, ...args], options));
 }
 
