@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { HttpError, serve } from "../../http/mod.ts";
 import { BufferedReader, fromStream } from "../../io/mod.ts";
 import { launchChromium } from "../support/chromium.ts";
-import { hasProgram, ROOT, run, runDeno, runExample } from "../support/run.ts";
+import { hasProgram, ROOT, runDeno, runExample } from "../support/run.ts";
 import { curl } from "./support.ts";
 
 /** Runs examples/echo_server.ts, with no more permission than it names. */
