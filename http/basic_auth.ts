@@ -85,6 +85,9 @@ export function proxyAuthenticationRequired(realm: string): HttpError {
 
 /** The value of an Authorization or Proxy-Authorization header. */
 export function basicAuthorization({ username, password }: Credentials): string {
+  if (typeof username !== "string" || typeof password !== "string") {
+    throw new TypeError("Cannot use basic authentication: the user name or password is no string");
+  }
   if (username.includes(":")) {
     throw new TypeError("Cannot use basic authentication: the user name holds a colon");
   }

@@ -1,5 +1,5 @@
 import { fileURLToPath } from "node:url";
-import { run } from "../../tests/support/run.ts";
+import { runDeno } from "../../tests/support/run.ts";
 
 /** The peak memory, in MB, of each side of a transfer of 1 GB. */
 export async function measureTransfer(
@@ -7,9 +7,7 @@ export async function measureTransfer(
   transport: string,
 ): Promise<{ server: number; agent: number }> {
   const script = fileURLToPath(new URL("transfer.ts", import.meta.url));
-  const command = [Deno.execPath(), "run", "-A", script, direction, transport];
-  // Through a shell that stays, since on Linux a child's peak starts at its parent's.
-  const { code, stdout, stderr } = await run("sh", ["-c", '"$@"; exit $?', "sh", ...command]);
+  const { code, stdout, stderr } = await runDeno(["run", "-A", script, direction, transport]);
   if (code !== 0) throw new Error(`Cannot measure the ${direction}: ${stderr}`);
   return JSON.parse(stdout);
 }

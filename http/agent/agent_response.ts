@@ -10,7 +10,6 @@ export interface AgentResponse extends Response, AsyncDisposable {
 }
 
 const decoder = new TextDecoder();
-const NO_READ_AHEAD = { highWaterMark: 0 };
 
 /**
  * Its body is a stream of ours, so that its end is seen even when the runtime itself reads it, as
@@ -27,7 +26,7 @@ export class ExchangeResponse extends Response implements AgentResponse {
   constructor(parts: ResponseParts) {
     const { reply, exchange } = parts;
     const source = reply.body === null ? undefined : new BodySource(parts);
-    super(source && new ReadableStream(source, NO_READ_AHEAD), {
+    super(source && new ReadableStream(source), {
       // Servers do send a 999, which the constructor refuses.
       status: reply.status >= 200 && reply.status <= 599 ? reply.status : 500,
       headers: source && parts.decompressed ? withoutEncoding(reply.headers) : reply.headers,
@@ -102,9 +101,7 @@ export class ExchangeResponse extends Response implements AgentResponse {
   override clone(): Response {
     this.#assertOpen();
     this.#exposed = true;
-    const copied = ["status", "statusText", "type", "url", "redirected"] as const;
-    const properties = Object.fromEntries(copied.map((name) => [name, { value: this[name] }]));
-    return Object.defineProperties(super.clone(), properties);
+    return cloneOf(this, super.clone());
   }
 
   close(): Promise<void> {
@@ -121,6 +118,15 @@ export class ExchangeResponse extends Response implements AgentResponse {
   #assertOpen(): void {
     if (this.#closed) throw closedError();
   }
+}
+
+/** Gives a plain `copy` what only the original knows. */
+function cloneOf(original: Response, copy: Response): Response {
+  const copied = ["status", "statusText", "type", "url", "redirected"] as const;
+  return Object.defineProperties(copy, {
+    ...Object.fromEntries(copied.map((name) => [name, { value: original[name] }])),
+    clone: { value: () => cloneOf(original, Response.prototype.clone.call(copy)) },
+  });
 }
 
 function withoutEncoding(headers: Headers): Headers {

@@ -16,9 +16,10 @@ export interface ResponseParts {
 }
 
 /** Reads a reply's body within the request's limits, and ends the exchange with it. */
-export class BodySource implements UnderlyingDefaultSource<Uint8Array> {
+export class BodySource implements UnderlyingByteSource {
+  readonly type = "bytes";
   readonly #parts: ResponseParts;
-  #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  #reader: ReadableStreamDefaultReader<Uint8Array<ArrayBuffer>> | undefined;
   #transferred = 0;
 
   constructor(parts: ResponseParts) {
@@ -40,7 +41,7 @@ export class BodySource implements UnderlyingDefaultSource<Uint8Array> {
     return Number(length);
   }
 
-  start(controller: ReadableStreamDefaultController<Uint8Array>): void {
+  start(controller: ReadableByteStreamController): void {
     const { exchange } = this.#parts;
     const lifetime = new Lifetime("Response");
     exchange.defer(() => {
@@ -53,6 +54,7 @@ export class BodySource implements UnderlyingDefaultSource<Uint8Array> {
     const { reply, exchange } = this.#parts;
     try {
       const bytes = await reply.bytes();
+      if (exchange.upload) await exchange.uploaded();
       exchange.finish();
       return bytes;
     } catch (error) {
@@ -60,7 +62,7 @@ export class BodySource implements UnderlyingDefaultSource<Uint8Array> {
     }
   }
 
-  async pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
+  async pull(controller: ReadableByteStreamController): Promise<void> {
     const { reply, exchange, maxBodySize, onProgress } = this.#parts;
     const total = this.#total;
     try {
@@ -68,9 +70,12 @@ export class BodySource implements UnderlyingDefaultSource<Uint8Array> {
       const { value } = await (this.#reader ??= reply.body!.getReader()).read()
         .catch((error) => Promise.reject(this.#fail(error)));
       if (value === undefined) {
+        if (exchange.upload) await exchange.uploaded();
         exchange.finish();
-        return controller.close();
+        controller.close();
+        return controller.byobRequest?.respond(0);
       }
+      if (value.length === 0) return await this.pull(controller);
       const transferred = this.#transferred += value.length;
       if (transferred > maxBodySize) throw tooLarge(maxBodySize);
       onProgress?.({ direction: "download", transferred, total });

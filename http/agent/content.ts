@@ -7,9 +7,12 @@ type Chunks = AsyncIterable<Uint8Array | string> | Iterable<Uint8Array | string>
 export interface Content {
   source: Uint8Array<ArrayBuffer> | Blob | ReadableStream<Uint8Array> | Chunks;
   size: number | undefined;
-  /** The Content-Type, if the caller gives none. */
+  /** The Content-Type, if the request gives none. */
   type?: string;
 }
+
+const PLAIN_TEXT = "text/plain;charset=UTF-8";
+const JSON_TYPE = "application/json";
 
 const encoder = new TextEncoder();
 export const CHUNK_SIZE = 1 << 16;
@@ -18,15 +21,30 @@ export function canResend({ source }: Content): boolean {
   return source instanceof Uint8Array || source instanceof Blob;
 }
 
+/** The Content-Type to send, given the request's `own` and the agent's `usual` one. */
+export function contentType(
+  { type }: Content,
+  own: string | null | undefined,
+  usual: string | null | undefined,
+): string | undefined {
+  if (own != null) {
+    // Only we know the boundary, without which no server can read the parts.
+    const boundary = /^multipart\/.*(; boundary=.*)/.exec(type ?? "")?.[1];
+    return boundary && /^multipart\/(?!.*boundary=)/i.test(own) ? own + boundary : own;
+  }
+  const isGuess = type === PLAIN_TEXT || (type === JSON_TYPE && /json/i.test(usual ?? ""));
+  return isGuess ? usual ?? type : type;
+}
+
 export function jsonContent(value: unknown): Content {
   const text: string | undefined = JSON.stringify(value);
   if (text === undefined) throw new TypeError(`Cannot send JSON: a ${typeof value} has none`);
-  return textContent(text, "application/json");
+  return textContent(text, JSON_TYPE);
 }
 
 /** `length` is the caller's Content-Length, which counts for a body of no known size. */
 export function bodyContent(body: RequestBody, length: string | null | undefined): Content {
-  if (typeof body === "string") return textContent(body, "text/plain;charset=UTF-8");
+  if (typeof body === "string") return textContent(body, PLAIN_TEXT);
   if (body instanceof Blob) return { source: body, size: body.size, type: body.type };
   if (body instanceof URLSearchParams) return formContent(body);
   if (body instanceof FormData) return multipartContent([...body]);
@@ -72,6 +90,9 @@ function textContent(text: string, type: string): Content {
 type Field = [name: string, value: string | Blob];
 
 function formFields(form: Form): Field[] {
+  if (typeof form !== "object" || form === null) {
+    throw new TypeError("Cannot send the form: it is neither an object nor a list of pairs");
+  }
   const entries = Symbol.iterator in form ? [...form] : Object.entries(form);
   return entries.flatMap(([name, values]) =>
     ([values].flat() as FormValue[]).filter((value) => value !== undefined).map((value): Field => {

@@ -13,6 +13,8 @@ export class Exchange {
   readonly deadline: number;
   /** Only held: once fetch's `Response` is collected, an abort no longer reaches its body. */
   reply: object | undefined;
+  /** Resolves when a body of known length is sent, or can no longer be. */
+  upload: Promise<void> | undefined;
   #cleanups: (() => void)[] | undefined = [];
 
   constructor(timeout: number) {
@@ -28,6 +30,12 @@ export class Exchange {
   defer(cleanup: () => void): void {
     if (this.#cleanups === undefined) cleanup();
     else this.#cleanups.push(cleanup);
+  }
+
+  /** A server may report success before it has read the body, which the end would cut short. */
+  async uploaded(): Promise<void> {
+    await this.upload;
+    this.signal.throwIfAborted();
   }
 
   /** Ends it early. Gives the error to throw, which is the first cause and not a later effect. */
@@ -86,10 +94,12 @@ export class Exchanges {
     for (const exchange of this.#inFlight) {
       const { deadline, timeout } = exchange;
       if (deadline > now) next = Math.min(next, deadline);
-      else {exchange.abort(
-          new TimeoutError(`Cannot finish the request: it took over ${timeout} ms`),
-        );}
+      else exchange.abort(timeoutError(timeout));
     }
     this.#checkBy(next);
   }
+}
+
+function timeoutError(timeout: number): Error {
+  return new TimeoutError(`Cannot finish the request: it took over ${timeout} ms`);
 }

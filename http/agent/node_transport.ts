@@ -15,6 +15,8 @@ import {
 
 /** As long as `fetch` keeps an idle connection. */
 const IDLE_TIMEOUT = 90_000;
+/** Node's own 16 KiB is less than some sites send, and than `fetch` takes. */
+const MAX_HEADER_SIZE = 1 << 18;
 
 /** HTTP/1.1 through `node:http`, for what `fetch` cannot do. */
 export class NodeTransport implements Transport {
@@ -104,7 +106,7 @@ export class NodeTransport implements Transport {
       else headers["content-length"] = String(size);
     }
     const path = `${forProxy ? url.origin : ""}${url.pathname}${url.search}`;
-    return { agent: this.#agent, method, path, headers, wire };
+    return { agent: this.#agent, method, path, headers, maxHeaderSize: MAX_HEADER_SIZE, wire };
   }
 }
 
@@ -128,12 +130,18 @@ function exchange(
 }
 
 async function upload(stream: ReadableStream<Uint8Array>, outgoing: http.ClientRequest) {
-  for await (const chunk of stream) {
+  const reader = stream.getReader();
+  let closed = false;
+  outgoing.once("close", () => {
+    closed = true;
+    reader.cancel().catch(() => {});
+  });
+  for (let chunk: Uint8Array | undefined; (chunk = (await reader.read()).value);) {
     await new Promise<void>((resolve, reject) => {
       outgoing.write(chunk, (error) => error ? reject(error) : resolve());
     });
   }
-  outgoing.end();
+  if (!closed) outgoing.end();
 }
 
 async function toReply(incoming: http.IncomingMessage, request: WireRequest): Promise<Reply> {

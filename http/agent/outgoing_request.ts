@@ -1,7 +1,14 @@
 import { basicAuthorization, type Credentials } from "../basic_auth.ts";
 import { makeHeaders } from "../make_headers.ts";
 import { bodySource } from "../runtime_shortcuts.ts";
-import { bodyContent, type Content, formContent, formQuery, jsonContent } from "./content.ts";
+import {
+  bodyContent,
+  type Content,
+  contentType,
+  formContent,
+  formQuery,
+  jsonContent,
+} from "./content.ts";
 import type { RequestOptions } from "./options.ts";
 
 /** A request as the caller means it, before cookies are added. */
@@ -15,8 +22,11 @@ export interface OutgoingRequest {
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const STANDARD_METHODS = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]);
-/** The transport writes these. A request that is passed on from a server brings its own. */
-const FRAMING_HEADERS = ["host", "content-length", "transfer-encoding"];
+/**
+ * The transport writes these, and never waits for a 100 Continue. A request that is passed on from
+ * a server brings its own.
+ */
+const FRAMING_HEADERS = ["host", "content-length", "transfer-encoding", "expect"];
 
 /** Checks a call and puts its options, and the agent's `defaults`, into one request. */
 export function prepareRequest(
@@ -33,9 +43,9 @@ export function prepareRequest(
   const content = takeContent(method, url, options, headers);
 
   if (auth) (headers ??= new Headers()).set("authorization", basicAuthorization(auth));
-  if (content?.type && !headers?.has("content-type")) {
-    (headers ??= new Headers()).set("content-type", content.type);
-  }
+  const type = content &&
+    contentType(content, headers?.get("content-type"), defaults?.get("content-type"));
+  if (type) (headers ??= new Headers()).set("content-type", type);
   for (const [name, value] of defaults ?? []) {
     if (!headers?.has(name)) (headers ??= new Headers()).set(name, value);
   }

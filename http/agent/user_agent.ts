@@ -80,6 +80,9 @@ export class UserAgent implements AsyncDisposable {
 
   /** The standard `fetch` through this agent. It is bound, so it can be handed to other code. */
   readonly fetch = (input: string | URL | Request, init?: RequestInit): Promise<AgentResponse> => {
+    if (init?.integrity) {
+      return Promise.reject(new TypeError(`Cannot ${SEND}: the agent does not check integrity`));
+    }
     const request = input instanceof Request ? input : undefined;
     const { method = request?.method ?? "GET", headers, body, signal, redirect } = init ?? {};
     const omitCookies = (init?.credentials ?? request?.credentials) === "omit";
@@ -153,6 +156,8 @@ export class UserAgent implements AsyncDisposable {
         signal.throwIfAborted();
 
         if (redirect === "manual" || !isRedirect(reply)) {
+          if (reply.status >= 300) exchange.upload = undefined;
+          else if (reply.body === null) await exchange.uploaded();
           const decompressed = encodingToUndo(headers, reply.headers) !== undefined;
           const redirected = redirects > 0;
           const parts = { reply, exchange, url, redirected, decompressed, maxBodySize, onProgress };
@@ -163,6 +168,7 @@ export class UserAgent implements AsyncDisposable {
           throw redirectError(request, reply, `more than ${this.#maxRedirects} redirects`);
         }
         request = redirectedRequest(request, reply, this.#sensitiveHeaders);
+        exchange.upload = undefined;
         await discardBody(reply);
         releaseHost();
       }

@@ -18,17 +18,25 @@ export function wireBody(
   let transferred = 0;
   let rest: Uint8Array = new Uint8Array();
 
+  const encode = chunkEncoder();
+  const sent = Promise.withResolvers<void>();
+  // A stream of no known length may be waiting for the response, so that cannot wait for it.
+  if (size !== undefined) exchange.upload = sent.promise;
+  let ended = false;
+
   const hasMore = async () => {
     while (rest.length === 0) {
-      const { done, value } = await chunks.next();
-      if (done) return false;
-      rest = toBytes(value);
+      if (ended) return false;
+      const { done = false, value } = await chunks.next();
+      ended = done;
+      rest = encode(done ? new Uint8Array() : value);
     }
     return true;
   };
   const pull = async (controller: ReadableStreamDefaultController<Uint8Array>) => {
     if (!await hasMore()) {
       if (size !== undefined && transferred < size) throw sizeError("shorter", size);
+      sent.resolve();
       return controller.close();
     }
     // A copy: the runtime holds a chunk until it is sent, and a source may reuse its buffer.
@@ -41,11 +49,16 @@ export function wireBody(
     }
     onProgress?.({ direction: "upload", transferred, total: size });
     controller.enqueue(chunk);
+    if (transferred === size) {
+      controller.close();
+      sent.resolve();
+    }
   };
 
   let over = false;
   const stop = () => {
     over = true;
+    sent.resolve();
     Promise.resolve().then(() => chunks.return?.()).catch(() => {});
   };
   const stream = new ReadableStream<Uint8Array>({
@@ -84,10 +97,23 @@ function iterate(source: Content["source"]): ChunkIterator {
     : source[Symbol.iterator]();
 }
 
-function toBytes(chunk: unknown): Uint8Array {
-  if (chunk instanceof Uint8Array) return chunk;
-  if (typeof chunk === "string") return encoder.encode(chunk);
-  throw new TypeError("Cannot send the body: a chunk is neither a Uint8Array nor a string");
+/** Makes bytes of chunks. Text may be cut between the halves of a surrogate pair. */
+function chunkEncoder(): (chunk: unknown) => Uint8Array {
+  let half = "";
+  return (chunk) => {
+    if (typeof chunk === "string") {
+      const text = half + chunk;
+      half = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : "";
+      return encoder.encode(half ? text.slice(0, -1) : text);
+    }
+    if (!(chunk instanceof Uint8Array)) {
+      throw new TypeError("Cannot send the body: a chunk is neither a Uint8Array nor a string");
+    }
+    if (half === "") return chunk;
+    const unpaired = encoder.encode(half);
+    half = "";
+    return new Uint8Array([...unpaired, ...chunk]);
+  };
 }
 
 function sizeError(comparison: string, size: number): Error {

@@ -57,6 +57,11 @@ export class FormFields {
     }
   }
 
+  /** Keeps the fields so far from a `_charset_` that comes later. */
+  fixEncodings(): void {
+    for (const field of this.#fields) field.encoding ??= this.#encoding;
+  }
+
   /** Refuses bytes that are no text in their encoding, as a guess would be stored for good. */
   decode(bytes: Uint8Array, charset: string = this.#encoding): string {
     const decoder = this.#decoderFor(charset);

@@ -1,4 +1,5 @@
 import { makeHeaders } from "../make_headers.ts";
+import { type Place, placesIn } from "./html_places.ts";
 
 /** Markup that {@linkcode html} takes as it is. */
 export interface Html {
@@ -8,12 +9,25 @@ export interface Html {
   toString(): string;
 }
 
+/** An interpolated value, as it was when the template was filled. A string is text to escape. */
+type Value = Markup | string | number | Value[];
+
 // A class, so that nothing parsed from a client's JSON can pass for markup.
 class Markup implements Html {
   readonly #text: string;
+  readonly #template: readonly string[];
+  readonly #values: Value[];
 
-  constructor(text: string) {
+  constructor(text: string, template: readonly string[] = [], values: Value[] = []) {
     this.#text = text;
+    this.#template = template;
+    this.#values = values;
+  }
+
+  /** Inside a tag or a script, a nested template's values need the care of that place. */
+  static render(markup: Markup, place: Place): string {
+    if (place === "text" || markup.#values.length === 0) return markup.#text;
+    return fill(markup.#template, markup.#values, place);
   }
 
   get [Symbol.toStringTag](): "Html" {
@@ -25,11 +39,7 @@ class Markup implements Html {
   }
 }
 
-/** Where a value lands: in text or between quotes, bare in a tag, or in a script or style sheet. */
-type Place = "text" | "tag" | "code";
-
 const ENTITIES: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
-const placesByTemplate = new WeakMap<TemplateStringsArray, Place[]>();
 
 /**
  * A template tag that escapes what it interpolates. Templates nest, the items of an array or other
@@ -45,13 +55,8 @@ const placesByTemplate = new WeakMap<TemplateStringsArray, Place[]>();
  * ```
  */
 export function html(template: TemplateStringsArray, ...values: unknown[]): Html {
-  let places = placesByTemplate.get(template);
-  if (places === undefined) placesByTemplate.set(template, places = findPlaces(template));
-  let text = template[0]!;
-  for (let index = 0; index < values.length; index++) {
-    text += render(values[index], places[index]!) + template[index + 1];
-  }
-  return new Markup(text);
+  const taken = values.map(take);
+  return new Markup(fill(template, taken, "text"), template, taken);
 }
 
 /** Marks a string as markup, so that {@linkcode html} does not escape it. Never for users' text. */
@@ -63,50 +68,44 @@ export function unsafeHtml(markup: string): Html {
 export function htmlResponse(page: Html, init: ResponseInit = {}): Response {
   const headers = makeHeaders(init.headers, "make a response");
   if (!headers.has("content-type")) headers.set("content-type", "text/html; charset=utf-8");
-  return new Response(render(page, "text"), { ...init, headers });
+  const { status, statusText } = init;
+  return new Response(render(take(page), "text"), { status, statusText, headers });
 }
 
-function render(value: unknown, place: Place): string {
-  if (value instanceof Markup || typeof value === "number") return value.toString();
-  if (value === null || value === undefined || value === false) return "";
+function take(value: unknown): Value {
+  if (value instanceof Markup || typeof value === "number") return value;
+  if (value === null || value === undefined || value === false) return [];
   if (typeof value === "object" && Symbol.iterator in value) {
-    return Array.from(value as Iterable<unknown>, (item) => render(item, place)).join("");
+    return Array.from(value as Iterable<unknown>, take);
   }
-  if (place === "code") {
+  return String(value);
+}
+
+function fill(template: readonly string[], values: Value[], start: Place): string {
+  const places = placesIn(template, start);
+  let text = template[0]!;
+  for (let index = 0; index < values.length; index++) {
+    const [place, next] = [places[index]!, template[index + 1]!];
+    text += render(values[index]!, place);
+    if (place === "tag" && text.trimEnd().endsWith("=")) {
+      // Left without a value, an attribute would take the next one for it.
+      if (next === "" ? index === values.length - 1 : /^\s/.test(next)) text += '""';
+    }
+    text += next;
+  }
+  return text;
+}
+
+function render(value: Value, place: Place): string {
+  if (value instanceof Markup) return Markup.render(value, place);
+  if (typeof value === "number") return String(value);
+  if (typeof value !== "string") return value.map((item) => render(item, place)).join("");
+  if (place === "script" || place === "style") {
     throw new TypeError(
       "Cannot put text inside <script> or <style>: pass it in a data attribute instead",
     );
   }
   // Outside quotes, white space would end the value and start another attribute.
   const special = place === "tag" ? /[&<>"'`=\t\n\f\r ]/g : /[&<>"']/g;
-  return String(value).replace(special, (char) => ENTITIES[char] ?? `&#${char.charCodeAt(0)};`);
-}
-
-/** What ends each state of the scanner, which knows just enough HTML to tell the places apart. */
-const EXITS = {
-  text: /<!--|<\/?([a-z][^\s/>]*|$)/gi,
-  comment: /-->/g,
-  tag: /["'>]/g,
-  '"': /"/g,
-  "'": /'/g,
-  code: /<\/(?:script|style)/gi,
-};
-
-function findPlaces(template: readonly string[]): Place[] {
-  let state = "text" as keyof typeof EXITS;
-  let opensCode = false;
-  return template.map((part) => {
-    for (let position = 0;;) {
-      const exit = EXITS[state];
-      exit.lastIndex = position;
-      const [token] = exit.exec(part) ?? [];
-      if (token === undefined) return state === "tag" || state === "code" ? state : "text";
-      position = exit.lastIndex;
-      if (token === "<!--") state = "comment";
-      else if (token === "-->") state = "text";
-      else if (token === ">") state = opensCode ? "code" : "text";
-      else if (token === '"' || token === "'") state = state === token ? "tag" : token;
-      else [state, opensCode] = ["tag", /^<(?:script|style)$/i.test(token)];
-    }
-  });
+  return value.replace(special, (char) => ENTITIES[char] ?? `&#${char.charCodeAt(0)};`);
 }

@@ -27,7 +27,7 @@ export interface ReadBodyOptions {
 export async function readBody(
   request: Request,
   options: ReadBodyOptions = {},
-): Promise<Uint8Array> {
+): Promise<Uint8Array<ArrayBuffer>> {
   const action = "read body";
   const maxSize = checkLimit(options.maxSize ?? DEFAULT_MAX_SIZE, "maxSize", action);
   const timeout = checkLimit(options.timeout ?? DEFAULT_TIMEOUT, "timeout", action);

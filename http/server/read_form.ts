@@ -65,6 +65,7 @@ export async function readForm(
   signal?.throwIfAborted();
 
   fields.addUrlEncoded(new TextEncoder().encode(new URL(request.url).search.slice(1)));
+  fields.fixEncodings();
   if (request.body === null) return fields.toSearchParams();
 
   using body = new RequestBody(request, {

@@ -24,6 +24,7 @@ export interface MultipartOptions {
 }
 
 const MAX_BOUNDARY = 200;
+const UNENCODED = /^(?:\s*(?:7bit|8bit|binary))?\s*$/i;
 
 /** Puts a multipart body's text into `fields`, and hands its files to `onFile`, one at a time. */
 export async function readMultipart(body: RequestBody, options: MultipartOptions): Promise<void> {
@@ -37,6 +38,9 @@ export async function readMultipart(body: RequestBody, options: MultipartOptions
     const { value, parameters } = parseParameters(headers.get("content-disposition"));
     const name = parameters.get("name");
     if (value !== "form-data" || name === undefined) throw formError(400, "a part has no name");
+    if (!UNENCODED.test(headers.get("content-transfer-encoding") ?? "")) {
+      throw formError(415, "a part has a Content-Transfer-Encoding");
+    }
     const type = parseParameters(headers.get("content-type"));
     const filename = decodeFilename(parameters, fields, charset);
     if (filename === undefined) {

@@ -59,7 +59,7 @@ export class RequestBody implements Disposable {
   };
 
   /** Reads the rest of the body, or one part of it, into memory. */
-  async readText(source: ChunkSource = this.read): Promise<Uint8Array> {
+  async readText(source: ChunkSource = this.read): Promise<Uint8Array<ArrayBuffer>> {
     // One growing buffer: a list of chunks would cost far more than the bytes that a client drips.
     let text = new Uint8Array();
     let length = 0;
@@ -70,7 +70,7 @@ export class RequestBody implements Disposable {
       }
       text.set(chunk, length);
     }
-    return text.subarray(0, length);
+    return length === text.length ? text : new Uint8Array(text.buffer.transfer(length));
   }
 
   countText(size: number): void {

@@ -6,7 +6,7 @@ export interface RequestContext {
    * request off.
    */
   readonly scope: AsyncDisposableStack;
-  /** The client's address. Like the request's headers, it is there until the response is sent. */
+  /** The client's address. It is there until the response is sent and the scope is released. */
   readonly remoteAddr: Deno.NetAddr;
   /** Whether the request came over TLS. */
   readonly secure: boolean;

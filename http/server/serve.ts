@@ -63,12 +63,13 @@ const WILDCARDS: Record<string, string> = { "0.0.0.0": LOOPBACK, "::": "::1" };
  * ```
  */
 export async function serve(options: ServeOptions, handler: Handler): Promise<Server> {
-  const { listen, signal } = options;
+  const { signal } = options;
   const gracePeriod = checkLimit(options.gracePeriod ?? 5_000, "gracePeriod", "serve");
-  if (!listen?.length) throw new TypeError("Cannot serve: `listen` names no port");
+  if (!options.listen?.length) throw new TypeError("Cannot serve: `listen` names no port");
   if (typeof handler !== "function") {
     throw new TypeError("Cannot serve: the handler is no function");
   }
+  const listen = options.listen.map(checkListener);
   const keyPairs = await findKeyPairs(listen);
   signal?.throwIfAborted();
 
@@ -108,12 +109,23 @@ export async function serve(options: ServeOptions, handler: Handler): Promise<Se
   };
 }
 
+type Listener = ListenerOptions & { hostname: string };
+
+/** The runtime would make a choice of its own for a missing port or an empty name. */
+function checkListener({ port, hostname = LOOPBACK, tls }: ListenerOptions): Listener {
+  if (port === undefined || port === null || !hostname) {
+    throw new TypeError("Cannot serve: a listener has no `port`, or an empty `hostname`");
+  }
+  // A URL's hostname has brackets around an IPv6 address.
+  return { port, hostname: hostname.replace(/^\[(.*)\]$/, "$1"), tls };
+}
+
 type KeyPair = { cert: string; key: string };
 
 /** The self-signed listeners share one certificate, so that a client has one to trust. */
-async function findKeyPairs(listen: readonly ListenerOptions[]): Promise<(KeyPair | undefined)[]> {
+async function findKeyPairs(listen: Listener[]): Promise<(KeyPair | undefined)[]> {
   const named = listen.filter(({ tls }) => tls === "self-signed")
-    .map(({ hostname = LOOPBACK }) => WILDCARDS[hostname] ?? hostname);
+    .map(({ hostname }) => WILDCARDS[hostname] ?? hostname);
   const hostnames = [...new Set(["localhost", LOOPBACK, "::1", ...named])];
   const selfSigned = named.length > 0 ? await createSelfSigned({ hostnames }) : undefined;
   return listen.map(({ tls }) => {
@@ -125,7 +137,7 @@ async function findKeyPairs(listen: readonly ListenerOptions[]): Promise<(KeyPai
 }
 
 function openListener(
-  { port, hostname = LOOPBACK }: ListenerOptions,
+  { port, hostname }: Listener,
   keyPair: KeyPair | undefined,
   dispatcher: Dispatcher,
 ): AsyncDisposable & { url: string } {

@@ -20,6 +20,8 @@ export class ServedRequest implements RequestContext {
   }
 
   get scope(): AsyncDisposableStack {
+    // The runtime forgets the address with the response, and a release may yet want to log it.
+    if (this.#endedBecause === undefined) this.#keepAddress();
     return this.#scope ??= new RequestScope(() => this.#endedBecause);
   }
 
@@ -32,6 +34,14 @@ export class ServedRequest implements RequestContext {
     request.#endedBecause = because;
     if (request.#scope !== undefined) request.#released = release(request.#scope);
     return request.#released;
+  }
+
+  #keepAddress(): void {
+    try {
+      this.#remoteAddr ??= this.#info.remoteAddr;
+    } catch {
+      // The request is closed already, as by an upgrade to a WebSocket. Its scope still works.
+    }
   }
 }
 

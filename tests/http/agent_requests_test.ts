@@ -321,6 +321,8 @@ Deno.test("a call that makes no sense is refused before anything is sent", async
     ["POST", { body: { a: 1 } as never }, /`json` or `form`/],
     ["POST", { form: { a: {} as never } }, /"a" is neither text nor a file/],
     ["GET", { auth: { username: "a:b", password: "" } }, /colon/],
+    ["GET", { auth: { username: "a" } as never }, /password is no string/],
+    ["POST", { form: "a=b" as never }, /neither an object nor a list/],
     ["GET", { timeout: -1 }, /timeout/],
     ["GET", { redirect: "never" as never }, /redirect must be/],
   ];
@@ -328,6 +330,7 @@ Deno.test("a call that makes no sense is refused before anything is sent", async
     await assert.rejects(agent.request(method, server.url, options), message);
   }
   await assert.rejects(agent.fetch(import.meta.url), /not an absolute http/);
+  await assert.rejects(agent.fetch(server.url, { integrity: "sha256-AAAA" }), /integrity/);
   assert.equal(server.accepted, 0);
   assert.throws(() => new UserAgent({ verify: false as never }), /verify must be/);
   assert.throws(() => new UserAgent({ caCerts: ["ca.pem"] }), /in PEM/);

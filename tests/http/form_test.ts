@@ -252,3 +252,15 @@ Deno.test("readForm() stops waiting at its signal, and cancels the body", async 
   await assert.rejects(reading, /enough/);
   assert.ok(cancelled);
 });
+
+Deno.test("a body's _charset_ leaves the query string alone", async () => {
+  const form = await readForm(post(URL_ENCODED, "_charset_=latin1&a=%E9", "?q=%C3%A9"));
+  assert.deepEqual([form.get("q"), form.get("a")], ["é", "é"]);
+});
+
+Deno.test("readForm() does not take a part in base64 for its content", async () => {
+  const part = (encoding: string) =>
+    post(MULTIPART, multipart([`name="a"\r\nContent-Transfer-Encoding: ${encoding}`, "aGk="]));
+  await refuses(readForm(part("base64")), 415, /Content-Transfer-Encoding/);
+  assert.deepEqual(await contents(part("8BIT")), [["a", "aGk="]]);
+});

@@ -41,3 +41,25 @@ Deno.test("htmlResponse() sets the type, and keeps the rest of init", async () =
   assert.deepEqual([response.status, await response.text()], [404, "<p>é"]);
   assert.deepEqual([...response.headers], [["a", "b"], ["content-type", "text/html; charset=utf-8"]]);
 });
+
+Deno.test("html keeps an empty unquoted value from swallowing the next attribute", () => {
+  assert.equal(String(html`<a id=${""} class="${"a b"}">`), '<a id="" class="a b">');
+  assert.equal(String(html`<a id=${null}${""} b=${""}c>`), '<a id="" b=c>');
+  assert.equal(String(html`<a${[html` id=${""}`, html` b="${"c d"}"`]}>`), '<a id="" b="c d">');
+});
+
+Deno.test("html escapes a nested template for the place where it lands", () => {
+  assert.equal(String(html`<a ${html`id=${"a b"} c="${"d e"}"`}>`), '<a id=a&#32;b c="d e">');
+  assert.equal(String(html`<a id=${html`${["a b"].values()}`}>`), "<a id=a&#32;b>");
+  assert.throws(() => html`<script>${html`f(${"x"})`}</script>`, /inside <script>/);
+  assert.equal(String(html`<script>${html`f(${1})`}${unsafeHtml("<")}</script>`), "<script>f(1)<</script>");
+});
+
+Deno.test("html ends a script at its own end tag alone, and refuses a broken escape", () => {
+  assert.throws(() => html`<script>"</style></scripts>"; ${"x"}</script>`, /inside <script>/);
+  assert.throws(() => html`C:\users ${"x"}`, /invalid backslash escape/);
+});
+
+Deno.test("htmlResponse() takes another response as its init", () => {
+  assert.equal(htmlResponse(html`a`, new Response(null, { status: 404 })).status, 404);
+});

@@ -34,3 +34,9 @@ Deno.test("readJson() takes a byte-order mark, and makes a 400 of what is not JS
     });
   }
 });
+
+Deno.test("readBody() gives bytes that web APIs take, in a buffer that holds nothing else", async () => {
+  const bytes = await readBody(post(chunks("abc", "d")));
+  assert.equal(await new Response(bytes).text(), "abcd");
+  assert.equal(bytes.buffer.byteLength, 4);
+});

@@ -359,3 +359,26 @@ Deno.test("1,000 idle connections do not stop others being served, or the stop",
   }
   assert.equal(await curl([server.urls[0]]), "served");
 });
+
+Deno.test("a scope's release can still read the client's address", async () => {
+  const { promise, resolve, reject } = Promise.withResolvers<string>();
+  const answered = Promise.withResolvers<void>();
+  await using server = await servePlain((_request, context) => {
+    context.scope.defer(() =>
+      answered.promise.then(() => resolve(context.remoteAddr.hostname)).catch(reject)
+    );
+    return new Response("ok");
+  });
+  await curl([server.urls[0]]);
+  answered.resolve();
+  assert.equal(await promise, "127.0.0.1");
+});
+
+Deno.test("serve() guesses no port or address, and takes one in brackets", async () => {
+  const handler = () => new Response();
+  for (const listener of [{} as never, { port: 0, hostname: "" }]) {
+    await assert.rejects(serve({ listen: [listener] }, handler), /no `port`, or an empty/);
+  }
+  await using server = await serve({ listen: [{ port: 0, hostname: "[127.0.0.1]" }] }, handler);
+  assert.equal(new URL(server.urls[0]).hostname, "127.0.0.1");
+});
