@@ -22,7 +22,7 @@ export { escape } from "./escape.ts";
 export { parse, parseFile, parseStream } from "./parse.ts";
 export type { ParseOptions } from "./parse.ts";
 export { fromStd, toStd } from "./std.ts";
-export type { StdDocument, StdElement, StdText } from "./std.ts";
+export type { ReadonlyStdElement, StdDocument, StdElement, StdText } from "./std.ts";
 export type {
   AppendElementOptions,
   AppendOptions,

@@ -119,6 +119,9 @@ export async function parseStream(
   input: Reader | ReadableStream<Uint8Array>,
   options: ParseOptions & WaitOptions = {},
 ): Promise<XmlDocument> {
+  if (!(input instanceof ReadableStream) && typeof input?.read !== "function") {
+    throw new TypeError("Cannot parse XML: expected a ReadableStream or a Reader");
+  }
   await using opened = new AsyncDisposableStack();
   const reader = input instanceof ReadableStream ? opened.use(fromStream(input)) : input;
   return parse(await readAll(reader, 0, options), options);

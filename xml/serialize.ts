@@ -1,6 +1,6 @@
 import { ByteBuffer } from "./byte_buffer.ts";
 import { escapeAttribute, escapeContent } from "./escape.ts";
-import { holdsOnlyMarkup } from "./tree/blanks.ts";
+import { holdsOnlyMarkup, separatesWords } from "./tree/blanks.ts";
 import type { Doctype } from "./tree/doctype.ts";
 import { ownSpaceRule } from "./tree/inherited.ts";
 import { Source } from "./tree/source.ts";
@@ -123,12 +123,13 @@ class Serializer {
     output.addByte(0x3c);
     output.addRange(tag.view, "</".length, tag.length - ">".length);
     for (let node = tree.firstAttribute(element); node !== 0; node = tree.next(node)) {
+      const verbatim = tree.verbatim.size > 0 ? tree.verbatim.get(node) : undefined;
+      if (verbatim === null) continue;
       const { id, qualified } = tree.name(node);
       const start = this.#attributeStarts[id] ??= new Source(` ${qualified}="`);
       output.addRange(start.view, 0, start.length);
-      if (tree.verbatim.size > 0 && tree.verbatim.has(node)) {
-        output.addText(tree.verbatim.get(node)!);
-      } else this.#writeValue(node, escapeAttribute);
+      if (verbatim !== undefined) output.addText(verbatim);
+      else this.#writeValue(node, escapeAttribute);
       output.addByte(0x22);
     }
   }
@@ -143,18 +144,6 @@ class Serializer {
   #writeLeaf(node: Node): void {
     this.#output.addText(leafText(this.#tree, node));
   }
-}
-
-/** Whether elements have a space between them on one line, as in `<b>two</b> <i>words</i>`. */
-function separatesWords(tree: Tree, element: Node): boolean {
-  let hasSpace = false;
-  for (let child = tree.firstChild(element); child !== NONE; child = tree.next(child)) {
-    if (tree.kind(child) !== Kind.Text) continue;
-    const isOuter = child === tree.firstChild(element) || tree.next(child) === NONE;
-    if (isOuter || tree.value(child).includes("\n")) return false;
-    hasSpace = true;
-  }
-  return hasSpace;
 }
 
 function leafText(tree: Tree, node: Node): string {

@@ -10,32 +10,33 @@ import type { XmlDocument, XmlNode } from "./types.ts";
 /** A document in the shape that `@std/xml` uses. */
 export interface StdDocument {
   /** The root element. */
-  readonly root: StdElement;
+  root: StdElement;
 }
 
 /** An element in the shape that `@std/xml` uses. */
 export interface StdElement {
   /** Always `"element"`. */
-  readonly type: "element";
+  type: "element";
   /** The name as it is written, and its parts. */
-  readonly name: {
-    readonly raw: string;
-    readonly local: string;
-    readonly prefix?: string;
-    readonly uri?: string;
-  };
+  name: { raw: string; local: string; prefix?: string; uri?: string };
   /** The values by the names as they are written, namespace declarations included. */
-  readonly attributes: Readonly<Record<string, string>>;
+  attributes: Record<string, string>;
   /** The children. */
-  readonly children: readonly (StdElement | StdText)[];
+  children: (StdElement | StdText)[];
 }
 
 /** Text, a CDATA section or a comment in the shape that `@std/xml` uses. */
 export interface StdText {
   /** Which of the three it is. */
-  readonly type: "text" | "cdata" | "comment";
+  type: "text" | "cdata" | "comment";
   /** The content. */
-  readonly text: string;
+  text: string;
+}
+
+/** An element that is only read. `@std/xml` types its own trees so. */
+export interface ReadonlyStdElement extends Readonly<Omit<StdElement, "children">> {
+  /** The children. */
+  readonly children: readonly (ReadonlyStdElement | StdText)[];
 }
 
 type Children = (StdElement | StdText)[];
@@ -72,8 +73,11 @@ export function toStd(lock: XmlNode): StdDocument {
     while (open.at(-1)!.node !== tree.parent(node)) open.pop();
     const siblings = open.at(-1)!.children;
     const type = TYPES.get(tree.kind(node));
-    if (type !== undefined) siblings.push({ type, text: tree.value(node) });
-    else if (tree.kind(node) === Kind.Element) {
+    if (type !== undefined) {
+      const text = tree.value(node);
+      // The write lock may be on an empty text, which is no part of the document.
+      if (type !== "text" || text !== "") siblings.push({ type, text });
+    } else if (tree.kind(node) === Kind.Element) {
       const children: Children = [];
       siblings.push(toStdElement(tree, node, children));
       open.push({ node, children });
@@ -106,19 +110,26 @@ function toStdElement(tree: Tree, element: Node, children: Children): StdElement
  * console.log(reader.serialize());
  * ```
  */
-export function fromStd(document: StdDocument): XmlDocument {
+export function fromStd(document: { readonly root: ReadonlyStdElement }): XmlDocument {
   if (document?.root?.type !== "element") refuse(FROM, 'its "root" is not an element');
   const tree = new Tree();
-  const open: { parent: Node; element?: StdElement; rest: Iterator<Children[number]> }[] = [
+  const open: {
+    parent: Node;
+    element?: ReadonlyStdElement;
+    rest: Iterator<ReadonlyStdElement | StdText>;
+  }[] = [
     { parent: DOCUMENT, rest: [document.root].values() },
   ];
-  const ancestors = new Set<StdElement | undefined>();
+  const ancestors = new Set<ReadonlyStdElement | undefined>();
   while (open.length > 0) {
     const { parent, rest } = open.at(-1)!;
     const { done, value: child } = rest.next();
     const place = { parent, next: NONE };
     if (done) ancestors.delete(open.pop()!.element);
     else if (child.type === "element") {
+      if (!child.name || !child.attributes || !Array.isArray(child.children)) {
+        refuse(FROM, 'an element needs "name", "attributes" and "children"');
+      }
       if (ancestors.has(child)) refuse(FROM, "an element holds itself");
       ancestors.add(child);
       const node = insert(tree, fromStdElement(tree, parent, child), place);
@@ -132,7 +143,7 @@ export function fromStd(document: StdDocument): XmlDocument {
   return new Document(tree);
 }
 
-function fromStdElement(tree: Tree, parent: Node, { name, attributes }: StdElement): Node {
+function fromStdElement(tree: Tree, parent: Node, { name, attributes }: ReadonlyStdElement): Node {
   return createElement(tree, parent, {
     name: name.raw,
     attributes: new Map(Object.entries(attributes)),

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { parse } from "../../xml/mod.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { assertRoundTrip, readRoot, saved, syntaxErrorOf, textOf } from "./support.ts";
+import { assertRoundTrip, readRoot, saved, syntaxErrorOf, textOf, writeRoot } from "./support.ts";
 
 const STANDALONE = '<?xml version="1.0" standalone="yes"?>';
 const withSubset = (subset: string, root = "<a/>") => `<!DOCTYPE a [${subset}]>${root}`;
@@ -120,4 +120,27 @@ Deno.test("a DTD that breaks a well-formedness constraint is refused", () => {
     ['<!DOCTYPE a PUBLIC "p"><a/>', /system id/],
   ];
   for (const [input, cause] of cases) assert.match(syntaxErrorOf(input).message, cause);
+});
+
+Deno.test("a carriage return that an entity puts in a CDATA section is kept", async () => {
+  const subset = '<!ENTITY e "1<![CDATA[<&#13;]]>2<![CDATA[3]]>">';
+  assert.equal(await rootOf(withSubset(subset, "<a>0&e;</a>")), "<a>01&lt;&#13;2<![CDATA[3]]></a>");
+});
+
+Deno.test("a default that lacks an unread entity is not saved without it", async () => {
+  const doctype = '<!DOCTYPE a SYSTEM "a" [<!ATTLIST a c CDATA "3" b CDATA "1&unread;2">]>';
+  using writer = await writeRoot(`${doctype}<a><a b="12"/></a>`);
+  writer.appendElement("a").appendElement("a").setAttribute("b", "4").removeAttribute("b");
+  assert.equal(writer.getAttribute("b"), "12");
+  assert.equal(
+    saved(writer),
+    `${doctype}\n<a c="3"><a b="12" c="3"/><a c="3"><a c="3"/></a></a>`,
+  );
+  await assertRoundTrip(writer);
+});
+
+Deno.test("a default sees the entities declared since an earlier default lacked them", async () => {
+  const subset = `<!ENTITY e "1&late;3"><!ATTLIST z b CDATA "&e;">
+    <!ENTITY late "2"><!ATTLIST a b CDATA "&e;">`;
+  assert.equal(await rootOf(`<!DOCTYPE a SYSTEM "a" [${subset}]><a/>`), '<a b="123"/>');
 });

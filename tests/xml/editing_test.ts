@@ -200,3 +200,13 @@ Deno.test("an edit that could not be saved throws, and changes nothing", async (
   assert.throws(() => writer.appendElement("a"), /only an element has children/);
   assert.throws(() => writer.setAttribute("a", ""), /not on an element/);
 });
+
+Deno.test("a refused edit leaves no trace in what prefixes mean", async () => {
+  using writer = await writeRoot('<p:a xmlns:p="u" b="1"/>');
+  using other = await readRoot('<!DOCTYPE c SYSTEM "c"><c xmlns:p="v"><d>&unread;</d></c>');
+  const attributes = { "xmlns:p": "v", "q:c": "" };
+  assert.throws(() => writer.appendElement("b", { attributes }), /"q" is not declared/);
+  assert.throws(() => writer.appendCopy(other), /"unread" was not read/);
+  assert.throws(() => writer.setAttribute("p:b", "2", ""), /"p" needs a namespace/);
+  assert.deepEqual([writer.path, saved(writer)], ["/p:a", '<p:a xmlns:p="u" b="1"/>']);
+});

@@ -125,3 +125,23 @@ Deno.test("a document that is edited for ever does not grow", async () => {
   const { stdout, stderr } = await runDeno(["eval", "--v8-flags=--expose-gc", script]);
   assert.ok(parseInt(stdout) < 4e6, stdout + stderr);
 });
+
+Deno.test("unions and id() stay linear in a document that is being edited", async () => {
+  const count = MANY / 4;
+  using writer = await writeRoot(`<r>${times(count, (i) => `<x xml:id="i${i}"/>`)}</r>`);
+  for (let i = 0; i < count; i++) {
+    assert.ok(writer.toNode(writer.select("id($id)", { variables: { id: `i${i}` } })[0]));
+    writer.setAttribute("n", String(i)).setText("t");
+  }
+  const isNext = "(following-sibling::x[1] | . | ../@*)[2]/@n = @n + 1";
+  assert.equal(writer.evaluate(`count(/r/x[${isNext}])`), count - 1);
+});
+
+Deno.test("a long queue for the lock is served in order, in linear time", async () => {
+  using doc = createDocument();
+  let served = 0;
+  await Promise.all(Array.from({ length: MANY }, async (_, i) => {
+    using _writer = await doc.writeLock();
+    assert.equal(served++, i);
+  }));
+});

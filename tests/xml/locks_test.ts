@@ -98,3 +98,14 @@ Deno.test("a selected node is valid only while its lock is", async () => {
   assert.throws(() => node!.name, /the ReadLock is closed/);
   assert.throws(() => other.toNode(node), Deno.errors.BadResource);
 });
+
+Deno.test("a signal refuses all that wait with it, even those whose turn its abort brings", async () => {
+  using doc = parse("<a/>");
+  using _reader = await doc.readLock();
+  const controller = new AbortController();
+  const { signal } = controller;
+  const waiting = [doc.writeLock({ signal }), doc.readLock({ signal }), doc.readLock()];
+  controller.abort();
+  const outcomes = await Promise.allSettled(waiting);
+  assert.deepEqual(outcomes.map(({ status }) => status), ["rejected", "rejected", "fulfilled"]);
+});

@@ -178,3 +178,14 @@ Deno.test("parseStream() cancels a stream that is too long or that is aborted", 
   await assert.rejects(silent, /enough/);
   assert.equal(cancelled, 2);
 });
+
+Deno.test("ignoreBlanks keeps the spaces between words deep in mixed content", async () => {
+  const prose = "<p>It is <b><u><i>very</i> <i>bold</i></u></b></p>";
+  assert.equal(await resaved(`<a> ${prose} </a>`, { ignoreBlanks: true }), `<a>${prose}</a>`);
+});
+
+Deno.test("parseStream() names what it takes", async () => {
+  for (const input of [null, new Response("<a/>"), "<a/>"]) {
+    await assert.rejects(parseStream(input as never), /expected a ReadableStream or a Reader/);
+  }
+});

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { escape, fromStd, type StdElement, toStd } from "../../xml/mod.ts";
+import { escape, fromStd, type ReadonlyStdElement, type StdElement, toStd } from "../../xml/mod.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { bytesOf, DECLARATION, readRoot, saved, writeRoot } from "./support.ts";
 
@@ -123,4 +123,16 @@ Deno.test("fromStd() declares what names need, and refuses what XML cannot hold"
     () => fromStd({ root: element("a", [{ type: "comment", text: "--" }]) }),
     /a comment cannot/,
   );
+});
+
+Deno.test("toStd() gives a tree to change, and fromStd() also takes one that is read-only", async () => {
+  using writer = await writeRoot("<a/>");
+  const { root } = toStd(writer.appendText(""));
+  assert.equal(root.children.push({ type: "text", text: "t" }), 1);
+  root.attributes.b = "1";
+  const frozen: ReadonlyStdElement = { ...root, children: Object.freeze(root.children) };
+  using doc = fromStd({ root: frozen });
+  using reader = await doc.readLock();
+  assert.equal(saved(reader), '<a b="1">t</a>');
+  assert.throws(() => fromStd({ root: { type: "element" } as never }), /needs "name"/);
 });

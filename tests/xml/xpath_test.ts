@@ -193,3 +193,31 @@ Deno.test("a long expression works, and a faulty one says what is wrong", async 
     );
   }
 });
+
+Deno.test("id() follows each edit of an ID", async () => {
+  using writer = await writeRoot(SHOP);
+  const found = () => writer.select("id('a b c d')").map(({ text }) => text).join();
+  assert.equal(found(), "Emma,Nana,3");
+  writer.toFirstChild();
+  writer.setAttribute("key", "z");
+  assert.equal(found(), "Nana,3");
+  writer.appendElement("book", { at: "after", attributes: { key: "d" } }).setText("Kim");
+  assert.equal(found(), "Kim,Nana,3");
+  writer.removeAttribute("key");
+  assert.equal(found(), "Nana,3");
+  writer.toNextSibling();
+  writer.remove();
+  assert.equal(found(), "3");
+});
+
+Deno.test("a namespace node outlasts edits that leave its element's scope alone", async () => {
+  using writer = await writeRoot('<a xmlns:p="u"><b/><c/></a>');
+  const [ofA, ofB, ofC] = writer.select("//namespace::p");
+  writer.toFirstChild();
+  writer.declareNamespace("q", "v").remove();
+  assert.throws(() => ofB!.text, /was removed/);
+  assert.equal(ofC!.text, "u");
+  writer.setText("t");
+  assert.throws(() => ofC!.text, /was removed/);
+  assert.equal(ofA!.text, "u");
+});

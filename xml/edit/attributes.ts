@@ -67,7 +67,10 @@ export function setAttribute(
   let prefix = prefixOf(name);
   const uri = namespace ?? (prefix === "" ? "" : namespaceOf(tree, element, prefix));
   if (uri === undefined) refuse(SET, `the prefix ${quoted(prefix)} is not declared`);
-  if (uri === XMLNS_NAMESPACE) refuse(SET, bindingFault(prefix, uri)!);
+  if (prefix !== "" || uri === XMLNS_NAMESPACE) {
+    const fault = bindingFault(prefix, uri);
+    if (fault !== undefined) refuse(SET, fault);
+  }
 
   const local = localPartOf(name);
   const existing = findAttribute(tree, element, local, uri);
@@ -95,8 +98,9 @@ export function unsetAttribute(tree: Tree, attribute: Node): void {
   const { qualified } = tree.name(attribute);
   const defaults = attributeListOf(tree, tree.parent(attribute))?.defaults;
   const fallback = defaults?.find(({ name }) => name === qualified);
-  if (fallback === undefined) removeAttribute(tree, attribute);
-  else tree.setValue(attribute, fallback.value);
+  if (fallback === undefined) return removeAttribute(tree, attribute);
+  tree.setValue(attribute, fallback.value);
+  if (fallback.isPartial) tree.verbatim.set(attribute, null);
 }
 
 export function declareNamespace(
@@ -120,7 +124,7 @@ export function declareNamespace(
   if (existing === NONE) attach(tree, element, name, XMLNS_NAMESPACE, uri);
   else tree.setValue(existing, uri);
   tree.names.noteDeclaration(prefix, uri);
-  discardNamespaceNodes(tree);
+  if (current !== uri) discardNamespaceNodes(tree, element);
 }
 
 /** Whether a name in or under `element` takes its namespace from the binding there. */

@@ -50,14 +50,16 @@ export function insert(tree: Tree, node: Node, { parent, next }: Place): Node {
 export function removeChild(tree: Tree, node: Node, kept: Node = NONE): void {
   const previous = tree.previous(node);
   const next = tree.next(node);
-  if (tree.kind(node) === Kind.Element) discardNamespaceNodes(tree);
+  discardNamespaceNodes(tree, node);
   tree.remove(node);
   if (areOne(tree, previous, next)) join(tree, previous, next, kept === next ? next : previous);
 }
 
 export function removeChildren(tree: Tree, parent: Node): void {
-  discardNamespaceNodes(tree);
-  for (let child; (child = tree.firstChild(parent)) !== NONE;) tree.remove(child);
+  for (let child; (child = tree.firstChild(parent)) !== NONE;) {
+    discardNamespaceNodes(tree, child);
+    tree.remove(child);
+  }
 }
 
 /** Lets a node whose text has changed take in the neighbours that are now one with it. */

@@ -8,6 +8,7 @@ export const COPY = "append the copy";
 
 /** Copies a node with all that it holds, ready to go under `parent`. The trees may be the same. */
 export function createCopy(tree: Tree, parent: Node, from: Tree, original: Node): Node {
+  if (tree !== from && from.skippedEntities.size > 0) assertAllRead(from, original);
   const top = copyOne(tree, parent, from, original, true);
   let copy = top;
   for (let node = original, next; (next = from.following(node, original)) !== NONE; node = next) {
@@ -25,9 +26,6 @@ export function createCopy(tree: Tree, parent: Node, from: Tree, original: Node)
 function copyOne(tree: Tree, parent: Node, from: Tree, node: Node, isTop: boolean): Node {
   const kind = from.kind(node);
   const { qualified } = from.name(node);
-  if (kind === Kind.EntityReference) {
-    assertEntitiesCarry(tree, from, `the entity ${quoted(qualified)}`);
-  }
   if (kind !== Kind.Element) {
     return tree.create(
       kind,
@@ -39,11 +37,6 @@ function copyOne(tree: Tree, parent: Node, from: Tree, node: Node, isTop: boolea
   for (let held = from.firstAttribute(node); held !== NONE; held = from.next(held)) {
     const verbatim = from.verbatim.get(held);
     if (verbatim === undefined) continue;
-    assertEntitiesCarry(
-      tree,
-      from,
-      `an entity in the attribute ${quoted(from.name(held).qualified)}`,
-    );
     let twin = tree.firstAttribute(element);
     while (tree.name(twin) !== from.name(held)) twin = tree.next(twin);
     tree.verbatim.set(twin, verbatim);
@@ -67,6 +60,15 @@ function planOf(tree: Tree, element: Node, isTop: boolean): ElementPlan {
   return { name: qualified, attributes, bindings };
 }
 
-function assertEntitiesCarry(tree: Tree, from: Tree, what: string): void {
-  if (tree !== from) refuse(COPY, `${what} was not read, and means nothing in another document`);
+function assertAllRead(tree: Tree, top: Node): void {
+  const fail = (what: string, node: Node) => {
+    const name = quoted(tree.name(node).qualified);
+    refuse(COPY, `${what} ${name} was not read, and means nothing in another document`);
+  };
+  for (let node = top; node !== NONE; node = tree.following(node, top)) {
+    if (tree.kind(node) === Kind.EntityReference) fail("the entity", node);
+    for (let held = tree.firstAttribute(node); held !== NONE; held = tree.next(held)) {
+      if (tree.verbatim.has(held)) fail("an entity in the attribute", held);
+    }
+  }
 }

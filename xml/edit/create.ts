@@ -7,7 +7,7 @@ import {
   prefixOf,
   quoted,
 } from "../characters.ts";
-import { findAttribute, namespaceOf } from "../tree/attributes.ts";
+import { namespaceOf } from "../tree/attributes.ts";
 import { isTokenized } from "../tree/doctype.ts";
 import { bindingFault, declarationName, declaredPrefix, XMLNS_NAMESPACE } from "../tree/names.ts";
 import { Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
@@ -29,12 +29,14 @@ export function createElement(tree: Tree, parent: Node, plan: ElementPlan, actio
     assertName(attribute, action);
     assertCharacters(value, action);
   }
-  const declarations = completeAttributes(tree, parent, plan, action);
+  const { declarations, partial } = completeAttributes(tree, parent, plan, action);
   const uriOf = (prefix: string) =>
     declarations.get(prefix) ?? namespaceOf(tree, parent, prefix) ??
       refuse(action, `the prefix ${quoted(prefix)} is not declared`);
+  const uri = uriOf(prefixOf(name));
+  assertDistinct(attributes, uriOf, action);
 
-  const element = tree.create(Kind.Element, tree.names.intern(name, uriOf(prefixOf(name))).id);
+  const element = tree.create(Kind.Element, tree.names.intern(name, uri).id);
   tree.setParent(element, parent);
   for (const [prefix, uri] of declarations) {
     attach(tree, element, declarationName(prefix), XMLNS_NAMESPACE, uri);
@@ -43,23 +45,44 @@ export function createElement(tree: Tree, parent: Node, plan: ElementPlan, actio
   for (const [attribute, value] of attributes) {
     if (declaredPrefix(attribute) !== undefined) continue;
     const prefix = prefixOf(attribute);
-    const uri = prefix === "" ? "" : uriOf(prefix);
-    const local = localPartOf(attribute);
-    if (prefix !== "" && findAttribute(tree, element, local, uri) !== NONE) {
-      refuse(action, `two attributes have the name ${quoted(local)} in one namespace`);
-    }
-    attach(tree, element, attribute, uri, value);
+    attach(tree, element, attribute, prefix === "" ? "" : uriOf(prefix), value);
+  }
+  if (partial.length === 0) return element;
+  for (let node = tree.firstAttribute(element); node !== NONE; node = tree.next(node)) {
+    if (partial.includes(tree.name(node).qualified)) tree.verbatim.set(node, null);
   }
   return element;
 }
 
-/** Adds what the bindings need and what the DTD gives. Tells the declarations, by prefix. */
+/** Throws unless each prefixed attribute has a namespace, and a name of its own in that. */
+function assertDistinct(
+  attributes: Map<string, string>,
+  uriOf: (prefix: string) => string,
+  action: string,
+): void {
+  let seen: Set<string> | undefined;
+  for (const name of attributes.keys()) {
+    const prefix = prefixOf(name);
+    if (prefix === "" || prefix === "xmlns") continue;
+    const local = localPartOf(name);
+    const expanded = `${local} ${uriOf(prefix)}`;
+    if (seen?.has(expanded)) {
+      refuse(action, `two attributes have the name ${quoted(local)} in one namespace`);
+    }
+    (seen ??= new Set()).add(expanded);
+  }
+}
+
+/**
+ * Adds what the bindings need and what the DTD gives. Tells the declarations, by prefix, and which
+ * of the defaults lack an entity.
+ */
 function completeAttributes(
   tree: Tree,
   parent: Node,
   plan: ElementPlan,
   action: string,
-): Map<string, string> {
+): { declarations: Map<string, string>; partial: string[] } {
   const { attributes } = plan;
   const list = tree.doctype?.attributeLists.get(plan.name);
   for (const [prefix, uri] of plan.bindings) {
@@ -72,7 +95,11 @@ function completeAttributes(
       attributes.set(name, uri);
     }
   }
-  for (const { name, value } of list?.defaults ?? []) attributes.getOrInsert(name, value);
+  const partial: string[] = [];
+  for (const { name, value, isPartial } of list?.defaults ?? []) {
+    if (isPartial && !attributes.has(name)) partial.push(name);
+    attributes.getOrInsert(name, value);
+  }
 
   const declarations = new Map<string, string>();
   for (const [name, given] of attributes) {
@@ -84,7 +111,7 @@ function completeAttributes(
     if (fault !== undefined) refuse(action, fault);
     declarations.set(prefix, value);
   }
-  return declarations;
+  return { declarations, partial };
 }
 
 /** Makes text, a CDATA section or a comment. */

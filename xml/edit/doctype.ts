@@ -20,7 +20,7 @@ export function setDoctype(tree: Tree, ids: DoctypeIds | null): void {
     publicId: ids.publicId,
     systemId: ids.systemId,
   };
-  tree.version++;
+  tree.elementsById = undefined;
 }
 
 function assertIds(ids: DoctypeIds): void {

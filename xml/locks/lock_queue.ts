@@ -2,6 +2,7 @@ export type Access = "read" | "write";
 
 interface Waiter {
   access: Access;
+  signal: AbortSignal | undefined;
   admit(): void;
   refuse(reason: unknown): void;
 }
@@ -9,6 +10,9 @@ interface Waiter {
 /** Lets in many readers or one writer, in the order in which they asked. */
 export class LockQueue {
   readonly #waiting = new Set<Waiter>();
+  // One iterator serves all turns: a new one would step again over every waiter that has left.
+  readonly #line = this.#waiting.values();
+  #first: Waiter | undefined;
   #holders = 0;
   #access: Access = "read";
 
@@ -23,10 +27,12 @@ export class LockQueue {
       };
       const leave = () => {
         this.#waiting.delete(waiter);
+        if (this.#first === waiter) this.#first = undefined;
         signal?.removeEventListener("abort", abort);
       };
       const waiter: Waiter = {
         access,
+        signal,
         admit() {
           leave();
           resolve(onTurn());
@@ -56,7 +62,13 @@ export class LockQueue {
   }
 
   #admit(): void {
-    for (const waiter of this.#waiting) {
+    while (this.#waiting.size > 0) {
+      const waiter = this.#first ??= this.#line.next().value!;
+      // The signal's listeners run one by one, and an earlier one may be what brought this turn.
+      if (waiter.signal?.aborted) {
+        waiter.refuse(waiter.signal.reason);
+        continue;
+      }
       if (this.#holders > 0 && (waiter.access === "write" || this.#access === "write")) return;
       this.#holders++;
       this.#access = waiter.access;

@@ -69,9 +69,12 @@ export class ContentReader {
           }
         }
       }
+      if (inEntity) {
+        this.#entities.charge(MARKUP_COST, scanner);
+        if (this.#readCDataAsText(scanner)) continue;
+      }
       if (this.#pendingText !== "") this.#flushText();
 
-      if (inEntity) this.#entities.charge(MARKUP_COST, scanner);
       const second = bytes[scanner.position + 1];
       if (second === Byte.Slash) {
         if (this.#depth === floor) scanner.fail("the end tag's element started outside");
@@ -182,6 +185,17 @@ export class ContentReader {
     this.#addSection(scanner, Kind.Comment, start, scanner.scanComment());
   }
 
+  /** An entity can put a carriage return in a CDATA section. Only as text does it survive a save. */
+  #readCDataAsText(scanner: Scanner): boolean {
+    const start = scanner.position;
+    if (!scanner.skip("<![CDATA[")) return false;
+    const text = scanner.readUntil("]]>", "CDATA section");
+    const hasReturn = text.includes("\r");
+    if (hasReturn) this.#addText(text, scanner.documentOffset(start));
+    else scanner.position = start;
+    return hasReturn;
+  }
+
   #readCData(scanner: Scanner): void {
     if (!scanner.skip("<![CDATA[")) {
       scanner.fail('"<!" starts neither a comment nor a CDATA section');
@@ -213,7 +227,7 @@ export class ContentReader {
     if (!scanner.inEntity) {
       return this.#link(this.#tree.add(kind | spelling, 0, this.#parent, start, end));
     }
-    // An entity can bring a carriage return here, where saving could not write it.
+    // An entity can bring a carriage return into a comment, where saving could not write it.
     const text = normalizeLineEnds(scanner.text(start, end, spelling));
     this.#addStored(kind, undefined, scanner.documentOffset(start), text);
   }

@@ -13,6 +13,13 @@ interface ExternalId {
   systemId?: string;
 }
 
+interface AttributeDeclaration {
+  name: string;
+  type: string;
+  value: string | undefined;
+  isPartial: boolean;
+}
+
 /** Reads a document type declaration, and declares its entities in `entities`. */
 export function readDoctype(scanner: Scanner, entities: Entities, standalone: boolean): Doctype {
   return new DoctypeReader(entities, standalone).read(scanner);
@@ -69,7 +76,7 @@ class DoctypeReader {
     }
     this.#entities.undeclared = mustDeclare ? "fail" : "skip";
     this.#entities.ignoresNestedDeclarations = this.#standalone;
-    this.#entities.forgetPartialValues();
+    this.#entities.forgetPartialValues(scanner);
   }
 
   /** Reads to the end of the internal subset, or of a parameter entity. */
@@ -133,6 +140,7 @@ class DoctypeReader {
     const first = declared.get(name);
     if (first === undefined) declared.set(name, entity);
     else first.isDeclaredInEntity &&= scanner.inEntity;
+    this.#entities.forgetPartialValues(scanner);
   }
 
   #readAttributeList(scanner: Scanner): void {
@@ -143,8 +151,12 @@ class DoctypeReader {
       scanner.expectSpace();
       const type = readAttributeType(scanner);
       scanner.expectSpace();
+      const { skips } = this.#entities;
       const value = this.#readDefault(scanner);
-      if (this.#heedsDeclarations) this.#declareAttribute(element, { name, type, value });
+      const isPartial = this.#entities.skips > skips;
+      if (this.#heedsDeclarations) {
+        this.#declareAttribute(element, { name, type, value, isPartial });
+      }
     }
   }
 
@@ -164,16 +176,22 @@ class DoctypeReader {
 
   #declareAttribute(
     element: string,
-    { name, type, value }: { name: string; type: string; value: string | undefined },
+    { name, type, value, isPartial }: AttributeDeclaration,
   ): void {
     const list = this.#attributeLists.get(element) ??
-      { types: new Map(), defaults: [], hasTokens: false } as AttributeList;
+      {
+        types: new Map(),
+        defaults: [],
+
+        hasTokens: false,
+      } as AttributeList;
     this.#attributeLists.set(element, list);
     if (list.types.has(name)) return;
     list.types.set(name, type);
     list.hasTokens ||= type !== "CDATA";
     if (value === undefined) return;
-    list.defaults.push({ name, value: type === "CDATA" ? value : collapseSpaces(value) });
+    if (type !== "CDATA") value = collapseSpaces(value);
+    list.defaults.push({ name, value, isPartial });
   }
 }
 

@@ -44,6 +44,7 @@ export class Entities {
   /** How many references have been skipped. */
   skips = 0;
   readonly #skipped: Set<string>;
+  readonly #partial: Entity[] = [];
   readonly #limit: number;
   #expanded = 0;
   #nesting = 0;
@@ -152,6 +153,7 @@ export class Entities {
       const { skips } = this;
       entity.asValue = this.readValue(this.enter(entity, scanner), NO_QUOTE);
       entity.isPartialValue = this.skips > skips;
+      if (entity.isPartialValue) this.#partial.push(entity);
       this.leave(entity);
     } else {
       this.charge(entity.asValue.length, scanner);
@@ -161,9 +163,11 @@ export class Entities {
   }
 
   /** Drops the expansions that lacked an entity, as a later declaration may have brought it. */
-  forgetPartialValues(): void {
-    for (const entity of this.general.values()) {
-      if (entity.isPartialValue) entity.asValue = undefined;
+  forgetPartialValues(scanner: Scanner): void {
+    for (const entity of this.#partial.splice(0)) {
+      entity.asValue = undefined;
+      // It will be read again, even if it expands to nothing.
+      this.charge(entity.replacement!.length, scanner);
     }
   }
 }

@@ -116,7 +116,7 @@ export class StartTagReader {
       position = scanner.position + 1;
       if (last !== element) tree.setNext(last, node);
       last = node;
-      if (symbol.id === 0 || symbol.hasPrefix || kind === Kind.Declaration) {
+      if (symbol.id === 0 || symbol.hasOpenPrefix || kind === Kind.Declaration) {
         this.#settleName(scanner, symbol, node, nameStart);
       }
     }
@@ -161,12 +161,13 @@ export class StartTagReader {
 
   #addDefaults(scanner: Scanner, list: AttributeList, element: Node, last: Node): Node {
     const tree = this.#tree;
-    for (const { name, value } of list.defaults) {
+    for (const { name, value, isPartial } of list.defaults) {
       const symbol = this.#attributes.named(name);
       if (symbol.lastElement === element) continue;
       this.#entities.charge(name.length + value.length + MARKUP_COST, scanner);
       const kind = symbol.declares === undefined ? Kind.Attribute : Kind.Declaration;
       const node = tree.addStored(kind, symbol.id, element, tree.start(element), value);
+      if (isPartial) tree.verbatim.set(node, null);
       if (last !== element) tree.setNext(last, node);
       last = node;
       this.#settleName(scanner, symbol, node, scanner.position);
@@ -176,7 +177,7 @@ export class StartTagReader {
 
   /** Gives an attribute its namespace, now or at the tag's end, and heeds it if it declares one. */
   #settleName(scanner: Scanner, symbol: NameSymbol, node: Node, start: number): void {
-    if (symbol.hasPrefix && symbol.declares === undefined) {
+    if (symbol.hasOpenPrefix && symbol.declares === undefined) {
       this.#prefixedNodes[this.#prefixedCount] = node;
       this.#prefixedSymbols[this.#prefixedCount++] = symbol;
       return;

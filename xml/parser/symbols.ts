@@ -21,7 +21,8 @@ export class NameSymbol {
   readonly binding: Binding;
   /** The prefix that an attribute of this name declares, if it declares one. */
   readonly declares: string | undefined;
-  readonly hasPrefix: boolean;
+  /** Whether it has a prefix that a declaration can give a meaning, as none can to `xml`. */
+  readonly hasOpenPrefix: boolean;
   /** What the DTD says of an element of this name. */
   attributeList: AttributeList | undefined = undefined;
   /** Its id in the tree's names, good while its binding stays at `resolvedUri`. */
@@ -46,7 +47,7 @@ export class NameSymbol {
     this.size = (bytes ?? text).length;
     this.binding = binding;
     this.declares = isAttribute ? declaredPrefix(text) : undefined;
-    this.hasPrefix = text.includes(":");
+    this.hasOpenPrefix = text.includes(":") && !text.startsWith("xml:");
     let word = 0;
     for (let i = 0; i < this.size; i++) {
       word |= (bytes?.[i] ?? text.charCodeAt(i)) << 8 * (i & 3);

@@ -14,15 +14,37 @@ export function holdsOnlyMarkup(tree: Tree, element: Node): boolean {
   return hasMarkup;
 }
 
+/** Whether elements have a space between them on one line, as in `<b>two</b> <i>words</i>`. */
+export function separatesWords(tree: Tree, element: Node): boolean {
+  let hasSpace = false;
+  for (let child = tree.firstChild(element); child !== NONE; child = tree.next(child)) {
+    if (tree.kind(child) !== Kind.Text) continue;
+    const isOuter = child === tree.firstChild(element) || tree.next(child) === NONE;
+    if (isOuter || tree.value(child).includes("\n")) return false;
+    hasSpace = true;
+  }
+  return hasSpace;
+}
+
 /** Drops the whitespace between elements, but not in mixed content or where it is preserved. */
 export function dropBlanks(tree: Tree): void {
   const preserving = new Set<Node>();
+  /** The elements that have mixed content, or are within it. */
+  const inProse = new Set<Node>();
   for (let node = tree.root; node !== NONE; node = tree.following(node, DOCUMENT)) {
-    if (tree.kind(node) !== Kind.Element) continue;
+    if (tree.kind(node) !== Kind.Element || holdsOnlyText(tree, node)) continue;
+    const isMixed = !holdsOnlyMarkup(tree, node);
+    const isInline = inProse.has(tree.parent(node));
+    if (isMixed || isInline) inProse.add(node);
     const rule = ownSpaceRule(tree, node);
     if (rule === 1 || (rule === -1 && preserving.has(tree.parent(node)))) preserving.add(node);
-    else if (holdsOnlyMarkup(tree, node)) dropTextOf(tree, node);
+    else if (!isMixed && !(isInline && separatesWords(tree, node))) dropTextOf(tree, node);
   }
+}
+
+function holdsOnlyText(tree: Tree, element: Node): boolean {
+  const child = tree.firstChild(element);
+  return child === NONE || (tree.kind(child) === Kind.Text && tree.next(child) === NONE);
 }
 
 function dropTextOf(tree: Tree, element: Node): void {

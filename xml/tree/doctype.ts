@@ -1,8 +1,15 @@
+interface AttributeDefault {
+  readonly name: string;
+  readonly value: string;
+  /** Whether the value lacks an entity that was not read. */
+  readonly isPartial: boolean;
+}
+
 /** What `<!ATTLIST>` declarations say of one element's attributes. */
 export interface AttributeList {
   /** Each attribute's declared type, such as `"CDATA"` or `"ID"`. */
   readonly types: Map<string, string>;
-  readonly defaults: { readonly name: string; readonly value: string }[];
+  readonly defaults: AttributeDefault[];
   /** Whether any attribute has a type other than CDATA. */
   hasTokens: boolean;
 }
@@ -18,6 +25,12 @@ export interface Doctype {
   readonly attributeLists: ReadonlyMap<string, AttributeList>;
   /** Where it stands in the source, which places it among the comments before the root. */
   readonly offset: number;
+}
+
+/** An ID is `xml:id`, or an attribute that the internal subset declares as one. */
+export function isId(doctype: Doctype | undefined, element: string, attribute: string): boolean {
+  return attribute === "xml:id" ||
+    doctype?.attributeLists.get(element)?.types.get(attribute) === "ID";
 }
 
 /** Whether the list gives an attribute a type whose values have their spaces collapsed. */

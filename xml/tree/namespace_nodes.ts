@@ -22,10 +22,13 @@ export function firstNamespaceNode(tree: Tree, element: Node): Node {
   });
 }
 
-/** Removes the nodes made so far, which a new declaration or a removal may have outdated. */
-export function discardNamespaceNodes(tree: Tree): void {
-  for (const first of firstByElement.get(tree)?.values() ?? []) {
-    for (let node = first; node !== NONE; node = tree.next(node)) tree.discard(node);
+/** Removes those made in and under `top`, which a new declaration or a removal outdates. */
+export function discardNamespaceNodes(tree: Tree, top: Node): void {
+  const made = firstByElement.get(tree);
+  for (let element = top; made?.size && element !== NONE; element = tree.following(element, top)) {
+    for (let node = made.get(element) ?? NONE; node !== NONE; node = tree.next(node)) {
+      tree.discard(node);
+    }
+    made.delete(element);
   }
-  firstByElement.delete(tree);
 }

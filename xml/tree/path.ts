@@ -45,13 +45,21 @@ function hasUsablePrefix(tree: Tree, { prefix, uri }: Name): boolean {
   return tree.names.soleUriOf(prefix) === uri;
 }
 
+/** The positions of a group of children, once they have been asked for often enough. */
+export function knownPositions(
+  tree: Tree,
+  parent: Node,
+  group: Group,
+): Map<Node, number> | undefined {
+  const numbering = tree.childNumbering.getOrInsertComputed(parent, () => ({ counts: 0 }));
+  if (++numbering.counts <= MOST_COUNTS) return undefined;
+  return (numbering.positions ??= numberChildren(tree, parent)).get(group);
+}
+
 function rank(tree: Tree, node: Node, group: Group): { position: number; size: number } {
   const parent = tree.parent(node);
-  const numbering = tree.childNumbering.getOrInsertComputed(parent, () => ({ counts: 0 }));
-  if (++numbering.counts > MOST_COUNTS) {
-    const positions = (numbering.positions ??= numberChildren(tree, parent)).get(group)!;
-    return { position: positions.get(node)!, size: positions.size };
-  }
+  const positions = knownPositions(tree, parent, group);
+  if (positions !== undefined) return { position: positions.get(node)!, size: positions.size };
   let position = 0;
   let size = 0;
   for (let child = tree.firstChild(parent); child !== NONE; child = tree.next(child)) {
@@ -68,6 +76,7 @@ function numberChildren(tree: Tree, parent: Node): Map<Group, Map<Node, number>>
     positions.set(node, positions.size + 1);
   };
   for (let child = tree.firstChild(parent); child !== NONE; child = tree.next(child)) {
+    add("node()", child);
     add(groupOf(tree, child), child);
     if (tree.kind(child) === Kind.Element) add("*", child);
   }

@@ -1,5 +1,5 @@
 import { isSpace } from "../characters.ts";
-import type { Doctype } from "./doctype.ts";
+import { type Doctype, isId } from "./doctype.ts";
 import { type Name, NameTable } from "./names.ts";
 import { flattenSpaces, normalizeLineEnds, resolveReferences, Source, Spelling } from "./source.ts";
 
@@ -76,14 +76,14 @@ export class Tree {
   base = "";
   /** The entities that the document refers to and that were not read. */
   readonly skippedEntities = new Set<string>();
-  /** How to save the attributes that refer to such an entity. */
-  readonly verbatim = new Map<Node, string>();
-  /** By parent, what paths have learned of its children. An entry goes when they change. */
+  /** How to save the attributes that refer to such an entity. `null` leaves a default to the DTD. */
+  readonly verbatim = new Map<Node, string | null>();
+  /** By parent, what paths and sorts have learned of its children. An entry goes when they change. */
   readonly childNumbering = new Map<Node, ChildNumbering>();
   /** Whether the order of the indexes is still document order. */
   ordered = true;
-  /** Goes up with each change, so that what is derived from the tree can tell that it is stale. */
-  version = 0;
+  /** Built by XPath's `id()`. It goes when an ID comes, changes or goes. */
+  elementsById: Map<string, Node> | undefined = undefined;
 
   #records: Int32Array;
   #count = 1;
@@ -145,6 +145,11 @@ export class Tree {
   /** Whether an element has, or has had, a namespace declaration. */
   declares(element: Node): boolean {
     return (this.#records[element * Field.Count]! & Info.Declares) !== 0;
+  }
+
+  isId(node: Node): boolean {
+    return this.kind(node) === Kind.Attribute &&
+      isId(this.doctype, this.name(this.parent(node)).qualified, this.name(node).qualified);
   }
 
   get root(): Node {
@@ -312,6 +317,7 @@ export class Tree {
 
   /** Marks a record as removed. Its links stay readable until {@linkcode recycle}. */
   discard(node: Node): void {
+    this.#noteId(node);
     const at = node * Field.Count;
     if (this.#records[at]! & Info.Stored) {
       this.#strings[this.end(node)] = "";
@@ -340,12 +346,16 @@ export class Tree {
     else this.#records[at + Field.End] = this.#store(value);
     this.#records[at] = info & ~(Info.SpellingMask | Info.KindMask) | Info.Stored | kind;
     this.verbatim.delete(node);
-    this.version++;
+    this.#noteId(node);
   }
 
   #noteChange(node: Node): void {
-    this.version++;
     if (isChild(this.kind(node))) this.childNumbering.delete(this.parent(node));
+    else this.#noteId(node);
+  }
+
+  #noteId(node: Node): void {
+    if (this.elementsById !== undefined && this.isId(node)) this.elementsById = undefined;
   }
 
   #store(value: string): number {

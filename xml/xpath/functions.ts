@@ -1,7 +1,6 @@
 // XPath 1.0's core function library.
 import { quoted } from "../characters.ts";
 import { XPathError } from "../errors.ts";
-import { derived } from "../tree/derived.ts";
 import { languageOf } from "../tree/inherited.ts";
 import type { Name } from "../tree/names.ts";
 import { DOCUMENT, type Node, NONE, type Tree } from "../tree/tree.ts";
@@ -181,20 +180,17 @@ function id(args: Arguments): Operand {
   const ids = args.all[0]!.type === "nodes"
     ? map(args.nodes(0), (nodes) => nodes.flatMap((node) => words(tree.text(node))))
     : map(args.string(0), words);
-  const find = (ids: string[]) => ids.flatMap((id) => elementsById(tree).get(id) ?? []);
+  const find = (ids: string[]) =>
+    ids.flatMap((id) => (tree.elementsById ??= indexIds(tree)).get(id) ?? []);
   return { type: "nodes", run: map(ids, (ids) => inDocumentOrder(tree, find(ids))) };
 }
 
-/** An ID is `xml:id`, or an attribute that the internal subset declares as one. */
-const elementsById = derived((tree) => {
+function indexIds(tree: Tree): Map<string, Node> {
   const elements = new Map<string, Node>();
   for (let element = tree.root; element !== NONE; element = tree.following(element, DOCUMENT)) {
-    const types = tree.doctype?.attributeLists.get(tree.name(element).qualified)?.types;
     for (let node = tree.firstAttribute(element); node !== NONE; node = tree.next(node)) {
-      const { qualified } = tree.name(node);
-      if (qualified !== "xml:id" && types?.get(qualified) !== "ID") continue;
-      elements.getOrInsert(words(tree.value(node)).join(" "), element);
+      if (tree.isId(node)) elements.getOrInsert(words(tree.value(node)).join(" "), element);
     }
   }
   return elements;
-});
+}

@@ -1,5 +1,9 @@
 import { firstNamespaceNode } from "../tree/namespace_nodes.ts";
+import { knownPositions } from "../tree/path.ts";
 import { DOCUMENT, isChild, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
+
+/** A walk over children is given this many steps for each that it seeks. */
+const STEPS_PER_SIBLING = 16;
 
 /** Sorts nodes into document order, and drops the repeated ones. */
 export function inDocumentOrder(tree: Tree, nodes: Node[]): Node[] {
@@ -46,16 +50,28 @@ function byLinks(tree: Tree, nodes: Node[]): Node[] {
 function inSiblingOrder(tree: Tree, siblings: Node[], reached: Set<Node>): Node[] {
   const parent = tree.parent(siblings[0]!);
   const has = (test: (kind: Kind) => boolean) => siblings.some((node) => test(tree.kind(node)));
-  const chains = [
-    has((kind) => kind === Kind.Namespace) ? firstNamespaceNode(tree, parent) : NONE,
-    has((kind) => !isChild(kind)) ? tree.firstAttribute(parent) : NONE,
-    tree.firstChild(parent),
-  ];
   const ordered: Node[] = [];
-  for (let node of chains) {
+  /** Takes the siblings from a chain. Gives where its steps ran out, or else `NONE`. */
+  const walk = (node: Node, steps = Infinity) => {
     for (; node !== NONE && ordered.length < siblings.length; node = tree.next(node)) {
+      if (steps-- === 0) return node;
       if (reached.has(node)) ordered.push(node);
     }
+    return NONE;
+  };
+  if (has((kind) => kind === Kind.Namespace)) walk(firstNamespaceNode(tree, parent));
+  if (has((kind) => !isChild(kind))) walk(tree.firstAttribute(parent));
+  const firstChildAt = ordered.length;
+  const rest = walk(tree.firstChild(parent), siblings.length * STEPS_PER_SIBLING);
+  if (rest === NONE) return ordered;
+
+  // A predicate may sort a few of very many children for each of them.
+  const positions = knownPositions(tree, parent, "node()");
+  if (positions === undefined) {
+    walk(rest);
+    return ordered;
   }
-  return ordered;
+  const children = siblings.filter((node) => positions.has(node))
+    .sort((a, b) => positions.get(a)! - positions.get(b)!);
+  return ordered.slice(0, firstChildAt).concat(children);
 }
