@@ -1,4 +1,4 @@
-import { basename, dirname, isAbsolute, join } from "node:path";
+import { basename, dirname, isAbsolute, join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Lifetime } from "../internal/lifetime.ts";
 import { logError } from "../internal/log.ts";
@@ -91,7 +91,13 @@ export async function createAtomicFile(
     get writable() {
       lifetime.assertOpen("write");
       return writable ??= new WritableStream({
-        write: async (chunk) => void await write(chunk),
+        async write(chunk) {
+          // A stream that has failed drops the chunks after it, so what is left is only a part.
+          await using failing = new AsyncDisposableStack();
+          failing.defer(close);
+          await write(chunk);
+          failing.move();
+        },
         abort: close,
       });
     },
@@ -106,6 +112,9 @@ export async function createAtomicFile(
 async function findTarget(path: string): Promise<{ target: string; old?: Deno.FileInfo }> {
   let next = path;
   for (let links = 0; links <= MAX_LINKS; links++) {
+    if (next.endsWith("/") || next.endsWith(sep)) {
+      throw new TypeError(`Cannot replace ${path}: it names a folder`);
+    }
     const folder = await Deno.realPath(dirname(next)).catch((cause) => {
       if (!(cause instanceof Deno.errors.NotFound)) throw cause;
       throw new Deno.errors.NotFound(`Cannot create ${path}: its folder does not exist`, { cause });

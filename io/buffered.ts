@@ -2,6 +2,7 @@ import { closeTransport } from "../internal/close_transport.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { BufferedReader } from "./buffered_reader.ts";
 import { BufferedWriter, type BufferedWriterOptions } from "./buffered_writer.ts";
+import { checkTransport } from "./check_transport.ts";
 import type { Reader, Writer } from "./types.ts";
 
 /** Both halves of a transport, each with a buffer of its own. */
@@ -31,6 +32,7 @@ export function buffered(
   transport: Reader & Writer,
   options: BufferedWriterOptions = {},
 ): BufferedTransport {
+  checkTransport(transport, "read");
   // The writer checks every option that the reader does, so the reader cannot fail after it.
   const writer = new BufferedWriter(transport, { ...options, leaveOpen: true });
   const reader = new BufferedReader(transport, { ...options, leaveOpen: true });

@@ -1,6 +1,7 @@
 import { closeTransport } from "../internal/close_transport.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkBufferSize, checkCount, checkLimit } from "./check_number.ts";
+import { checkTransport } from "./check_transport.ts";
 import { ReadLimitError } from "./errors.ts";
 import { ReadBuffer } from "./read_buffer.ts";
 import {
@@ -49,6 +50,7 @@ export class BufferedReader implements Reader, AsyncDisposable, AsyncIterable<Ui
 
   /** Wraps `reader`, and owns it unless `leaveOpen` is set. */
   constructor(reader: Reader, options: BufferedReaderOptions = {}) {
+    checkTransport(reader, "read");
     const { bufferSize, signal, leaveOpen } = options;
     const size = bufferSize === undefined ? undefined : checkBufferSize(bufferSize);
     const source = signal ? withTimeout(reader, { signal, leaveOpen }) : reader;

@@ -2,6 +2,7 @@ import { closeTransport } from "../internal/close_transport.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { writeAll } from "../internal/write_all.ts";
 import { checkBufferSize, checkDuration } from "./check_number.ts";
+import { checkTransport } from "./check_transport.ts";
 import { OptionalWait } from "./optional_wait.ts";
 import type { WrapperOptions, Writer } from "./types.ts";
 import { Watchdog } from "./watchdog.ts";
@@ -46,12 +47,14 @@ export class BufferedWriter implements Writer, AsyncDisposable {
   #queue: Promise<void> = Promise.resolve();
   #queued = 0;
   #failure: { error: unknown } | undefined;
+  #isTransportUnflushed = false;
   #hasLostBytes = false;
   #isFailureReceived = false;
   #writable: WritableStream<Uint8Array | string> | undefined;
 
   /** Wraps `writer`, and owns it unless `leaveOpen` is set. */
   constructor(writer: Writer, options: BufferedWriterOptions = {}) {
+    checkTransport(writer, "write");
     const { onDispose = "flush", closeTimeout = 5_000, signal } = options;
     if (onDispose !== "flush" && onDispose !== "discard") {
       throw new TypeError(`Cannot set onDispose: "${onDispose}" is neither "flush" nor "discard"`);
@@ -69,6 +72,8 @@ export class BufferedWriter implements Writer, AsyncDisposable {
   get writable(): WritableStream<Uint8Array | string> {
     this.#lifetime.assertOpen("write");
     return this.#writable ??= new WritableStream({
+      // The stream calls `abort` only after a write in progress, which may never end.
+      start: ({ signal }) => signal.addEventListener("abort", () => this.#fail(signal.reason)),
       write: async (chunk) => {
         await using failing = new AsyncDisposableStack();
         failing.use(this);
@@ -133,7 +138,9 @@ export class BufferedWriter implements Writer, AsyncDisposable {
       closing.defer(() => this.#fail(this.#lifetime.closedError("write")));
       if (unsent === "discard") return;
       const hasUnsent = this.#length > 0 || this.#queued > 0 || this.#hasLostBytes;
-      if (!hasUnsent || this.#isFailureReceived) return;
+      const owesFlush = this.#isTransportUnflushed && this.#failure === undefined;
+      if (!(hasUnsent || owesFlush) || this.#isFailureReceived) return;
+      this.#watchdog.restart();
       this.#watchdog.setTimeout(this.#closeTimeout);
       await this.#enqueue(() => this.#flush());
     });
@@ -171,6 +178,7 @@ export class BufferedWriter implements Writer, AsyncDisposable {
   async #flush(): Promise<void> {
     await this.#sendBuffer();
     if (this.#writer.flush) await this.#watchdog.watch(Promise.resolve(this.#writer.flush()));
+    this.#isTransportUnflushed = false;
   }
 
   async #sendBuffer(): Promise<void> {
@@ -181,6 +189,7 @@ export class BufferedWriter implements Writer, AsyncDisposable {
   #send(bytes: Uint8Array): Promise<void> {
     const write = (p: Uint8Array) => {
       if (this.#failure !== undefined) throw this.#failure.error;
+      this.#isTransportUnflushed = true;
       return this.#watchdog.watch(this.#writer.write(p));
     };
     return writeAll({ write }, bytes);

@@ -9,21 +9,22 @@ export interface StreamReader extends Reader, AsyncDisposable {
 }
 
 /**
- * Makes a {@linkcode Reader} of a web stream, such as the body of a request.
+ * Makes a {@linkcode Reader} of a web stream, such as the body of a request. `null`, the body of a
+ * request that has none, is empty input.
  *
  * @example
  * ```ts
  * import { BufferedReader, fromStream } from "@scopekit/core/io";
  *
- * await using body = new BufferedReader(fromStream(new Response("a\nb").body!));
+ * await using body = new BufferedReader(fromStream(new Response("a\nb").body));
  * console.log(await body.readLine()); // a
  * ```
  */
 export function fromStream(
-  readable: ReadableStream<Uint8Array>,
+  readable: ReadableStream<Uint8Array> | null,
   options: WrapperOptions = {},
 ): StreamReader {
-  const source = readable.getReader();
+  const source = (readable ?? ReadableStream.from<Uint8Array>([])).getReader();
   const lifetime = new Lifetime("StreamReader");
   let rest: Uint8Array = new Uint8Array();
   let pulling: Promise<boolean> | undefined;

@@ -44,7 +44,7 @@ export class TextScanner {
   #batch: string[] = [];
   #batchTaken = 0;
   #batchBytes = 0;
-  #batchOptions: LineOptions | undefined;
+  #batchMaxLength: number | undefined;
   /** Grows while batches are used up, so that mixing lines with other reads wastes little. */
   #batchLimit = 0;
 
@@ -54,7 +54,7 @@ export class TextScanner {
 
   /** The next line, if it has been decoded already under the same options. */
   takeDecodedLine(options: LineOptions): string | undefined {
-    if (this.#batchTaken === this.#batch.length || options !== this.#batchOptions) return undefined;
+    if (this.#batchTaken === this.#batch.length || !this.#isBatchFor(options)) return undefined;
     return this.#batch[this.#batchTaken++];
   }
 
@@ -62,7 +62,9 @@ export class TextScanner {
   settle(): void {
     if (this.#batch.length === 0) return;
     if (this.#batchTaken === this.#batch.length) {
-      this.#skipLines(this.#batchBytes);
+      // A line feed may have followed the last carriage return since the batch was made.
+      const lastUnit = this.#batchBytes - this.#encoding!.width;
+      this.#skipLines(this.#afterEnding(this.#buffer.view(), lastUnit));
     } else {
       const bytes = this.#buffer.view(this.#batchBytes);
       let length = 0;
@@ -116,6 +118,10 @@ export class TextScanner {
     return text;
   }
 
+  #isBatchFor(options: LineOptions): boolean {
+    return options.maxLength === this.#batchMaxLength && this.#isPrepared(options);
+  }
+
   #isPrepared({ encoding, lossy }: TextOptions): boolean {
     return this.#encoding !== undefined && encoding === this.#options.encoding &&
       lossy === this.#options.lossy;
@@ -146,6 +152,7 @@ export class TextScanner {
     this.settle();
     this.#encoding = this.#markedLabel ? getEncoding(this.#markedLabel, lossy ?? false) : chosen;
     this.#options = { encoding, lossy };
+    this.#batchLimit = 0;
     return true;
   }
 
@@ -165,7 +172,9 @@ export class TextScanner {
   ): string | undefined {
     const limit = Math.min(this.#batchLimit, maxLength, bytes.length);
     this.#batchLimit = Math.min(Math.max(2 * this.#batchLimit, SMALLEST_BATCH), LARGEST_BATCH);
-    if (options !== this.#batchOptions) [this.#batchOptions, this.#batchLimit] = [options, 0];
+    if (!this.#isBatchFor(options)) {
+      [this.#batchMaxLength, this.#batchLimit] = [options.maxLength, 0];
+    }
     if (this.#batchLimit === 0 || this.#linesRead < SUSPECT_LINES) return undefined;
 
     const encoding = this.#encoding!;
@@ -187,7 +196,7 @@ export class TextScanner {
     }
     this.#batch = splitLines(text);
     this.#batchBytes = length;
-    return this.takeDecodedLine(options);
+    return this.#batch[this.#batchTaken++];
   }
 
   #skipLines(length: number): void {

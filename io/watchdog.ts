@@ -34,15 +34,20 @@ export class Watchdog {
     this.#arm();
   }
 
+  /** Counts the waits in progress from now. */
+  restart(): void {
+    for (const wait of this.#waits) wait.since = performance.now();
+  }
+
   /** A peer that is always ready never lets a timer fire, so the deadline is also checked ahead. */
-  assertInTime(): void {
-    if (this.#deadline !== Infinity && performance.now() >= this.#deadline) throw this.#lateError();
+  assertInTime(now: number): void {
+    if (now >= this.#deadline) throw this.#lateError();
   }
 
   /** Waits for `work`, which goes on if the wait is ended. */
-  watch<T>(work: Promise<T>): Promise<T> {
+  watch<T>(work: Promise<T>, since = performance.now()): Promise<T> {
     return new Promise((resolve, reject) => {
-      const wait = { since: performance.now(), reject };
+      const wait = { since, reject };
       this.#waits.add(wait);
       if (this.#waits.size === 1) this.#arm();
       work.then((value) => {

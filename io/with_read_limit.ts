@@ -1,5 +1,6 @@
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkLimit } from "./check_number.ts";
+import { checkTransport } from "./check_transport.ts";
 import { ReadLimitError } from "./errors.ts";
 import type { Reader, WrapperOptions } from "./types.ts";
 import { wrap, type Wrapped } from "./wrapper.ts";
@@ -35,6 +36,7 @@ export function withReadLimit<T extends Reader>(
   bytes: number,
   options: WrapperOptions = {},
 ): LimitedTransport<T> {
+  checkTransport(transport, "read");
   let limit = checkLimit(bytes, "set read limit");
   let remaining = limit;
   /** Bytes past the limit. Only by reading one can the end of the input be told from an excess. */

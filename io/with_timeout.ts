@@ -1,5 +1,6 @@
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkDuration } from "./check_number.ts";
+import { checkTransport } from "./check_transport.ts";
 import { TimeoutError } from "./errors.ts";
 import type { Reader, Transport, WrapperOptions, Writer } from "./types.ts";
 import { Watchdog } from "./watchdog.ts";
@@ -57,6 +58,7 @@ export function withTimeout<T extends Transport>(
   transport: T,
   options: TimeoutOptions = {},
 ): TimedTransport<T> {
+  checkTransport(transport, "read", "write");
   const { read = Infinity, write = Infinity, deadline = Infinity, signal, leaveOpen } = options;
   const reads = new Watchdog("read");
   const writes = new Watchdog("write");
@@ -114,7 +116,8 @@ function timedReader(reader: Reader, watchdog: Watchdog, assertUsable: Guard): R
   return {
     async read(p) {
       assertUsable("read");
-      watchdog.assertInTime();
+      const now = performance.now();
+      watchdog.assertInTime(now);
       if (p.length === 0) return 0;
       while (start === end) {
         if (pending === undefined) {
@@ -125,7 +128,7 @@ function timedReader(reader: Reader, watchdog: Watchdog, assertUsable: Guard): R
         const awaited = pending;
         let size;
         try {
-          size = await watchdog.watch(awaited);
+          size = await watchdog.watch(awaited, now);
         } catch (error) {
           // An error of the transport's own ends its read. One of ours leaves it pending.
           if (pending === awaited && await hasFailedWith(awaited, error)) pending = undefined;
@@ -139,7 +142,8 @@ function timedReader(reader: Reader, watchdog: Watchdog, assertUsable: Guard): R
         end = size;
       }
       const size = Math.min(p.length, end - start);
-      p.set(buffer.subarray(start, start += size));
+      p.set(size === buffer.length ? buffer : buffer.subarray(start, start + size));
+      start += size;
       return size;
     },
   };
@@ -158,9 +162,10 @@ function timedWriter(writer: Writer, watchdog: Watchdog, assertUsable: Guard): W
       const message = "Cannot write: an earlier write timed out, and may have been sent in part";
       throw new TimeoutError(message, { cause: timedOut });
     }
-    watchdog.assertInTime();
+    const now = performance.now();
+    watchdog.assertInTime(now);
     try {
-      return await watchdog.watch(work());
+      return await watchdog.watch(work(), now);
     } catch (error) {
       if (error instanceof TimeoutError) timedOut = error;
       throw error;

@@ -132,3 +132,19 @@ Deno.test("permission for the file's folder is enough", async () => {
   });
   assert.equal(folder.read(), "new", stderr);
 });
+
+Deno.test("a stream that failed cannot be committed", async () => {
+  using folder = withOldFile();
+  await using file = await createAtomicFile(folder.file);
+  const chunks = ReadableStream.from(["part", 5 as never, "rest"]);
+  await assert.rejects(chunks.pipeTo(file.writable), TypeError);
+  await assert.rejects(file.commit(), Deno.errors.BadResource);
+  assert.deepEqual([folder.read(), folder.names()], ["old", ["file"]]);
+});
+
+Deno.test("a path that ends in a slash is not taken for a file", async () => {
+  using folder = withOldFile();
+  for (const name of ["file/", "new/"]) {
+    await assert.rejects(createAtomicFile(`${folder.path}/${name}`), /it names a folder/);
+  }
+});

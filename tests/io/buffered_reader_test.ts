@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { BufferedReader, type LineOptions, withTimeout } from "../../io/mod.ts";
+import { BufferedReader, fromStream, type LineOptions, withTimeout } from "../../io/mod.ts";
 import { socketPair } from "../support/socket_pair.ts";
 import { chunked, decode, encode, encodeUtf16, STALLED } from "./support.ts";
 
@@ -159,4 +159,25 @@ Deno.test("bad arguments are named", async () => {
   await assert.rejects(input.readUntil(""), /empty/);
   await assert.rejects(input.readUntil(256), /not a byte/);
   await assert.rejects(input.readLine({ maxLength: NaN }), /maxLength/);
+});
+
+Deno.test("a CRLF is one ending when its LF comes to a pending peek()", async () => {
+  const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();
+  const source = writable.getWriter();
+  await using input = new BufferedReader(fromStream(readable));
+  await Promise.all([source.write(encode(`${"a\r\n".repeat(20)}z\r`)), input.peek(1)]);
+  const peeking = input.peek(100);
+  while (await input.readLine() !== "z");
+  await Promise.all([source.write(encode("\nlast\r\n")), source.close(), peeking]);
+  assert.deepEqual(await Array.fromAsync(input.lines()), ["last"]);
+});
+
+Deno.test("readLine() follows an options object that changes between calls", async () => {
+  await using input = new BufferedReader(chunked("é\n".repeat(50)));
+  const options: LineOptions = {};
+  for (let line = 0; line < 10; line++) assert.equal(await input.readLine(options), "é");
+  options.encoding = "latin1";
+  for (let line = 0; line < 10; line++) assert.equal(await input.readLine(options), "Ã©");
+  options.maxLength = 1;
+  await assert.rejects(input.readLine(options), { code: "EOVERFLOW" });
 });

@@ -117,3 +117,34 @@ Deno.test("buffered() has independent buffers, and flushes before it closes", as
   }
   assert.equal(await far.reader.text(), "first\nheld\nlast\n");
 });
+
+Deno.test("aborting the stream ends a write that the transport never takes", async () => {
+  const stream = new BufferedWriter(STALLED, { bufferSize: 2 }).writable.getWriter();
+  const pending = assert.rejects(stream.write("stuck"), full);
+  await delay(0);
+  await stream.abort(full);
+  await pending;
+});
+
+Deno.test("closeTimeout counts from the disposal, also for a write that began before it", async () => {
+  const taken = Promise.withResolvers<number>();
+  const output = new BufferedWriter({ write: () => taken.promise }, {
+    bufferSize: 2,
+    closeTimeout: 150,
+  });
+  output.write("slow");
+  await delay(160);
+  const closing = output.close();
+  setTimeout(() => taken.resolve(4), 5);
+  await closing;
+});
+
+Deno.test("disposal flushes the transport after a write that went past the buffer", async () => {
+  const sink = new Sink();
+  await using inner = new BufferedWriter(sink);
+  {
+    await using outer = new BufferedWriter(inner, { bufferSize: 2, leaveOpen: true });
+    await outer.write("large");
+  }
+  assert.equal(decode(sink.bytes), "large");
+});

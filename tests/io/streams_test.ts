@@ -1,5 +1,13 @@
 import assert from "node:assert/strict";
-import { copy, fromStream } from "../../io/mod.ts";
+import {
+  buffered,
+  BufferedReader,
+  BufferedWriter,
+  copy,
+  fromStream,
+  withReadLimit,
+  withTimeout,
+} from "../../io/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { chunked, decode, encode, Sink, STALLED } from "./support.ts";
 
@@ -42,4 +50,23 @@ Deno.test("copy() stops at a signal and at a write that takes nothing, and close
   const [source, sink] = [chunked("a"), new Sink([0])];
   await assert.rejects(copy(source, sink), Deno.errors.WriteZero);
   assert.ok(!source.isClosed && !sink.isClosed);
+});
+
+Deno.test("fromStream() reads a missing body as empty", async () => {
+  await using input = fromStream(new Response().body);
+  assert.equal(await copy(input, new Sink()), 0);
+});
+
+Deno.test("a web stream or a promise in a transport's place is refused with advice", () => {
+  const wrappers: ((transport: never) => unknown)[] = [
+    (transport) => new BufferedReader(transport),
+    (transport) => new BufferedWriter(transport),
+    (transport) => withReadLimit(transport, 1),
+    withTimeout,
+    buffered,
+  ];
+  for (const wrap of wrappers) {
+    assert.throws(() => wrap(new ReadableStream() as never), /through fromStream\(\)/);
+    assert.throws(() => wrap(Promise.resolve(STALLED) as never), /await the promise/);
+  }
 });
