@@ -98,6 +98,9 @@ function createRoot(options: AuthorityOptions): Promise<CertifiedKey> {
 
 async function createLeaf(options: CertificateOptions, issuer?: Signer): Promise<CertifiedKey> {
   const defaults = options.commonName === undefined ? ["localhost", "127.0.0.1", "::1"] : [];
+  if (!Array.isArray(options.hostnames ?? defaults)) {
+    throw new TypeError("Cannot create certificate: hostnames must be an array");
+  }
   const hostnames = (options.hostnames ?? defaults).map((host) => {
     const normalized = normalizeHost(host);
     if (normalized !== undefined) return normalized;

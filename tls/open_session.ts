@@ -2,11 +2,11 @@ import { Lifetime } from "../internal/lifetime.ts";
 import { logDebug } from "../internal/log.ts";
 import { RELEASE_TIMEOUT, settleRelease } from "../internal/release.ts";
 import { writeAll } from "../internal/write_all.ts";
+import { discardInput } from "./discard_input.ts";
 import type { Channel, Details } from "./engine.ts";
 import { isDisconnection, TlsError } from "./errors.ts";
 import type { TlsSession } from "./session.ts";
 import { findPeerFault } from "./verify_peer.ts";
-import { waitBriefly } from "./wait_briefly.ts";
 import { parseCertificate, type PeerCertificate } from "./x509/parse_certificate.ts";
 
 /** A channel whose handshake has succeeded. */
@@ -82,13 +82,15 @@ export class OpenSession implements TlsSession {
   get writable(): WritableStream<Uint8Array> {
     this.#lifetime.assertOpen("write");
     return this.#writable ??= new WritableStream({
-      write: (chunk) => writeAll(this, chunk),
-      close: () => this.closeWrite(),
-      // Without close_notify, so that the peer does not take a part for the whole.
-      abort: () => {
-        this.#hasFailed = true;
-        return this.close();
+      // The stream calls `abort` only after a write in progress, which may never end.
+      start: ({ signal }) => signal.addEventListener("abort", () => this.#cut()),
+      write: async (chunk) => {
+        if (chunk instanceof Uint8Array) return await writeAll(this, chunk);
+        await this.#cut();
+        throw notBytesError();
       },
+      close: () => this.closeWrite(),
+      abort: () => this.#cut(),
     });
   }
 
@@ -109,6 +111,7 @@ export class OpenSession implements TlsSession {
   async write(p: Uint8Array): Promise<number> {
     this.#lifetime.assertOpen("write");
     if (this.#outputEnded) throw new Deno.errors.BrokenPipe("Cannot write: the output has ended");
+    if (!(p instanceof Uint8Array)) throw notBytesError();
     if (p.length === 0) return 0;
     this.#hasWritten = true;
     try {
@@ -172,16 +175,16 @@ export class OpenSession implements TlsSession {
       if (!isDisconnection(error) && !(error instanceof TlsError)) throw error;
       return logDebug("tls", "the peer went away before close_notify");
     }
-    if (this.#hasWritten && !this.#hasRead && this.#ticketDelay > 0) await this.#drainTickets();
+    if (!this.#hasWritten) return;
+    // A client that only wrote may still be sent the tickets that follow the handshake.
+    const patience = this.#hasRead ? 0 : Math.min(this.#ticketDelay, RELEASE_TIMEOUT / 2);
+    await discardInput(this.#channel, patience);
   }
 
-  /**
-   * Closing a socket with unread input resets it, which drops output that is still on its way. A
-   * client that only wrote has such input: the tickets that a server sends after the handshake.
-   */
-  #drainTickets(): Promise<void> {
-    const duration = Math.min(this.#ticketDelay, RELEASE_TIMEOUT / 2);
-    return waitBriefly(this.#channel.read(new Uint8Array(1)), duration);
+  /** Closes without close_notify, so that the peer does not take a part for the whole. */
+  #cut(): Promise<void> {
+    this.#hasFailed = true;
+    return this.close();
   }
 
   #inspect(action: string): Details {
@@ -190,6 +193,10 @@ export class OpenSession implements TlsSession {
       `Cannot ${action} on the ${this.engine} engine: pass inspect: true, which uses engine: "node"`,
     );
   }
+}
+
+function notBytesError(): TypeError {
+  return new TypeError("Cannot write: expected a Uint8Array; a BufferedWriter also takes text");
 }
 
 function toNetAddr(address: Deno.Addr | undefined): Deno.NetAddr | undefined {

@@ -140,3 +140,7 @@ Deno.test("a damaged certificate gets a verdict, never another error", () => {
     { seed: 1, numRuns: 1_000 },
   );
 });
+
+Deno.test("one host name in place of the array is refused in plain words", async () => {
+  await assert.rejects(createSelfSigned({ hostnames: "a.test" as never }), /must be an array/);
+});

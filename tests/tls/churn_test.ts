@@ -2,11 +2,12 @@ import assert from "node:assert/strict";
 import { runDeno } from "../support/run.ts";
 import { hasGnutls } from "./support.ts";
 
-const RUNS = [["native", "node", 2_000], ["node", "native", 200], [
-  "gnutls",
-  "gnutls",
-  2_000,
-]] as const;
+// One descriptor too many fails a run of any length. The benchmark has the long run on GnuTLS.
+const RUNS = [
+  ["native", "node", 2_000],
+  ["node", "native", 200],
+  ["gnutls", "gnutls", 200],
+] as const;
 
 for (const [client, server, count] of RUNS) {
   const name = `${count} sessions from ${client} to ${server} leave no file descriptor open`;

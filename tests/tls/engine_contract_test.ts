@@ -57,8 +57,7 @@ for (const { name, engine, ignore } of ENGINES) {
       assert.equal(await receiveLine(session), "hello");
       await send(session, "welcome\n");
       await client.prints(/welcome/);
-      assert.match(await client.finish(), /ALPN protocol: a/);
-      assert.equal(await receiveLine(session), null);
+      assert.match(await client.finish(session), /ALPN protocol: a/);
     });
 
     fullTest(`admits only clients with a good certificate (${version})`, async () => {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import type { CertifiedKey } from "../../tls/mod.ts";
+import type { CertifiedKey, TlsSession } from "../../tls/mod.ts";
 import { eventually } from "../support/eventually.ts";
 import { run } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
@@ -62,9 +62,16 @@ export class Openssl implements AsyncDisposable {
     return this.#input.write(new TextEncoder().encode(text));
   }
 
-  /** Ends its input, which makes a client say goodbye, and waits for it to exit. */
-  async finish(): Promise<string> {
+  /**
+   * Ends its input, which makes a client say goodbye, and waits for it to exit. Its `peer` must see
+   * that goodbye, and is then closed: the client would wait half a second for that.
+   */
+  async finish(peer?: TlsSession): Promise<string> {
     await this.#input.close().catch(() => {});
+    if (peer !== undefined) {
+      assert.equal(await peer.read(new Uint8Array(1)), null);
+      await peer.close();
+    }
     await this.#ended;
     return this.output;
   }

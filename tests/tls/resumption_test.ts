@@ -73,7 +73,7 @@ for (const [maxVersion, flag] of [["TLSv1.2", "-tls1_2"], ["TLSv1.3", "-tls1_3"]
       await using session = await listener.accept();
       await send(session, "welcome\n");
       await client.prints(/welcome/);
-      assert.match(await client.finish(), new RegExp(`${word}, ${maxVersion}`));
+      assert.match(await client.finish(session), new RegExp(`${word}, ${maxVersion}`));
       assert.equal(session.resumed, word === "Reused");
     }
   });
@@ -90,19 +90,6 @@ for (const [maxVersion, flag] of [["TLSv1.2", "-tls1_2"], ["TLSv1.3", "-tls1_3"]
     assert.equal(resumed, true);
     assert.equal(await resumes(one, { maxVersion, sessionData }), true);
     assert.equal(await resumes(without, await first(without)), false);
-  });
-
-  test(`${maxVersion}: an expired session is not resumed, though the cache still has it`, async () => {
-    const kept = new MemorySessionCache();
-    await using listener = serve({
-      expiration: 1_000,
-      store: (id, data) => kept.store(id, data),
-      retrieve: (id) => kept.retrieve(id),
-      remove: () => {},
-    });
-    const saved = await first(listener);
-    await delay(2_050); // GnuTLS counts whole seconds.
-    assert.equal(await resumes(listener, saved), false);
   });
 
   test(`${maxVersion}: damaged data means a full handshake`, async () => {
@@ -164,6 +151,26 @@ for (const [maxVersion, flag] of [["TLSv1.2", "-tls1_2"], ["TLSv1.3", "-tls1_3"]
   });
 }
 
+test("on both versions, an expired session is not resumed, though the cache still has it", async () => {
+  const kept = new MemorySessionCache();
+  await using listener = serve({
+    expiration: 1_000,
+    store: (id, data) => kept.store(id, data),
+    retrieve: (id) => kept.retrieve(id),
+    remove: () => {},
+  });
+  const saved = [];
+  for (const maxVersion of ["TLSv1.2", "TLSv1.3"] as const) {
+    const { resumed, sessionData } = await visit(listener, { maxVersion });
+    assert.equal(resumed, false);
+    saved.push({ maxVersion, sessionData });
+  }
+  await delay(2_050); // GnuTLS counts whole seconds.
+  for (const options of saved) {
+    assert.equal((await visit(listener, options)).resumed, false, options.maxVersion);
+  }
+});
+
 const maxVersion = "TLSv1.2";
 
 test("a custom cache sees store and retrieve, with OpenSSL as the client", async () => {
@@ -185,8 +192,8 @@ test("a custom cache sees store and retrieve, with OpenSSL as the client", async
   for (const option of ["-sess_out", "-sess_in"]) {
     const args = ["-tls1_2", "-no_ticket", option, `${folder.path}/session`];
     await using client = Openssl.client(listener.port, args);
-    await using _ = await listener.accept();
-    output = await client.finish();
+    await using session = await listener.accept();
+    output = await client.finish(session);
   }
   const id = /Session-ID: (\w+)/.exec(output)![1]!.toLowerCase();
   assert.deepEqual(calls, [`store ${id}`, `retrieve ${id}`]);

@@ -3,7 +3,8 @@ import { randomBytes } from "node:crypto";
 import { delay } from "../../internal/delay.ts";
 import { writeAll } from "../../internal/write_all.ts";
 import { withTimeout, type Writer } from "../../io/mod.ts";
-import { connect, startTls } from "../../tls/mod.ts";
+import { connect, startTls, type TlsSession } from "../../tls/mod.ts";
+import { waitBriefly } from "../../tls/wait_briefly.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { socketPair } from "../support/socket_pair.ts";
 import {
@@ -79,14 +80,39 @@ for (const { name, engine, ignore } of ENGINES) {
     }
   });
 
-  test("holds back a writer whose peer does not read, and is disposed of all the same", async () => {
-    using log = captureLog();
+  test("delivers all that it wrote before disposal, though input is unread", async () => {
+    const answer = DATA.subarray(0, 300_000);
+    const leftovers = [
+      (client: TlsSession) => client.closeWrite(),
+      (client: TlsSession) => writeAll(client, DATA.subarray(0, 70_000)),
+    ];
+    for (const sendMore of leftovers) {
+      await using pair = await sessionPair({ engine: "node" }, { engine });
+      await send(pair.client, "request\n");
+      await receiveLine(pair.server);
+      await sendMore(pair.client);
+      const answering = writeAll(pair.server, answer).then(() => pair.server.close());
+      // Where the system's buffers are small, the answer leaves only once it is read.
+      await waitBriefly(answering, 1_000);
+      assert.ok(answer.equals(await receiveAll(pair.client)));
+      await answering;
+    }
+  });
+
+  test("ends a write that the peer never takes when its stream is aborted", async () => {
     await using pair = await sessionPair({ engine }, { engine });
-    assert.ok(await fillUp(pair.client) < 50e6);
-    const pending = assert.rejects(writeAll(pair.client, DATA), Deno.errors.BadResource);
-    await pair.client.close();
+    const stream = pair.client.writable.getWriter();
+    const pending = assert.rejects(stream.write(new Uint8Array(50e6)), Deno.errors.BadResource);
+    await pair.server.read(new Uint8Array(1));
+    await stream.abort();
     await pending;
-    assert.deepEqual(log.errors.map(({ message }) => message), ["Cannot end session"]);
+  });
+
+  test("refuses to write what is not a Uint8Array", async () => {
+    await using pair = await sessionPair({ engine }, { engine });
+    await assert.rejects(pair.client.write("text" as never), /expected a Uint8Array/);
+    const chunks = ReadableStream.from([new ArrayBuffer(5) as never]);
+    await assert.rejects(chunks.pipeTo(pair.client.writable), /expected a Uint8Array/);
   });
 
   test("ends a pending read at disposal", async () => {
@@ -169,3 +195,18 @@ for (const { name, engine, ignore } of ENGINES) {
     assert.equal(await receiveLine(server), "twice");
   });
 }
+
+// Side by side, because each disposal waits out its bound.
+Deno.test("every engine holds back a writer whose peer does not read, and is disposed of", async () => {
+  using log = captureLog();
+  const engines = ENGINES.filter(({ ignore }) => !ignore);
+  await Promise.all(engines.map(async ({ name, engine }) => {
+    await using pair = await sessionPair({ engine }, { engine });
+    assert.ok(await fillUp(pair.client) < 50e6, name);
+    const pending = assert.rejects(writeAll(pair.client, DATA), Deno.errors.BadResource, name);
+    await pair.client.close();
+    await pending;
+  }));
+  const messages = log.errors.map(({ message }) => message);
+  assert.deepEqual(messages, engines.map(() => "Cannot end session"));
+});

@@ -3,6 +3,7 @@ import type { TLSSocket } from "node:tls";
 import { builtin } from "../builtin.ts";
 import type { Carrier, Channel, Details } from "../engine.ts";
 import { handshakeError, protocolError, truncationError, verificationError } from "../errors.ts";
+import { nextTurn } from "../next_turn.ts";
 import { NO_CERTIFICATE } from "../verify_peer.ts";
 import type { Bytes } from "../x509/der.ts";
 import { CHUNK_SIZE, Wire } from "./wire.ts";
@@ -158,8 +159,4 @@ export class NodeChannel implements Channel {
     this.#note(() => this.#failure ??= cause);
     for (const write of this.#writes) write.reject(protocolError(cause.message, { cause }));
   }
-}
-
-function nextTurn(): Promise<void> {
-  return new Promise((resolve) => setImmediate(resolve));
 }
