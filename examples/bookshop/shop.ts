@@ -21,6 +21,8 @@ export interface ShopOptions {
   users: Record<string, string>;
 }
 
+const SAMPLE = new URL("catalogue.xml", import.meta.url);
+
 /** Starts the shop. The end of `scope` stops it: the server first, and then what that relies on. */
 export async function startShop(
   scope: AsyncDisposableStack,
@@ -31,17 +33,12 @@ export async function startShop(
   const pool = scope.use(createPool(postgres ?? `sqlite:${directory}/shop.db`));
   await createTables(pool);
   if (options.catalogue !== undefined || await books.on(pool).count() === 0) {
-    using catalogue = await parseFile(
-      options.catalogue ?? new URL("catalogue.xml", import.meta.url),
-    );
+    using catalogue = await parseFile(options.catalogue ?? SAMPLE);
     await pool.transaction((tx) => importCatalogue(tx, catalogue));
   }
 
-  const stash = scope.use(
-    await open(
-      postgres ? { store: { url: postgres, repository: "bookshop" } } : `${directory}/stash`,
-    ),
-  );
+  const shared = postgres && { store: { url: postgres, repository: "bookshop" } };
+  const stash = scope.use(await open(shared || `${directory}/stash`));
   const services: Services = {
     pool,
     stash,

@@ -7,6 +7,7 @@ export type ReservedClient = postgres.ReservedSql;
 export type ClientOptions = postgres.Options<Record<string, postgres.PostgresType>>;
 export type ClientColumn = postgres.Column<string>;
 export type ClientQuery = postgres.PendingQuery<postgres.Row[]>;
+export type ClientDescription = postgres.Statement;
 export type ClientResult = postgres.RowList<postgres.Row[]>;
 
 /** What the client finds in its environment: defaults that the URL may override. */

@@ -44,10 +44,8 @@ export class CopyLoader implements Loader {
     for (let at = 0; at < row.length; at++) {
       const value = row[at];
       if (at > 0) line += "\t";
-      if (value === null) line += "\\N";
-      else {line += escape(
-          typeof value === "string" ? value : `${this.#target.serializers[at]!(value)}`,
-        );}
+      const text = Array.isArray(value) ? `${this.#target.serializers[at]!(value)}` : value;
+      line += text === null ? "\\N" : escape(text as string);
     }
     this.#chunk += `${line}\n`;
     this.#chunkRows++;

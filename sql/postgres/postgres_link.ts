@@ -12,7 +12,7 @@ import type { Result } from "../results.ts";
 import { SqlError } from "../sql_error.ts";
 import { quoteName } from "../text/fragment.ts";
 import type { ParsedStatement } from "../text/statement_parser.ts";
-import type { ClientOptions, ClientQuery, ClientResult } from "./client.ts";
+import type { ClientDescription, ClientOptions, ClientQuery, ClientResult } from "./client.ts";
 import { CopyLoader } from "./copy_loader.ts";
 import { describeTypes } from "./describe.ts";
 import { isStalePlan } from "./errors.ts";
@@ -167,17 +167,10 @@ export class PostgresLink implements Link {
   ): Promise<StoredResult> {
     const name = `scopekit_cursor_${++this.#cursorCount}`;
     const held = !this.#inTransaction;
-    const declare = `DECLARE ${name} ${scroll ? "" : "NO "}SCROLL CURSOR ${
-      held ? "WITH HOLD " : ""
-    }FOR `;
-    const text = declare + statement.text;
-    await this.#send({
-      text,
-      source: declare + statement.source,
-      params,
-      protocol: "once",
-      signal,
-    });
+    const kind = `${scroll ? "" : "NO "}SCROLL CURSOR${held ? " WITH HOLD" : ""}`;
+    const declaring = (query: string) => `DECLARE ${name} ${kind} FOR ${query}`;
+    const [text, source] = [declaring(statement.text), declaring(statement.source)];
+    await this.#send({ text, source, params, protocol: "once", signal });
     return new ServerCursor(name, {
       runOnce: (text, signal) => this.#send({ text, protocol: "simple", arrays, signal }),
       close: async () => {
@@ -275,14 +268,12 @@ export class PostgresLink implements Link {
     { text, source }: { text: string; source: string },
     action: string,
     signal: AbortSignal | undefined,
-  ) {
+  ): Promise<ClientDescription> {
     await this.#catchUp(signal);
     const query = this.#wire.query(text, [], "once");
     query.describe();
     try {
-      return await this.#wire.send(query, signal) as unknown as Awaited<
-        ReturnType<ClientQuery["describe"]>
-      >;
+      return await this.#wire.send(query, signal) as unknown as ClientDescription;
     } catch (error) {
       throw this.#failure(error, { action, source, signal });
     }
