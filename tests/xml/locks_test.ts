@@ -109,3 +109,19 @@ Deno.test("a signal refuses all that wait with it, even those whose turn its abo
   const outcomes = await Promise.allSettled(waiting);
   assert.deepEqual(outcomes.map(({ status }) => status), ["rejected", "rejected", "fulfilled"]);
 });
+
+Deno.test("a long queue is served in order, without those that left it", async () => {
+  using doc = parse("<a/>");
+  const served: number[] = [];
+  const numbers = Array.from({ length: 1000 }, (_, i) => i);
+  const controller = new AbortController();
+  const first = await doc.writeLock();
+  const tasks = numbers.map(async (i) => {
+    using _writer = await doc.writeLock({ signal: i % 3 === 0 ? controller.signal : undefined });
+    served.push(i);
+  });
+  controller.abort();
+  first.close();
+  await Promise.allSettled(tasks);
+  assert.deepEqual(served, numbers.filter((i) => i % 3 !== 0));
+});
