@@ -19,9 +19,13 @@ export class FetchTransport implements Transport {
   // When a reused connection dies, fetch silently sends the request again, unless its body is a
   // stream. So what must not happen twice goes as a stream or, if it is empty and a stream would
   // lose its Content-Length, on a new connection.
-  send({ method, url, headers, body, signal }: WireRequest): Promise<Reply> {
+  send({ method, url, headers, type, body, signal }: WireRequest): Promise<Reply> {
     const init: RequestInit & { client?: Deno.HttpClient } = { method, signal, redirect: "manual" };
-    if (headers !== undefined) init.headers = headers;
+    if (type && !headers?.has("content-type")) {
+      init.headers = headers ? [...headers, ["content-type", type]] : { "content-type": type };
+    } else if (headers !== undefined) {
+      init.headers = headers;
+    }
     if (body !== undefined && !(body instanceof Uint8Array)) {
       init.body = body.size === undefined ? body.stream : new SizedStream(body);
     } else if (isIdempotent(method)) {

@@ -60,7 +60,22 @@ export class NodeSocket extends Duplex {
     this.#connection.tcp.unref();
   }
 
+  /**
+   * The parser copies what it keeps of a chunk, so that is freed at once. Left to the collector, a
+   * fast download's chunks pile up.
+   */
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    const heard = super.emit(event, ...args);
+    if (event === "data") ownBuffer(args[0] as Buffer)?.transfer(0);
+    return heard;
+  }
+
   async #send(pieces: Uint8Array[]): Promise<void> {
     for (const piece of pieces) await writeAll(this.#connection.transport, piece);
   }
+}
+
+/** A chunk's memory, unless it is a view of memory that others share. */
+export function ownBuffer({ buffer, length }: Uint8Array): ArrayBuffer | undefined {
+  return length === buffer.byteLength ? buffer as ArrayBuffer : undefined;
 }

@@ -1,7 +1,7 @@
 import http from "node:http";
-import { pipeline, type Readable } from "node:stream";
+import { finished, pipeline, type Readable } from "node:stream";
 import zlib from "node:zlib";
-import { NodeSocket } from "./node_socket.ts";
+import { NodeSocket, ownBuffer } from "./node_socket.ts";
 import { openConnection, proxyHeaders } from "./open_connection.ts";
 import {
   encodingToUndo,
@@ -97,6 +97,7 @@ export class NodeTransport implements Transport {
       "accept-language": "*",
       "user-agent": navigator.userAgent,
       ...(forProxy && proxyHeaders(this.#options)),
+      ...(wire.type && { "content-type": wire.type }),
       ...Object.fromEntries(wire.headers ?? []),
       "host": url.host,
     };
@@ -167,15 +168,24 @@ function decompress(incoming: http.IncomingMessage, encoding: string | undefined
   return pipeline(incoming, inflater, () => {});
 }
 
+/** Hands chunks on one by one: the stream's own iterator would copy those that wait into one. */
 function toWebStream(source: Readable): NonNullable<Reply["body"]> {
-  const chunks = source[Symbol.asyncIterator]();
+  let cancelled = false;
   return new ReadableStream({
-    async pull(controller) {
-      const { done, value } = await chunks.next();
-      if (done) controller.close();
-      // A copy: a Buffer may be a view of memory that others share.
-      else controller.enqueue(new Uint8Array(value));
+    start(controller) {
+      source.pause().on("data", (chunk: Uint8Array<ArrayBuffer>) => {
+        source.pause();
+        if (!cancelled) controller.enqueue(new Uint8Array(ownBuffer(chunk)?.transfer() ?? chunk));
+      });
+      finished(source, (error) => {
+        if (error) controller.error(error);
+        else if (!cancelled) controller.close();
+      });
     },
-    cancel: () => void source.destroy(),
+    pull: () => void source.resume(),
+    cancel() {
+      cancelled = true;
+      source.destroy();
+    },
   }, { highWaterMark: 0 });
 }

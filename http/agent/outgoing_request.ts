@@ -43,9 +43,11 @@ export function prepareRequest(
   const content = takeContent(method, url, options, headers);
 
   if (auth) (headers ??= new Headers()).set("authorization", basicAuthorization(auth));
-  const type = content &&
-    contentType(content, headers?.get("content-type"), defaults?.get("content-type"));
-  if (type) (headers ??= new Headers()).set("content-type", type);
+  // Alone, the type stays with the content: a `Headers` is slow to hand to `fetch`.
+  if (content && (headers || defaults)) {
+    const type = contentType(content, headers?.get("content-type"), defaults?.get("content-type"));
+    if (type) (headers ??= new Headers()).set("content-type", type);
+  }
   for (const [name, value] of defaults ?? []) {
     if (!headers?.has(name)) (headers ??= new Headers()).set(name, value);
   }

@@ -18,6 +18,8 @@ export interface WireRequest {
   method: string;
   url: URL;
   headers: Headers | undefined;
+  /** The Content-Type, unless `headers` has one. */
+  type: string | undefined;
   body: Uint8Array<ArrayBuffer> | StreamedBody | undefined;
   /** Aborts the request and its reply's body, and frees the connection. */
   signal: AbortSignal;

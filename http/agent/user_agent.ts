@@ -145,6 +145,7 @@ export class UserAgent implements AsyncDisposable {
             method,
             url,
             headers,
+            type: content?.type,
             body,
             signal,
           });

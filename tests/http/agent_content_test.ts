@@ -1,5 +1,7 @@
 // The transports' contract: content and headers arrive as they were meant.
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { gzipSync } from "node:zlib";
 import { readForm, type RequestOptions } from "../../http/mod.ts";
 import {
   type Echo,
@@ -100,4 +102,18 @@ testTransports("a server that answers and reads no further holds nobody up", asy
   await reader.read();
   socket.close();
   assert.ok((await reader.read()).done);
+});
+
+testTransports("a large body arrives intact, compressed or not", async (open) => {
+  const bytes = Uint8Array.from({ length: 600_000 }, (_, index) => index * index % 251);
+  await using server = await servePlain(({ url }) =>
+    url.endsWith("/gzip")
+      ? new Response(new Uint8Array(gzipSync(bytes)), { headers: { "content-encoding": "gzip" } })
+      : new Response(bytes)
+  );
+  await using agent = open();
+  for (const path of ["/", "/gzip"]) {
+    const chunks = await Array.fromAsync((await agent.fetch(server.urls[0] + path)).body!);
+    assert.ok(Buffer.concat(chunks).equals(bytes));
+  }
 });

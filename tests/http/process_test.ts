@@ -16,9 +16,9 @@ for (const direction of ["upload", "download"]) {
   });
 
   // The runtime's node:http leaves more buffers lying until the next collection.
-  Deno.test(`a 1 GB ${direction} through node:http is never held in memory`, async () => {
-    const { agent } = await measureTransfer(direction, "node");
-    assert.ok(agent < 500, `${agent} MB`);
+  Deno.test(`a large ${direction} through node:http is never held in memory`, async () => {
+    const { agent } = await measureTransfer(direction, "node", 4e8);
+    assert.ok(agent < 350, `${agent} MB`);
   });
 }
 
