@@ -1,5 +1,6 @@
 import { TimeoutError } from "../../io/mod.ts";
 import { MAX_DELAY } from "../check_limit.ts";
+import type { UploadWatch } from "./upload_watch.ts";
 
 /**
  * The life of one call, from its first request, through any redirects, to the last byte of the
@@ -13,8 +14,8 @@ export class Exchange {
   readonly deadline: number;
   /** Only held: once fetch's `Response` is collected, an abort no longer reaches its body. */
   reply: object | undefined;
-  /** Resolves when a body of known length is sent, or can no longer be. */
-  upload: Promise<void> | undefined;
+  /** The upload that the end of the response waits for. */
+  upload: UploadWatch | undefined;
   #cleanups: (() => void)[] | undefined = [];
 
   constructor(timeout: number) {
@@ -34,7 +35,7 @@ export class Exchange {
 
   /** A server may report success before it has read the body, which the end would cut short. */
   async uploaded(): Promise<void> {
-    await this.upload;
+    await this.upload?.settled();
     this.signal.throwIfAborted();
   }
 

@@ -2,6 +2,7 @@ import { canResend, CHUNK_SIZE, type Content } from "./content.ts";
 import type { Exchange } from "./exchange.ts";
 import type { RequestOptions } from "./options.ts";
 import type { WireRequest } from "./transport.ts";
+import { UploadWatch } from "./upload_watch.ts";
 
 const encoder = new TextEncoder();
 
@@ -19,9 +20,9 @@ export function wireBody(
   let rest: Uint8Array = new Uint8Array();
 
   const encode = chunkEncoder();
-  const sent = Promise.withResolvers<void>();
+  const watch = new UploadWatch();
   // A stream of no known length may be waiting for the response, so that cannot wait for it.
-  if (size !== undefined) exchange.upload = sent.promise;
+  if (size !== undefined) exchange.upload = watch;
   let ended = false;
 
   const hasMore = async () => {
@@ -34,9 +35,10 @@ export function wireBody(
     return true;
   };
   const pull = async (controller: ReadableStreamDefaultController<Uint8Array>) => {
+    watch.asked();
     if (!await hasMore()) {
       if (size !== undefined && transferred < size) throw sizeError("shorter", size);
-      sent.resolve();
+      watch.end();
       return controller.close();
     }
     // A copy: the runtime holds a chunk until it is sent, and a source may reuse its buffer.
@@ -49,16 +51,17 @@ export function wireBody(
     }
     onProgress?.({ direction: "upload", transferred, total: size });
     controller.enqueue(chunk);
+    watch.given();
     if (transferred === size) {
       controller.close();
-      sent.resolve();
+      watch.end();
     }
   };
 
   let over = false;
   const stop = () => {
     over = true;
-    sent.resolve();
+    watch.end();
     Promise.resolve().then(() => chunks.return?.()).catch(() => {});
   };
   const stream = new ReadableStream<Uint8Array>({

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
-import { readForm, type RequestOptions } from "../../http/mod.ts";
+import { readForm, type RequestOptions, UserAgent } from "../../http/mod.ts";
 import {
   type Echo,
   echo,
@@ -116,4 +116,17 @@ testTransports("a large body arrives intact, compressed or not", async (open) =>
     const chunks = await Array.fromAsync((await agent.fetch(server.urls[0] + path)).body!);
     assert.ok(Buffer.concat(chunks).equals(bytes));
   }
+});
+
+Deno.test("a server that answers and neither reads nor hangs up is not waited for long", async () => {
+  await Promise.all([false, true].map(async (reasonPhrases) => {
+    await using agent = new UserAgent({ reasonPhrases, timeout: 30_000 });
+    using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+    const url = `http://127.0.0.1:${listener.addr.port}`;
+    const sending = agent.request("POST", url, { body: LARGE });
+    using socket = new RawSocket(await listener.accept());
+    await socket.readHead();
+    await socket.write(OK);
+    assert.equal(await (await sending).text(), "ok");
+  }));
 });
