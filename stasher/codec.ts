@@ -143,24 +143,28 @@ export const text: Codec<string> = {
 /** Where each of a uuid's 16 bytes stands in its text. */
 const UUID_PLACES = [0, 2, 4, 6, 9, 11, 14, 16, 19, 21, 24, 26, 28, 30, 32, 34];
 const uuidCodes = new Array<number>(36).fill("-".charCodeAt(0));
-const digitValue = (code: number) => code < 97 ? code - 48 : code - 87;
-const digitCode = (value: number) => value < 10 ? value + 48 : value + 87;
+// The digits are random, so a branch on whether one is a letter would mostly be mispredicted.
+const digitValue = (code: number) => (code & 15) + (code >> 6) * 9;
+const DIGIT_CODES = utf8Encoder.encode("0123456789abcdef");
 
 /** A uuid in lower case, as its 16 bytes. */
 export const uuid: Codec<string> = {
   write(output, value) {
     output.reserve(16);
-    for (const place of UUID_PLACES) {
-      output.bytes[output.length++] = digitValue(value.charCodeAt(place)) << 4 |
+    const { bytes, length: start } = output;
+    for (let i = 0; i < 16; i++) {
+      const place = UUID_PLACES[i]!;
+      bytes[start + i] = digitValue(value.charCodeAt(place)) << 4 |
         digitValue(value.charCodeAt(place + 1));
     }
+    output.length += 16;
   },
   read(input) {
-    let offset = input.skip(16);
-    for (const place of UUID_PLACES) {
-      const byte = input.bytes[offset++]!;
-      uuidCodes[place] = digitCode(byte >> 4);
-      uuidCodes[place + 1] = digitCode(byte & 15);
+    const start = input.skip(16);
+    for (let i = 0; i < 16; i++) {
+      const byte = input.bytes[start + i]!, place = UUID_PLACES[i]!;
+      uuidCodes[place] = DIGIT_CODES[byte >> 4]!;
+      uuidCodes[place + 1] = DIGIT_CODES[byte & 15]!;
     }
     return String.fromCharCode.apply(null, uuidCodes);
   },

@@ -136,7 +136,10 @@ export class LinkedClient implements Client {
       using objects = got;
       const seen = new Map(names.map((name) => [name, objects.get(name)?.uuid]));
       const transaction = new Transaction();
-      await change(objects, transaction);
+      const returned = await change(objects, transaction);
+      if (returned instanceof Transaction && returned !== transaction) {
+        throw new TypeError("Cannot modify: the callback must fill in the transaction it is given");
+      }
       const steps = new Map(stepsOf(transaction).map((step) => [step.name, step]));
       for (const [name, uuid] of seen) if (!steps.has(name)) transaction.check(name, uuid ?? null);
       const result = await this.put(transaction, options);

@@ -1,13 +1,17 @@
 import type { Reader } from "../../io/mod.ts";
+import { MAX_INLINE_VALUE } from "../limits.ts";
 
-/** The contents of an object. A string is stored as UTF-8. A stream or a reader is read to its end. */
+/**
+ * The contents of an object. A string is stored as UTF-8. A stream or a reader is read to its end,
+ * by one put only. Bytes past 32 KiB are not copied, so leave them alone until the put has ended.
+ */
 export type Value = string | Uint8Array | ArrayBuffer | Blob | ReadableStream<Uint8Array> | Reader;
 
 export interface Step {
   action: "check" | "write" | "delete";
   name: string;
   expected: string | undefined;
-  value: Value | undefined;
+  value: Exclude<Value, ArrayBuffer> | undefined;
 }
 
 const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
@@ -38,12 +42,12 @@ export class Transaction {
 
   /** Adds an object, which must not exist. */
   create(name: string, value: Value): this {
-    return this.#add("write", name, undefined, checkValue(value));
+    return this.#add("write", name, undefined, takeValue(value));
   }
 
   /** Replaces an object, which must have this uuid. */
   update(name: string, uuid: string, value: Value): this {
-    return this.#add("write", name, checkUuid(uuid), checkValue(value));
+    return this.#add("write", name, checkUuid(uuid), takeValue(value));
   }
 
   /** Deletes an object, which must have this uuid. */
@@ -56,7 +60,12 @@ export class Transaction {
     return this.#add("check", name, uuid === null ? undefined : checkUuid(uuid), undefined);
   }
 
-  #add(action: Step["action"], name: string, expected: string | undefined, value?: Value): this {
+  #add(
+    action: Step["action"],
+    name: string,
+    expected: string | undefined,
+    value?: Step["value"],
+  ): this {
     this.#steps.push({ action, name, expected, value });
     return this;
   }
@@ -71,9 +80,19 @@ function checkUuid(uuid: string): string {
   return UUID.test(uuid.toLowerCase()) ? uuid.toLowerCase() : NIL_UUID;
 }
 
-function checkValue(value: Value): Value {
-  const isValue = typeof value === "string" || value instanceof Uint8Array ||
-    value instanceof ArrayBuffer || value instanceof Blob || value instanceof ReadableStream ||
+function takeValue(value: Value): Step["value"] {
+  if (typeof value === "string") {
+    if (value.isWellFormed()) return value;
+    throw new TypeError(
+      "Cannot add to the transaction: the value has a lone surrogate, which UTF-8 cannot hold",
+    );
+  }
+  if (value instanceof ArrayBuffer) value = new Uint8Array(value);
+  if (value instanceof Uint8Array) {
+    // A copy, since the caller may reuse its buffer before the put is sent.
+    return value.length <= MAX_INLINE_VALUE ? new Uint8Array(value) : value;
+  }
+  const isValue = value instanceof Blob || value instanceof ReadableStream ||
     typeof value?.read === "function";
   if (isValue) return value;
   throw new TypeError(

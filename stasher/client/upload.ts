@@ -6,42 +6,34 @@ import type { RequestedOperation } from "../protocol/messages.ts";
 import type { Step, Value } from "./transaction.ts";
 
 const encoder = new TextEncoder();
-/** The steps whose stream or reader has been read: a second put would store nothing in its place. */
-const spent = new WeakSet<Step>();
+/** The streams and readers that a put has read. Another would store only what is left of them. */
+const spent = new WeakSet<object>();
+
+type Source = Exclude<Value, string | ArrayBuffer>;
 
 /** Turns a transaction's steps into a put's operations, sending the large values ahead. */
 export class Uploader {
   readonly operations: RequestedOperation[] = [];
   readonly #link: Link;
   readonly #handles: number[] = [];
-  readonly #large: { step: Step; source: Exclude<Value, string | ArrayBuffer>; at: number }[] = [];
+  readonly #large: { source: Source; at: number }[] = [];
   #total = 0;
   #inlineTotal = 0;
 
   constructor(link: Link, steps: readonly Step[]) {
     this.#link = link;
     let known = 0;
-    for (const step of steps) {
-      const { action, name, expected, value } = step;
-      const source = typeof value === "string"
-        ? encoder.encode(value)
-        : value instanceof ArrayBuffer
-        ? new Uint8Array(value)
-        : value;
+    for (const { action, name, expected, value } of steps) {
+      const source = typeof value === "string" ? encoder.encode(value) : value;
       let bytes;
-      if (source instanceof Uint8Array && this.#takeInline(source.length)) {
-        // A copy, since the caller may reuse its buffer while the put waits for its turn.
-        bytes = typeof value === "string" ? source : new Uint8Array(source);
-      } else if (source !== undefined) {
-        if (spent.has(step)) {
-          throw new TypeError(`Cannot put ${JSON.stringify(name)}: its stream was read already`);
-        }
+      if (source instanceof Uint8Array && this.#takeInline(source.length)) bytes = source;
+      else if (source !== undefined) {
         known += source instanceof Uint8Array
           ? source.length
           : source instanceof Blob
           ? source.size
           : 0;
-        this.#large.push({ step, source, at: this.operations.length });
+        this.#large.push({ source, at: this.operations.length });
       }
       this.operations.push({ action, name, expected, bytes, handle: 0 });
     }
@@ -54,9 +46,9 @@ export class Uploader {
   }
 
   async upload(options: { signal?: AbortSignal; onProgress?: (bytes: number) => void }) {
-    for (const { step, source, at } of this.#large) {
-      if (!(source instanceof Uint8Array || source instanceof Blob)) spent.add(step);
+    for (const { source, at } of this.#large) {
       const operation = this.operations[at]!;
+      await spend(source, operation.name);
       for await (const chunk of chunksOf(source, options.signal)) {
         checkSize(this.#total += chunk.length, this.#link.state.limits.maxObjectSize);
         const isFirst = operation.handle === 0;
@@ -84,9 +76,21 @@ export class Uploader {
   }
 }
 
+/** Notes that a source is about to be read, and throws if it can no longer give its whole value. */
+async function spend(source: Source, name: string): Promise<void> {
+  if (source instanceof Uint8Array || source instanceof Blob) return;
+  if (spent.has(source)) {
+    const position = await (source as Partial<Deno.FsFile>).seek?.(0, Deno.SeekMode.Current);
+    if (position !== 0) {
+      throw new TypeError(`Cannot put ${JSON.stringify(name)}: its stream was read already`);
+    }
+  }
+  spent.add(source);
+}
+
 /** Full chunks, and then what is left, if anything. Each is valid until the next is asked for. */
 async function* chunksOf(
-  source: Exclude<Value, string | ArrayBuffer>,
+  source: Source,
   signal: AbortSignal | undefined,
 ): AsyncGenerator<Uint8Array> {
   if (source instanceof Uint8Array) {

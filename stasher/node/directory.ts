@@ -10,6 +10,10 @@ export class Directory implements Disposable {
   readonly data: string;
 
   static async claim(path: string): Promise<Directory> {
+    // An unset variable would otherwise make a new, empty repository wherever the process is.
+    if (path === "") {
+      throw new TypeError("Cannot open the repository: the directory's path is empty");
+    }
     const data = join(path, "data");
     try {
       await Deno.mkdir(path, { recursive: true, mode: 0o750 });

@@ -28,6 +28,11 @@ export class FrameReader {
     this.#source = source;
   }
 
+  /** Whether input has been read that no frame has taken yet. */
+  get hasUnread(): boolean {
+    return this.#end > this.#start;
+  }
+
   /** Reads more input. False at its end. */
   async fill(): Promise<boolean> {
     this.#makeRoom();

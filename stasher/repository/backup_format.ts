@@ -76,8 +76,11 @@ export async function* readBackup(source: Reader): AsyncGenerator<BackedUpObject
     const { type, body, start } = await nextFrame(frames);
     if (type === END && bytesDue === 0) {
       const expected = body.finish(ending);
-      if (expected.objects === objects && expected.checksum === checksum) return;
-      throw new MalformedError("its checksum does not match");
+      if (expected.objects !== objects || expected.checksum !== checksum) {
+        throw new MalformedError("its checksum does not match");
+      }
+      if (frames.hasUnread || await frames.fill()) throw new MalformedError("bytes follow its end");
+      return;
     }
     checksum = crc32(body.bytes.subarray(start, body.end), checksum);
     if (type === OBJECT && bytesDue === 0) {

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { existsSync } from "node:fs";
 import { open, restore, Transaction } from "../../stasher/mod.ts";
 import {
@@ -80,6 +81,8 @@ Deno.test("a damaged, short, foreign or newer backup is refused before anything 
   const cases = [
     [whole.with(300_000, whole[300_000]! ^ 1), /checksum does not match/],
     [whole.subarray(0, -1), /ends too soon/],
+    [Buffer.concat([whole, whole]), /bytes follow its end/],
+    [Buffer.concat([whole, new Uint8Array(1)]), /bytes follow its end/],
     [whole.subarray(0, 20), /ends too soon/],
     [new Uint8Array(), /does not start as a backup/],
     [pattern(100), /does not start as a backup/],

@@ -1,6 +1,15 @@
 import assert from "node:assert/strict";
 import { restore, Transaction } from "../../stasher/mod.ts";
-import { assertBytes, commit, create, failure, pattern, Rig, take } from "./support/fixtures.ts";
+import {
+  assertBytes,
+  commit,
+  create,
+  disconnection,
+  failure,
+  pattern,
+  Rig,
+  take,
+} from "./support/fixtures.ts";
 
 Deno.test("a subscription hears its object, its hierarchy or everything, in order", async () => {
   await using rig = new Rig();
@@ -10,7 +19,7 @@ Deno.test("a subscription hears its object, its hierarchy or everything, in orde
   using object = await listener.subscribe("app");
   using hierarchy = await listener.subscribe("app/");
   using all = await listener.subscribe("");
-  const heard = Promise.all([take(object, 2), take(hierarchy, 3), take(all, 6)]);
+  const heard = [take(object, 2), take(hierarchy, 3), take(all, 6)];
 
   const first = await commit(
     writer,
@@ -31,7 +40,7 @@ Deno.test("a subscription hears its object, its hierarchy or everything, in orde
     ...["app", "app/z"].map((name) => ({ name, uuid: second })),
   ];
   const at = (...indexes: number[]) => indexes.map((index) => changes[index]);
-  assert.deepEqual(await heard, [at(2, 4), at(1, 3, 5), changes]);
+  assert.deepEqual(await Promise.all(heard), [at(2, 4), at(1, 3, 5), changes]);
 });
 
 Deno.test("a subscription goes on across a restart of the node, with no gap", async () => {
@@ -43,6 +52,7 @@ Deno.test("a subscription goes on across a restart of the node, with no gap", as
   const before = await create(client, "before");
   const heard = take(changes, 3);
   await node.close();
+  await disconnection(client);
   const embedded = await rig.open({ directory });
   const during = await create(embedded, "during");
   await embedded.close();
@@ -83,6 +93,7 @@ Deno.test("a quiet subscription keeps its place while other objects fill the his
     );
   }
   await node.close();
+  await disconnection(client);
   await rig.node(options);
   const uuid = await create(client, "quiet");
   assert.deepEqual(await heard, [{ name: "quiet", uuid }]);

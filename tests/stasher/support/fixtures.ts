@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { localClient } from "../../../stasher/node/open.ts";
 import { Repository } from "../../../stasher/repository/repository.ts";
 import { openStore } from "../../../stasher/stores/open_store.ts";
@@ -18,6 +19,7 @@ import {
   type Value,
 } from "../../../stasher/mod.ts";
 import { createSelfSigned } from "../../../tls/mod.ts";
+import { eventually } from "../../support/eventually.ts";
 import { tempDir } from "../../support/temp_dir.ts";
 
 export const identity = await createSelfSigned({ hostnames: ["localhost", "127.0.0.1"] });
@@ -96,7 +98,14 @@ export function increment(client: Client, name: string) {
 }
 
 /** The next values of a series, which stays open. */
-export async function take<T>(series: AsyncIterable<T>, count: number): Promise<T[]> {
+export function take<T>(series: AsyncIterable<T>, count: number): Promise<T[]> {
+  const values = collect(series, count);
+  // A test that fails before it awaits this ends the series, which must not hide the real failure.
+  values.catch(() => {});
+  return values;
+}
+
+async function collect<T>(series: AsyncIterable<T>, count: number): Promise<T[]> {
   const iterator = series[Symbol.asyncIterator]();
   const values: T[] = [];
   while (values.length < count) {
@@ -105,6 +114,11 @@ export async function take<T>(series: AsyncIterable<T>, count: number): Promise<
     values.push(value);
   }
   return values;
+}
+
+/** Waits until a client has seen its node go. A request made before then fails, being pending. */
+export async function disconnection(client: Client): Promise<void> {
+  await eventually(() => assert.equal(client.limits.maxObjects, 0));
 }
 
 /** For `assert.rejects`. */
@@ -138,5 +152,6 @@ export function pattern(size: number, seed = 0): Uint8Array<ArrayBuffer> {
 /** Unlike `deepEqual`, this is quick and brief on megabytes. */
 export function assertBytes(actual: Uint8Array | undefined, expected: Uint8Array): void {
   assert.equal(actual?.length, expected.length);
+  if (Buffer.compare(actual, expected) === 0) return;
   assert.equal(actual.findIndex((byte, index) => byte !== expected[index]), -1);
 }
