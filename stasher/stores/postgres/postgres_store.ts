@@ -32,7 +32,8 @@ export interface PostgresOptions {
 }
 
 const RELISTEN_DELAY = 250;
-const utf8 = (text: string) => new TextEncoder().encode(text);
+const encoder = new TextEncoder();
+const utf8 = (text: string) => encoder.encode(text);
 
 export async function openPostgresStore(options: PostgresOptions): Promise<Store> {
   const schema = `stasher_${options.repository}`;
@@ -60,6 +61,18 @@ async function prepare(db: Database, schema: string): Promise<void> {
       `Cannot open the store: the schema ${schema} is not stasher's`,
     );
   }
+}
+
+/** An array's literal, of uuids, numbers or bytes. None needs the escaping that the driver does. */
+function arrayOf<T>(
+  items: readonly T[],
+  pick: (item: T) => string | number | Uint8Array | undefined,
+): string {
+  const elements = items.map((item) => {
+    const value = pick(item) ?? "NULL";
+    return value instanceof Uint8Array ? `"\\\\x${value.toHex()}"` : value;
+  });
+  return `{${elements.join(",")}}`;
 }
 
 class PostgresStore implements Store {
@@ -237,12 +250,12 @@ class PostgresStore implements Store {
       `SELECT ${this.#schema}.apply(?, ?, ?, ?, ?, ?, ?, ?, ?)`,
       [
         epoch,
-        operations.map(({ name }) => utf8(name)),
-        operations.map(({ expected }) => expected ?? null),
-        operations.map(({ next }) => next?.uuid ?? null),
-        operations.map(({ next }) => next === null ? 0 : next?.size ?? null),
-        operations.map(({ next }) => next?.blob ?? null),
-        operations.map(({ next }) => next?.bytes ?? null),
+        arrayOf(operations, ({ name }) => utf8(name)),
+        arrayOf(operations, ({ expected }) => expected),
+        arrayOf(operations, ({ next }) => next?.uuid),
+        arrayOf(operations, ({ next }) => next === null ? 0 : next?.size),
+        arrayOf(operations, ({ next }) => next?.blob),
+        arrayOf(operations, ({ next }) => next?.bytes),
         entry,
         this.#history,
       ],
