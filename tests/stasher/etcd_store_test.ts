@@ -9,6 +9,7 @@ import { newRepository, sharedStoreContract } from "./shared_store_contract.ts";
 import { storeContract } from "./store_contract.ts";
 import { EtcdCluster } from "./support/etcd_cluster.ts";
 import { commit, create, failure, pattern, Rig, take, textOf } from "./support/fixtures.ts";
+import { assertHoldsSample, SAMPLE_REPOSITORY, sampleFile } from "./support/samples.ts";
 
 const ignore = !hasProgram("etcd");
 
@@ -23,6 +24,13 @@ Deno.test("the etcd store", { ignore }, async (t) => {
 
   await storeContract(t, locate);
   await sharedStoreContract(t, { kind: "etcd", locate });
+
+  await t.step("the keys of format 1 still open", async () => {
+    for (const pair of JSON.parse(await Deno.readTextFile(sampleFile("etcd.json")))) {
+      await etcd.call("kv/put", pair);
+    }
+    await assertHoldsSample({ store: { url: etcd.url, repository: SAMPLE_REPOSITORY } });
+  });
 
   await t.step("other applications' keys are as they were", async () => {
     const all = await etcd.call("kv/range", { key: "AA==", range_end: "AA==", keys_only: true });

@@ -6,6 +6,7 @@ import { PostgresServer } from "../support/postgres_server.ts";
 import { newRepository, sharedStoreContract } from "./shared_store_contract.ts";
 import { storeContract } from "./store_contract.ts";
 import { create, failure, increment, Rig, textOf } from "./support/fixtures.ts";
+import { assertHoldsSample, SAMPLE_REPOSITORY, sampleFile } from "./support/samples.ts";
 
 Deno.test("the PostgreSQL store", async (t) => {
   // Defaults that the store must override.
@@ -16,6 +17,11 @@ Deno.test("the PostgreSQL store", async (t) => {
 
   await storeContract(t, locate);
   await sharedStoreContract(t, { kind: "postgres", locate });
+
+  await t.step("the schema of format 1, with its functions, still opens", async () => {
+    await db.executeDirectly(await Deno.readTextFile(sampleFile("postgres.dump")));
+    await assertHoldsSample({ store: { url: server.url, repository: SAMPLE_REPOSITORY } });
+  });
 
   await t.step("commits are synchronous, whatever the server's default", async () => {
     await using rig = new Rig();

@@ -99,29 +99,28 @@ Deno.test("a put is unknown if the log no longer goes back to it", async () => {
   assert.equal(await textOf(client, "a"), "1");
 });
 
-Deno.test("opened contents outlive their object, whichever node sweeps", async (t) => {
-  for (const grace of [0, 2_500]) {
-    await t.step(grace === 0 ? "alone" : "with another node", async () => {
-      await using rig = new Rig();
-      const store = await rig.store();
-      const reader = await rig.clientOn(tamper(store, { grace }));
-      const writer = grace === 0 ? reader : await rig.clientOn(tamper(store, { grace }));
-      const large = pattern(600_000);
-      const transaction = new Transaction().create("large", large).create("small", "old");
-      const uuid = await commit(writer, transaction.create("unread", large));
-      using found = await reader.get(["large", "small"], { open: true });
-      const deletion = new Transaction().delete("large", uuid).delete("unread", uuid);
-      await commit(writer, deletion.update("small", uuid, "new"));
+Deno.test("opened contents outlive their object, whichever node sweeps", async () => {
+  // Alone, and with another node. Both mostly wait for a sweep, so they do it side by side.
+  await Promise.all([0, 2_500].map(async (grace) => {
+    await using rig = new Rig();
+    const store = await rig.store();
+    const reader = await rig.clientOn(tamper(store, { grace }));
+    const writer = grace === 0 ? reader : await rig.clientOn(tamper(store, { grace }));
+    const large = pattern(600_000);
+    const transaction = new Transaction().create("large", large).create("small", "old");
+    const uuid = await commit(writer, transaction.create("unread", large));
+    using found = await reader.get(["large", "small"], { open: true });
+    const deletion = new Transaction().delete("large", uuid).delete("unread", uuid);
+    await commit(writer, deletion.update("small", uuid, "new"));
 
-      await eventually(async () => assert.equal((await store.looseBlobs()).length, 1));
-      const object = found.get("large")!;
-      assertBytes(await object.bytes(), large);
-      assert.equal(await found.get("small")!.text(), "old");
-      found.close();
-      await assert.rejects(object.bytes(), Deno.errors.BadResource);
-      if (grace === 0) await eventually(async () => assert.deepEqual(await store.looseBlobs(), []));
-    });
-  }
+    await eventually(async () => assert.equal((await store.looseBlobs()).length, 1));
+    const object = found.get("large")!;
+    assertBytes(await object.bytes(), large);
+    assert.equal(await found.get("small")!.text(), "old");
+    found.close();
+    await assert.rejects(object.bytes(), Deno.errors.BadResource);
+    if (grace === 0) await eventually(async () => assert.deepEqual(await store.looseBlobs(), []));
+  }));
 });
 
 Deno.test("a listing reads a few names for each child, however many descendants it has", async () => {

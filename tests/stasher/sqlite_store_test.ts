@@ -5,8 +5,9 @@ import { eventually } from "../support/eventually.ts";
 import { run } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { storeContract } from "./store_contract.ts";
-import { assertBytes, commit, create, failure, pattern, Rig, textOf } from "./support/fixtures.ts";
+import { commit, create, failure, pattern, Rig, textOf } from "./support/fixtures.ts";
 import { NodeProcess } from "./support/node_process.ts";
+import { assertHoldsSample, sampleFile } from "./support/samples.ts";
 
 Deno.test("the SQLite store keeps the store contract", (t) => storeContract(t, () => ({})));
 
@@ -56,31 +57,17 @@ Deno.test("a newer format, and a file that is not ours, are refused and left alo
   assert.equal(await Deno.readTextFile(path), "my notes ".repeat(100));
 });
 
-// Never write these samples anew: they stand for what users have stored.
 for (const sample of ["repository.db", "backup"]) {
   Deno.test(`the ${sample} of format 1 still opens`, async () => {
     await using rig = new Rig();
     const directory = rig.folder();
-    const source = new URL(`format_1/${sample}`, import.meta.url);
+    const source = sampleFile(sample);
     if (sample === "backup") await restore(source, { directory });
     else {
       await Deno.mkdir(`${directory}/data`);
       await Deno.copyFile(source, `${directory}/data/repository.db`);
     }
-    const expected = JSON.parse(await Deno.readTextFile(new URL("expected.json", source)));
-    const admin = await rig.admin(await rig.node({ directory }));
-    assert.deepEqual(await Array.fromAsync(admin.list("")), ["empty", "fruits/", "large"]);
-    using found = await admin.get(Object.keys(expected.uuids), { open: true });
-    assert.deepEqual(
-      Object.fromEntries([...found].map(([name, o]) => [name, o.uuid])),
-      expected.uuids,
-    );
-    assert.equal(await found.get("fruits/äpfel")?.text(), "rot");
-    assert.equal(await found.get("empty")?.text(), "");
-    assertBytes(await found.get("large")?.bytes(), pattern(33_000));
-    const { limits, grants } = await admin.status();
-    assert.deepEqual([limits.maxObjects, grants], [50, expected.grants]);
-    await commit(admin, new Transaction().delete("large", expected.uuids.large));
+    await assertHoldsSample({ directory });
   });
 }
 
