@@ -19,6 +19,9 @@ const STEPS = {
     await using cursor = await db.cursor(SELECT);
     await countAll(cursor);
   },
+  async "cursor in a transaction"(db: Connection) {
+    await db.transaction(() => STEPS.cursor(db), { readOnly: true });
+  },
   resultset: (db: Connection) => countAll(items.on(db)),
 };
 
@@ -48,7 +51,7 @@ export async function measureStreaming(postgresUrl: string): Promise<void> {
     memory("insertMany", (await measure("insertMany")).peak);
     await measure("cursor"); // The first reading after a load also writes.
     const whole = await measure("fetch");
-    for (const step of ["cursor", "resultset"] as const) {
+    for (const step of ["cursor", "cursor in a transaction", "resultset"] as const) {
       const streamed = await measure(step);
       await compare({
         work: `${work}, by ${step}`,

@@ -1,5 +1,5 @@
 export const FIRST_BATCH = 32;
-const LARGEST_BATCH = 4_096;
+const LARGEST_BATCH = 2_048;
 const BATCH_BYTES = 1 << 20;
 const SAMPLES = 8;
 
@@ -8,7 +8,9 @@ export function nextBatchSize(rows: readonly unknown[]): number {
   let widest = 1;
   const step = Math.ceil(rows.length / SAMPLES);
   for (let at = rows.length - 1; at >= 0; at -= step) widest = Math.max(widest, weigh(rows[at], 0));
-  return Math.max(1, Math.min(rows.length * 4, LARGEST_BATCH, Math.floor(BATCH_BYTES / widest)));
+  // A power of two, so that the same few statements serve for all batches.
+  const most = Math.max(1, Math.min(rows.length * 4, LARGEST_BATCH, BATCH_BYTES / widest));
+  return 2 ** Math.floor(Math.log2(most));
 }
 
 function weigh(value: unknown, depth: number): number {

@@ -24,6 +24,8 @@ export class CopyLoader implements Loader {
   #stream: (Writable & { count?: number }) | undefined;
   #ended: Promise<void> | undefined;
   #failure: { error: unknown } | undefined;
+  /** The client copies what it is given. For text it would allot three times the size, each time. */
+  readonly #bytes = new Uint8Array(CHUNK_LENGTH * 4);
   #chunk = "";
   #chunkRows = 0;
   #sentRows = 0;
@@ -56,7 +58,7 @@ export class CopyLoader implements Loader {
     this.#target.signal?.throwIfAborted();
     this.#throwIfFailed();
     const stream = this.#stream ?? await this.#start();
-    const written = new Promise((resolve) => stream.write(this.#chunk, resolve));
+    const written = new Promise((resolve) => stream.write(this.#encodeChunk(), resolve));
     this.#sentRows += this.#chunkRows;
     this.#chunk = "";
     this.#chunkRows = 0;
@@ -90,6 +92,11 @@ export class CopyLoader implements Loader {
       stream.on("close", resolve);
     });
     return stream;
+  }
+
+  #encodeChunk(): Uint8Array | string {
+    const { read, written } = new TextEncoder().encodeInto(this.#chunk, this.#bytes);
+    return read === this.#chunk.length ? this.#bytes.subarray(0, written) : this.#chunk;
   }
 
   #explain(thrown: Error & { where?: string }): unknown {

@@ -1,9 +1,10 @@
+import type { ParsedStatement } from "../text/statement_parser.ts";
 import { OID } from "./values.ts";
 
 /** A statement as the client has it compiled. */
 export interface Plan {
-  /** What to send. The client knows its compiled statements by this. */
-  readonly text: string;
+  /** What to send. The client finds a compiled statement quickest by its template. */
+  readonly template: TemplateStringsArray;
   /** The types that its parameters got when it was compiled. Unknown until it has run. */
   types: readonly number[] | undefined;
 }
@@ -42,13 +43,14 @@ export class PlanCache {
     this.#schema = schema;
   }
 
-  planFor(text: string): Plan {
+  planFor({ text, pieces }: ParsedStatement): Plan {
     if (this.#version !== this.#schema.version) this.#plans.clear();
     const version = this.#version = this.#schema.version;
     let plan = this.#plans.get(text);
     if (plan !== undefined) return plan;
     if (this.#plans.size >= MAX_PLANS) this.#plans.delete(this.#plans.keys().next().value!);
-    plan = { text: version === 0 ? text : `${text}\n-- ${version}`, types: undefined };
+    const raw = pieces.with(-1, pieces.at(-1) + (version === 0 ? "" : `\n-- ${version}`));
+    plan = { template: Object.assign(raw, { raw }), types: undefined };
     this.#plans.set(text, plan);
     return plan;
   }

@@ -36,6 +36,8 @@ interface Request {
   source?: string;
   params?: readonly unknown[];
   protocol: Protocol;
+  /** For an application's statement that is worth caching, whose tables may change. */
+  statement?: ParsedStatement;
   /** COMMIT in an aborted transaction succeeds, with the tag ROLLBACK. */
   commits?: boolean;
   isRetry?: boolean;
@@ -94,8 +96,16 @@ export class PostgresLink implements Link {
     if (statement.control !== undefined) return this.#control(statement, signal);
     const { text, source, keyword } = statement;
     if (WORTH_CACHING.test(keyword)) {
-      const request = { text, source, params, protocol: "cached", arrays, signal } as const;
-      if (!mayAlter(this.#plans.planFor(text), params)) return this.#send(request);
+      const request = {
+        text,
+        source,
+        statement,
+        params,
+        protocol: "cached",
+        arrays,
+        signal,
+      } as const;
+      if (!mayAlter(this.#plans.planFor(statement), params)) return this.#send(request);
       return this.#checkTypes(statement, signal).then(() => this.#send(request));
     }
     if (keyword === "copy" && /\b(?:from\s+stdin|to\s+stdout)\b/i.test(text)) {
@@ -113,12 +123,12 @@ export class PostgresLink implements Link {
     signal?: AbortSignal,
   ): Promise<Result<unknown>> {
     await this.#catchUp(signal);
-    const known = this.#plans.planFor(statement.text);
+    const known = this.#plans.planFor(statement);
     if (sets.some((params) => mayAlter(known, params))) await this.#checkTypes(statement, signal);
     logSql(statement.source);
-    const plan = this.#plans.planFor(statement.text);
+    const plan = this.#plans.planFor(statement);
     const batch = this.#wire.batch(
-      sets.map((params) => this.#wire.query(plan.text, params, "cached")),
+      sets.map((params) => this.#wire.planned(plan, params)),
     );
     const results = await this.#wire.send(batch, signal).catch((error) => {
       throw this.#failure(error, { source: statement.source, params: sets[error?.index], signal });
@@ -172,7 +182,7 @@ export class PostgresLink implements Link {
     const [text, source] = [declaring(statement.text), declaring(statement.source)];
     await this.#send({ text, source, params, protocol: "once", signal });
     return new ServerCursor(name, {
-      runOnce: (text, signal) => this.#send({ text, protocol: "simple", arrays, signal }),
+      run: (text, protocol, signal) => this.#send({ text, protocol, arrays, signal }),
       close: async () => {
         if (this.#aborted) return void (held && this.#unclosed.push(name));
         if (held || this.#inTransaction) {
@@ -208,8 +218,10 @@ export class PostgresLink implements Link {
   async #send(request: Request): Promise<Result<unknown>> {
     const { text, source = text, params = [], protocol, arrays, signal } = request;
     if (this.#loader !== undefined) await this.#endCopy();
-    const plan = protocol === "cached" ? this.#plans.planFor(text) : undefined;
-    const query = this.#wire.query(plan?.text ?? text, params, protocol);
+    const plan = request.statement && this.#plans.planFor(request.statement);
+    const query = plan
+      ? this.#wire.planned(plan, params)
+      : this.#wire.query(text, params, protocol);
     if (arrays) query.values();
     let result: ClientResult;
     let rows: unknown[] = [];
@@ -311,7 +323,7 @@ export class PostgresLink implements Link {
   /** Has a statement compiled anew if its parameters' types have changed. */
   async #checkTypes(statement: ParsedStatement, signal: AbortSignal | undefined): Promise<void> {
     const { types } = await this.#describe(statement, EXECUTE, signal);
-    if (String(types) !== String(this.#plans.planFor(statement.text).types)) {
+    if (String(types) !== String(this.#plans.planFor(statement).types)) {
       this.#plans.invalidate();
     }
   }

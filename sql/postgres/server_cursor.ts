@@ -1,9 +1,12 @@
 import type { StoredResult } from "../driver.ts";
 import type { Result } from "../results.ts";
+import type { Protocol } from "./wire.ts";
+
+/** For a cached statement the client keeps its compiled row reader, which pays from this many rows. */
+const WORTH_CACHING = 512;
 
 export interface CursorLink {
-  /** Runs a statement that is not worth preparing. */
-  runOnce(text: string, signal?: AbortSignal): Promise<Result<unknown>>;
+  run(text: string, protocol: Protocol, signal?: AbortSignal): Promise<Result<unknown>>;
   close(): Promise<void>;
 }
 
@@ -22,7 +25,8 @@ export class ServerCursor implements StoredResult {
 
   async read(start: number, count: number, signal?: AbortSignal): Promise<unknown[]> {
     if (start !== this.#position) await this.#run(`MOVE ABSOLUTE ${start}`, signal);
-    const { rows } = await this.#run(`FETCH FORWARD ${count}`, signal);
+    const protocol = count >= WORTH_CACHING ? "cached" : "simple";
+    const { rows } = await this.#run(`FETCH FORWARD ${count}`, signal, protocol);
     if (rows.length === count) this.#position = start + count;
     return rows;
   }
@@ -37,8 +41,12 @@ export class ServerCursor implements StoredResult {
     return this.#link.close();
   }
 
-  #run(move: string, signal: AbortSignal | undefined): Promise<Result<unknown>> {
+  #run(
+    move: string,
+    signal?: AbortSignal,
+    protocol: Protocol = "simple",
+  ): Promise<Result<unknown>> {
     this.#position = undefined;
-    return this.#link.runOnce(`${move} IN ${this.#name}`, signal);
+    return this.#link.run(`${move} IN ${this.#name}`, protocol, signal);
   }
 }

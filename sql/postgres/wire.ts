@@ -12,6 +12,7 @@ import {
 } from "./client.ts";
 import { clientTimers } from "./client_timers.ts";
 import { type Attempt, toSqlError } from "./errors.ts";
+import type { Plan } from "./plan_cache.ts";
 
 /** How a statement is sent: compiled once and kept, compiled for one run, or as bare text. */
 export type Protocol = "cached" | "once" | "simple";
@@ -75,6 +76,11 @@ export class Wire {
   /** Builds a query, which is sent when it is awaited. */
   query(text: string, params: readonly unknown[], protocol: Protocol): ClientQuery {
     return this.#reserved.unsafe(text, params as never[], PROTOCOLS[protocol]);
+  }
+
+  /** Builds a query that is compiled once and kept. */
+  planned({ template }: Plan, params: readonly unknown[]): ClientQuery {
+    return this.#reserved(template, ...params as never[]);
   }
 
   /** Joins queries so that they share a round trip, and none runs after one that failed. */

@@ -108,7 +108,8 @@ export class CompiledStatement {
     const statement = this.#statement = this.#compiler.prepare(this.#text);
     // The runtime has this, though its types do not.
     (statement as StatementSync & { setReturnArrays(on: boolean): void }).setReturnArrays(true);
-    statement.setReadBigInts(true);
     this.#shape = new RowShape(statement.columns(), this.#compiler.alwaysBigInt);
+    // Without columns it would only make the count of changes a bigint, which takes time.
+    statement.setReadBigInts(this.#shape.names.length > 0);
   }
 }

@@ -7,6 +7,8 @@ export interface ParsedStatement {
   readonly source: string;
   /** With the database's own placeholders. */
   readonly text: string;
+  /** The parts of `text` around its placeholders. */
+  readonly pieces: readonly string[];
   readonly parameterCount: number;
   /** Its first word, in lower case. */
   readonly keyword: string;
@@ -68,9 +70,9 @@ export class StatementParser {
 
   #withPlaceholders(source: string, tokens: Token[]): ParsedStatement {
     const statement = literalStatement(source, tokens);
-    let text = "";
+    const pieces = [""];
+    const append = (text: string) => pieces[pieces.length - 1] += text;
     let copied = tokens[0]!.start;
-    let parameterCount = 0;
     for (const token of tokens.filter(isPlaceholderLike)) {
       const written = source.slice(token.start, token.end);
       // PostgreSQL names a function's arguments so.
@@ -81,14 +83,17 @@ export class StatementParser {
       if (token.kind === "questionMark" && this.#syntax.sqliteNames) {
         throw refusal("?? stands for the ? operator, which SQLite does not have");
       }
-      text += source.slice(copied, token.start);
-      text += token.kind === "questionMark"
-        ? "?"
-        : spaced(this.#syntax.placeholder(++parameterCount), source, token);
+      append(source.slice(copied, token.start));
+      if (token.kind === "questionMark") append("?");
+      else {
+        append(gapFor(source[token.start - 1]));
+        pieces.push(gapFor(source[token.end]));
+      }
       copied = token.end;
     }
-    text += source.slice(copied, tokens.at(-1)!.end);
-    return { ...statement, text, parameterCount };
+    append(source.slice(copied, tokens.at(-1)!.end));
+    const text = pieces.reduce((text, piece, at) => text + this.#syntax.placeholder(at) + piece);
+    return { ...statement, text, pieces, parameterCount: pieces.length - 1 };
   }
 }
 
@@ -96,7 +101,14 @@ function literalStatement(script: string, tokens: Token[]): ParsedStatement {
   const text = script.slice(tokens[0]!.start, tokens.at(-1)!.end);
   const words = tokens.slice(0, 5).map(({ start, end }) => script.slice(start, end).toLowerCase());
   const keyword = words.find((word) => word !== "(") ?? "";
-  return { source: text, text, parameterCount: 0, keyword, control: controlOf(words) };
+  return {
+    source: text,
+    text,
+    pieces: [text],
+    parameterCount: 0,
+    keyword,
+    control: controlOf(words),
+  };
 }
 
 function controlOf([first, ...rest]: string[]): ParsedStatement["control"] {
@@ -115,9 +127,8 @@ function isPlaceholderLike({ kind }: Token): boolean {
 }
 
 /** `LIMIT?` must not become the name `LIMIT$1`. */
-function spaced(placeholder: string, source: string, { start, end }: Token): string {
-  const gap = (neighbour = "") => /[\w$\x80-\uFFFF]/.test(neighbour) ? " " : "";
-  return gap(source[start - 1]) + placeholder + gap(source[end]);
+function gapFor(neighbour = ""): string {
+  return /[\w$\x80-\uFFFF]/.test(neighbour) ? " " : "";
 }
 
 function refusal(cause: string): TypeError {

@@ -286,7 +286,7 @@ postgresTest("wide rows are fetched a few at a time", async (db) => {
   using log = captureLog();
   await using cursor = await db.cursor("SELECT repeat('x', 300000) FROM generate_series(1, 40)");
   assert.equal((await Array.fromAsync(cursor)).length, 40);
-  assert.match(log.records.at(-1)!.message, /^FETCH FORWARD 3 /);
+  assert.match(log.records.at(-1)!.message, /^FETCH FORWARD 2 /);
 });
 
 postgresTest(
