@@ -40,7 +40,10 @@ export const OID = {
 
 /** Makes text of all but arrays, for which only the server's description tells JSON from SQL. */
 export const encodeForPostgres: ValueEncoder = (value) => {
-  if (typeof value !== "object") return Object.is(value, -0) ? "-0" : `${value}`;
+  if (Object.is(value, -0)) return "-0";
+  // The engine caches what String() makes of a number in old memory, which swells in a bulk load.
+  if (Number.isFinite(value)) return JSON.stringify(value);
+  if (typeof value !== "object") return String(value);
   if (value instanceof Uint8Array) return `\\x${value.toHex()}`;
   if (Array.isArray(value)) return copyOf(value);
   return isTimeValue(value) ? withEra(formatTime(value, "+00:00")) : stringifyJson(value);
