@@ -6,11 +6,13 @@ import type { Connection } from "./open_connection.ts";
 type Done = (error?: Error | null) => void;
 
 const SMALL_WRITE = 1 << 14;
+/** The collector runs by the count of chunks, not their size: larger ones pile up in a download. */
+const READ_SIZE = 1 << 14;
 
 /** One of our connections, with as much of a `net.Socket` as `node:http` asks for. */
 export class NodeSocket extends Duplex {
   readonly #connection: Connection;
-  readonly #buffer = new Uint8Array(1 << 16);
+  readonly #buffer = new Uint8Array(READ_SIZE);
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(connection: Connection) {
