@@ -14,8 +14,10 @@ import type { ClientOptions } from "./client.ts";
 import {
   decodeDate,
   decodeDateTime,
+  decodeFloat,
   decodeInstant,
   decodeInteger,
+  decodeText,
   parseInteger,
 } from "./decode.ts";
 
@@ -25,14 +27,18 @@ export const OID = {
   int8: 20,
   int2: 21,
   int4: 23,
+  text: 25,
   json: 114,
   float4: 700,
   float8: 701,
   byteaArray: 1001,
+  bpchar: 1042,
+  varchar: 1043,
   date: 1082,
   time: 1083,
   timestamp: 1114,
   timestamptz: 1184,
+  numeric: 1700,
   jsonb: 3802,
   /** Types from here on were made by users or extensions. */
   firstCustom: 16_384,
@@ -49,12 +55,18 @@ export const encodeForPostgres: ValueEncoder = (value) => {
   return isTimeValue(value) ? withEra(formatTime(value, "+00:00")) : stringifyJson(value);
 };
 
-/** The client's parsers and serializers, where its own would lose something. */
+/** The client's parsers and serializers, where its own would lose something or be slow. */
 export function clientTypes(alwaysBigInt: boolean): NonNullable<ClientOptions["types"]> {
   return {
     integer: alwaysBigInt
       ? { from: [OID.int2, OID.int4, OID.int8], parse: BigInt }
       : { from: [OID.int8], parse: parseInteger, decode: decodeInteger },
+    float: { from: [OID.float4, OID.float8], parse: Number, decode: decodeFloat },
+    text: {
+      from: [OID.text, OID.bpchar, OID.varchar, OID.numeric],
+      parse: (text) => text,
+      decode: decodeText,
+    },
     date: { from: [OID.date], parse: parseDate, decode: decodeDate },
     time: { from: [OID.time], parse: parseTime },
     timestamp: { from: [OID.timestamp], parse: parseDateTime, decode: decodeDateTime },

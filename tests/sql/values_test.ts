@@ -44,6 +44,20 @@ contractTest("numbers come back exactly", async (db) => {
   await assertStored(db, "TEXT", [42, 1.5, 7n], ["42", "1.5", "7"]);
 });
 
+postgresTest("floats of few digits, read without a string, come back exactly", async (db) => {
+  const decimal = fc.tuple(fc.bigInt(-(10n ** 16n), 10n ** 16n), fc.nat(16), fc.nat(18))
+    .map(([digits, dropped, places]) => Number(`${digits / 10n ** BigInt(dropped)}e-${places}`));
+  const floats = await fc.sample(decimal, { seed: 1, numRuns: 2_000 });
+  await assertStored(db, "DOUBLE PRECISION", [...floats, -0, NaN, 1.5e-7, -1.5e20, 0.0001]);
+  await assertStored(db, "REAL", [0.1, -2.5, 1e10]);
+});
+
+contractTest("text comes back exactly at every short length, ASCII or not", async (db) => {
+  const texts = Array.from({ length: 40 }, (_, length) => "x".repeat(length))
+    .flatMap((text) => [text, `${text}é`, `\uFEFF${text}`, `${text}\x7f`]);
+  for (const type of ["TEXT", "VARCHAR(50)"]) await assertStored(db, type, texts);
+});
+
 contractTest(`{ integers: "bigint" } makes every integer a bigint`, async (_, database) => {
   const db = await database.connect({ integers: "bigint" });
   for (const type of ["SMALLINT", "INTEGER", "BIGINT"]) await assertStored(db, type, [1n, -2n]);
