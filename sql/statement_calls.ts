@@ -78,7 +78,8 @@ export abstract class StatementCalls implements Queryable {
   }
 
   async execute<T>(text: string | Fragment, ...rest: StatementArguments): Promise<Result<T>> {
-    return await this.#run(text, rest, false) as Result<T>;
+    const result = this.#run(text, rest, false);
+    return (result instanceof Promise ? await result : result) as Result<T>;
   }
 
   async executeDirectly(script: string, { signal }: CallOptions = {}): Promise<Result[]> {

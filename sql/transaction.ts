@@ -76,7 +76,8 @@ class ScopedTransaction extends TransactionCalls implements Transaction {
     const lease = holding instanceof Promise ? await holding : holding;
     let level;
     try {
-      level = await lease.session.begin({ isolation, readOnly, signal }, owner.level);
+      const beginning = lease.session.begin({ isolation, readOnly, signal }, owner.level);
+      level = beginning instanceof Promise ? await beginning : beginning;
     } catch (error) {
       await lease.release();
       throw error;
@@ -128,12 +129,13 @@ class ScopedTransaction extends TransactionCalls implements Transaction {
       // Both join the session's queue at once, so that nothing can come between them.
       const children = this.#level.children.close();
       try {
-        await Promise.try(finish);
+        await finish();
       } finally {
         if (children) await children;
         this.#ending = undefined;
         this.#owner.children.delete(this);
-        await this.#lease.release();
+        const releasing = this.#lease.release();
+        if (releasing) await releasing;
       }
     })();
   }

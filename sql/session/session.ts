@@ -263,18 +263,31 @@ export class Session {
     return value;
   }
 
-  async #begin(mode: TransactionMode): Promise<Level> {
+  #begin(mode: TransactionMode): Awaitable<Level> {
     this.#assertUsable("begin transaction");
     const savepoint = this.#link.inTransaction ? `scopekit_${this.#levels.length}` : undefined;
-    if (savepoint === undefined) await this.#link.begin(mode);
-    else await this.#guarded(() => this.#control(`SAVEPOINT ${savepoint}`, mode.signal));
-    const level = { savepoint, children: new Children(), undo: [], pausedLoads: 0 };
-    this.#levels.push(level);
-    return level;
+    const beginning = savepoint === undefined
+      ? this.#link.begin(mode)
+      : this.#guarded(() => this.#control(`SAVEPOINT ${savepoint}`, mode.signal));
+    const enter = () => {
+      const level = { savepoint, children: new Children(), undo: [], pausedLoads: 0 };
+      this.#levels.push(level);
+      return level;
+    };
+    return beginning instanceof Promise ? beginning.then(enter) : enter();
   }
 
-  async #commit(level: Level, signal: AbortSignal | undefined): Promise<void> {
+  #commit(level: Level, signal: AbortSignal | undefined): Awaitable<void> {
     let sent = false;
+    const leave = () => {
+      this.#levels.pop();
+      for (const step of level.undo) this.innermost?.undo.push(step);
+    };
+    const abandon = async (error: unknown) => {
+      const unknown = sent && this.#link.closed;
+      await this.#rollback(level).catch(() => {}); // The error below says it all.
+      throw unknown ? outcomeUnknown(error) : error;
+    };
     try {
       signal?.throwIfAborted();
       this.#assertUsable("commit");
@@ -282,14 +295,14 @@ export class Session {
         throw new TypeError("Cannot commit: a savepoint or a bulk load in it is still open");
       }
       sent = level.savepoint === undefined;
-      await this.#control(sent ? "COMMIT" : `RELEASE SAVEPOINT ${level.savepoint}`, signal);
+      const ending = this.#control(
+        sent ? "COMMIT" : `RELEASE SAVEPOINT ${level.savepoint}`,
+        signal,
+      );
+      return ending instanceof Promise ? ending.then(leave, abandon) : leave();
     } catch (error) {
-      const unknown = sent && this.#link.closed;
-      await this.#rollback(level).catch(() => {}); // The error below says it all.
-      throw unknown ? outcomeUnknown(error) : error;
+      return abandon(error);
     }
-    this.#levels.pop();
-    for (const step of level.undo) this.innermost?.undo.push(step);
   }
 
   async #rollback(level: Level): Promise<void> {
