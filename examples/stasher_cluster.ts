@@ -18,9 +18,19 @@ function start(program: string, args: string[]) {
   return { output: scope.use(new BufferedReader(fromStream(child.stdout))), kill };
 }
 
+const pause = () => new Promise((resolve) => setTimeout(resolve, 50));
+
+// Not port 0: the system could hand that port out again before etcd has bound it.
+let nextPort = 20_000 + Math.floor(Math.random() * 10_000);
 function freeAddress(): string {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return `127.0.0.1:${listener.addr.port}`;
+  for (;;) {
+    try {
+      using listener = Deno.listen({ hostname: "127.0.0.1", port: nextPort++ });
+      return `127.0.0.1:${listener.addr.port}`;
+    } catch (error) {
+      if (!(error instanceof Deno.errors.AddrInUse)) throw error;
+    }
+  }
 }
 
 const addresses = ["a", "b", "c"].map((name) => ({
@@ -42,18 +52,20 @@ const members = addresses.map(({ name, client, peer }) => ({
   ]),
 }));
 
+/** The leader, once every member knows it: with fewer, its death would end the cluster. */
 async function findLeader() {
   for (let tries = 0; tries < 600; tries++) {
-    for (const member of members) {
-      const status = await fetch(`http://${member.client}/v3/maintenance/status`, {
-        method: "POST",
-      })
-        .then((response) => response.json()).catch(() => undefined);
-      if (status?.leader && status.leader === status.header.member_id) return member;
-    }
-    await new Promise((resolve) => setTimeout(resolve, 50));
+    const statuses = await Promise.all(
+      members.map(({ client }) =>
+        fetch(`http://${client}/v3/maintenance/status`, { method: "POST" })
+          .then((response) => response.json()).catch(() => undefined)
+      ),
+    );
+    const leader = statuses.findIndex((status) => status?.leader === status?.header?.member_id);
+    if (statuses.every((status) => status?.leader) && leader >= 0) return members[leader]!;
+    await pause();
   }
-  throw new Error("etcd has elected no leader");
+  throw new Error("The three etcd members have not agreed on a leader");
 }
 
 await findLeader();
@@ -71,6 +83,7 @@ const accounts = ["accounts/ada", "accounts/bob"] as const;
 await client.put(new Transaction().create(accounts[0], "100").create(accounts[1], "0"));
 
 async function moveCoins(count: number): Promise<void> {
+  const deadline = Date.now() + 60_000;
   while (count > 0) {
     const { status, message } = await client.modify(accounts, async (objects, transaction) => {
       for (const [name, amount] of [[accounts[0], -1], [accounts[1], 1]] as const) {
@@ -79,8 +92,9 @@ async function moveCoins(count: number): Promise<void> {
       }
     });
     if (status === "processed") count--;
+    else if (status === "unknown" || Date.now() > deadline) throw new Error(message);
     // Any other status means that nothing was written, so it is safe to try again.
-    else if (status === "unknown") throw new Error(message);
+    else await pause();
   }
 }
 
