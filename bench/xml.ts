@@ -8,7 +8,7 @@ import { tempDir } from "../tests/support/temp_dir.ts";
 import { RUNAWAY_INPUTS } from "../tests/xml/runaway_inputs.ts";
 import { parse } from "../xml/mod.ts";
 import { compare, type Contender, isChosen, median, report } from "./support/compare.ts";
-import { generate, SHAPES } from "./xml/documents.ts";
+import { generate, repeatContent, SHAPES } from "./xml/documents.ts";
 import { PEER_READERS, readWithScopekit } from "./xml/readers.ts";
 
 const SIZE = 2_000_000;
@@ -99,17 +99,21 @@ async function reportTreeSize(name: string, bytes: Uint8Array): Promise<void> {
   report(work, { value: Number(stdout), unit: "x the input", most: 4 });
 }
 
+/** The allocator recycles memory for the smallest size, and takes fresh pages for the other two. */
 function reportScaling(shape: keyof typeof SHAPES): void {
-  const work = `Time to parse ten times as much: ${shape}`;
-  if (!isChosen(work)) return;
-  const [small, large] = [generate(shape, 2 * SIZE), generate(shape, 20 * SIZE)];
   const time = (bytes: Uint8Array) => {
     const start = performance.now();
     parse(bytes).close();
     return performance.now() - start;
   };
-  const ratios = Array.from({ length: 7 }, () => time(large) / time(small));
-  report(work, { value: median(ratios), unit: "x the time", most: 15 });
+  for (const megabytes of [4, 40]) {
+    const work = `Time to parse ten times as much, from ${megabytes} MB: ${shape}`;
+    if (!isChosen(work)) continue;
+    const small = generate(shape, megabytes * 1e6);
+    const large = repeatContent(small, 10);
+    const ratios = Array.from({ length: 5 }, () => time(large) / time(small));
+    report(work, { value: median(ratios), unit: "x the time", most: 15 });
+  }
 }
 
 async function reportRefusals(): Promise<void> {

@@ -19,6 +19,12 @@ export class ByteBuffer {
     return this.#bytes.subarray(0, this.length);
   }
 
+  /** Empties the buffer, and makes room for `capacity` bytes. */
+  restart(capacity: number): void {
+    this.length = 0;
+    this.#reserve(capacity);
+  }
+
   addByte(byte: number): void {
     this.#reserve(1);
     this.#bytes[this.length++] = byte;

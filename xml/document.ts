@@ -55,6 +55,7 @@ export class Document implements XmlDocument {
     if (!this.#lifetime.end()) return;
     this.#queue.refuseAll(() => this.#lifetime.closedError(LOCK));
     for (const lock of [...this.#locks].reverse()) lock.close();
+    this.#tree!.free();
     this.#tree = undefined;
   }
 

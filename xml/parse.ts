@@ -3,6 +3,7 @@ import { copy, fromStream, type Reader } from "../io/mod.ts";
 import { ByteBuffer } from "./byte_buffer.ts";
 import { Document } from "./document.ts";
 import { XmlSyntaxError } from "./errors.ts";
+import { freeMemory } from "./free_memory.ts";
 import { decode } from "./parser/decode.ts";
 import { readDocument } from "./parser/read_document.ts";
 import { dropBlanks } from "./tree/blanks.ts";
@@ -98,7 +99,7 @@ export async function parseFile(
     throw new Deno.errors.IsADirectory(`Cannot parse ${settled.fileName}: it is a folder`);
   }
   assertSize(size, settled);
-  return parse(await readAll(file, size, settled), settled);
+  return await readAndParse(file, size, settled);
 }
 
 /**
@@ -124,14 +125,14 @@ export async function parseStream(
   }
   await using opened = new AsyncDisposableStack();
   const reader = input instanceof ReadableStream ? opened.use(fromStream(input)) : input;
-  return parse(await readAll(reader, 0, options), options);
+  return await readAndParse(reader, 0, options);
 }
 
-async function readAll(
+async function readAndParse(
   reader: Reader,
   expectedSize: number,
   options: ParseOptions & WaitOptions,
-): Promise<Uint8Array> {
+): Promise<XmlDocument> {
   const buffer = new ByteBuffer(expectedSize);
   const write = (chunk: Uint8Array) => {
     assertSize(buffer.length + chunk.length, options);
@@ -139,7 +140,9 @@ async function readAll(
     return Promise.resolve(chunk.length);
   };
   await copy(reader, { write }, { signal: options.signal, bufferSize: READ_SIZE });
-  return buffer.bytes;
+  const document = parse(buffer.bytes, options);
+  freeMemory(buffer.bytes);
+  return document;
 }
 
 function assertSize(size: number, options: ParseOptions): void {

@@ -9,10 +9,31 @@ import type { SaveOptions } from "./types.ts";
 
 const MAX_INDENT = 16;
 
+const decoder = new TextDecoder();
+
+/** The buffer of the last save to a string: taking fresh pages costs as much as filling them. */
+let spare: WeakRef<ByteBuffer> | undefined;
+
 /** Writes a whole document in UTF-8. */
-export function serialize(tree: Tree, options: SaveOptions): Uint8Array {
+export function serialize(
+  tree: Tree,
+  options: SaveOptions,
+  output = new ByteBuffer(0),
+): Uint8Array {
   if (tree.root === NONE) throw new Error("Cannot save the document: it has no root element");
-  return new Serializer(tree, indentation(options)).run();
+  return new Serializer(tree, indentation(options), output).run();
+}
+
+export function serializeToString(tree: Tree, options: SaveOptions): string {
+  let output = spare?.deref();
+  if (output === undefined) spare = new WeakRef(output = new ByteBuffer(0));
+  const bytes = serialize(tree, options, output);
+  try {
+    return decoder.decode(bytes);
+  } catch (cause) {
+    const message = "Cannot save the document: it is too long for a string; use saveTo()";
+    throw new RangeError(message, { cause });
+  }
 }
 
 function indentation({ indent = false }: SaveOptions): string | undefined {
@@ -37,10 +58,11 @@ class Serializer {
   readonly #tags: (Source | undefined)[];
   readonly #attributeStarts: (Source | undefined)[];
 
-  constructor(tree: Tree, indent: string | undefined) {
+  constructor(tree: Tree, indent: string | undefined, output: ByteBuffer) {
     this.#tree = tree;
     this.#indent = indent;
-    this.#output = new ByteBuffer(Math.ceil(tree.source.length * 1.1) + 1024);
+    this.#output = output;
+    output.restart(Math.ceil(tree.source.length * 1.1) + 1024);
     this.#tags = tree.names.all.map(() => undefined);
     this.#attributeStarts = this.#tags.slice();
   }

@@ -6,6 +6,9 @@ const ENGLISH = ("the of and a to in is that it was for on are as with his they 
 const FOREIGN = ("Straße größer naïve déjà où привет библиотека вопрос утро καλημέρα βιβλίο " +
   "図書館 質問です 朝、 天気予報（晴れ） 旅行 안녕하세요 مكتبة 😀").split(" ");
 
+const HEAD = '<?xml version="1.0" encoding="UTF-8"?>\n<data>\n';
+const TAIL = "</data>\n";
+
 type Pick = (bound: number) => number;
 
 function words(pick: Pick, vocabulary: string[], count: number): string {
@@ -49,11 +52,22 @@ export function generate(shape: keyof typeof SHAPES, size: number): Uint8Array {
   let state = 1;
   const pick: Pick = (bound) => (state = state * 48_271 % 2_147_483_647) % bound;
   const encoder = new TextEncoder();
-  let text = '<?xml version="1.0" encoding="UTF-8"?>\n<data>\n';
+  let text = HEAD;
   for (let index = 0, bytes = 0; bytes < size; index++) {
     const part = SHAPES[shape](pick, index);
     text += part;
     bytes += encoder.encode(part).length;
   }
-  return encoder.encode(`${text}</data>\n`);
+  return encoder.encode(text + TAIL);
+}
+
+/** A generated document with its content `times` over. It may be too long for a string. */
+export function repeatContent(document: Uint8Array, times: number): Uint8Array {
+  const step = document.length - HEAD.length - TAIL.length;
+  const repeated = new Uint8Array(HEAD.length + step * times + TAIL.length);
+  repeated.set(document);
+  for (let copy = 1; copy < times; copy++) {
+    repeated.set(document.subarray(HEAD.length), HEAD.length + copy * step);
+  }
+  return repeated;
 }

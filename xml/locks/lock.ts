@@ -1,7 +1,7 @@
 import { abortable } from "../../internal/abortable.ts";
 import { writeAll } from "../../internal/write_all.ts";
 import { createAtomicFile, type Writer } from "../../io/mod.ts";
-import { serialize } from "../serialize.ts";
+import { serialize, serializeToString } from "../serialize.ts";
 import { isChild, Kind, type Node, type Tree } from "../tree/tree.ts";
 import type { ReadLock, SaveOptions, WaitOptions, XmlLock, XmlNode } from "../types.ts";
 import type { Cursor } from "./cursor.ts";
@@ -12,8 +12,6 @@ const SAVE = "save the document";
 
 /** The most that goes to a writer at once, so that an abort is noticed. */
 const CHUNK = 1 << 20;
-
-const decoder = new TextDecoder();
 
 export interface LockHooks {
   /** Runs once, when the lock is closed. */
@@ -94,12 +92,7 @@ export class Lock extends NodeView implements XmlLock {
   }
 
   serialize(options: SaveOptions = {}): string {
-    const bytes = serialize(this.#cursor.open(SAVE), options);
-    try {
-      return decoder.decode(bytes);
-    } catch (cause) {
-      throw new RangeError(`Cannot ${SAVE}: it is too long for a string; use saveTo()`, { cause });
-    }
+    return serializeToString(this.#cursor.open(SAVE), options);
   }
 
   async saveTo(writer: Writer, options: SaveOptions & WaitOptions = {}): Promise<void> {

@@ -1,4 +1,5 @@
 import { isSpace } from "../characters.ts";
+import { freeMemory } from "../free_memory.ts";
 import { type Doctype, isId } from "./doctype.ts";
 import { type Name, NameTable } from "./names.ts";
 import { flattenSpaces, normalizeLineEnds, resolveReferences, Source, Spelling } from "./source.ts";
@@ -263,6 +264,15 @@ export class Tree {
   trim(): void {
     const used = this.#count * Field.Count;
     if (this.#records.length > used * 1.2 + FIRST_CAPACITY) this.#resize(this.#count);
+  }
+
+  /** Gives back all the room. The tree cannot be used afterwards. */
+  free(): void {
+    freeMemory(this.source.bytes);
+    freeMemory(this.#records);
+    if (this.#previous !== undefined) freeMemory(this.#previous);
+    // If a getter closed the document in mid-call, that call must throw, not walk empty records.
+    this.#records = undefined!;
   }
 
   // Editing
