@@ -1,4 +1,5 @@
 // The binary encoding that the protocol, the change log and backups share.
+import { shortAscii } from "../internal/short_ascii.ts";
 
 /** Bytes that are not the encoding of what was expected. */
 export class MalformedError extends Error {
@@ -130,13 +131,9 @@ export const text: Codec<string> = {
   },
   read(input) {
     const start = input.skip(uint.read(input));
-    if (input.offset - start <= 48) {
-      const codes = new Array<number>(input.offset - start);
-      let bits = 0;
-      for (let i = 0; i < codes.length; i++) bits |= codes[i] = input.bytes[start + i]!;
-      if (bits < 128) return String.fromCharCode.apply(null, codes);
-    }
-    return decodeUtf8(input.bytes.subarray(start, input.offset));
+    const { bytes, offset: end } = input;
+    const ascii = end - start <= 48 ? shortAscii(bytes, start, end) : undefined;
+    return ascii ?? decodeUtf8(bytes.subarray(start, end));
   },
 };
 

@@ -1,5 +1,6 @@
 // Reads the commonest values straight from the server's bytes. The rest go to the text parsers.
 import type { Buffer } from "node:buffer";
+import { shortAscii } from "../../internal/short_ascii.ts";
 import { narrowInteger } from "../values/integer.ts";
 import { parseDate, parseDateTime, parseInstant } from "../values/temporal_text.ts";
 
@@ -11,15 +12,10 @@ const UNSAFE_LENGTH = 16;
 const POWERS_OF_TEN = Array.from({ length: UNSAFE_LENGTH }, (_, power) => Number(`1e${power}`));
 /** Up to this many bytes, reading ASCII here beats a call into the runtime. */
 const SHORT_TEXT = 24;
-/** For each length, an array to hand to `fromCharCode`, so that none is allocated. */
-const CODES = Array.from({ length: SHORT_TEXT + 1 }, (_, n) => Array.from({ length: n }, () => 0));
 
 export function decodeText(bytes: Buffer, start: number, end: number): string {
-  if (end - start > SHORT_TEXT) return bytes.toString("utf8", start, end);
-  const codes = CODES[end - start]!;
-  let bits = 0;
-  for (let at = 0; at < codes.length; at++) bits |= codes[at] = bytes[start + at]!;
-  return bits < 0x80 ? String.fromCharCode.apply(null, codes) : bytes.toString("utf8", start, end);
+  const ascii = end - start <= SHORT_TEXT ? shortAscii(bytes, start, end) : undefined;
+  return ascii ?? bytes.toString("utf8", start, end);
 }
 
 export function decodeFloat(bytes: Buffer, start: number, end: number): number {
