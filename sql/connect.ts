@@ -1,14 +1,14 @@
 import { Lifetime } from "../internal/lifetime.ts";
 import type { DatabaseOptions } from "./database_options.ts";
-import type { Driver } from "./driver.ts";
-import { driverFor } from "./driver_for.ts";
+import type { Driver } from "./drivers/driver.ts";
+import { driverFor } from "./drivers/driver_for.ts";
 import { listen, type Listener } from "./listener.ts";
 import type { Connection } from "./queryable.ts";
 import type { CallOptions } from "./results.ts";
 import { Children } from "./session/children.ts";
 import { Session } from "./session/session.ts";
 import { type Lease, SingleSession } from "./session/session_source.ts";
-import { TransactionCalls } from "./transaction.ts";
+import { TransactionCalls } from "./calls/transaction.ts";
 
 /** The options of {@linkcode connect}. */
 export interface ConnectOptions extends DatabaseOptions, CallOptions {}

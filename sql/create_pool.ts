@@ -1,12 +1,12 @@
 import { LeasedConnection } from "./connect.ts";
 import { assertDuration, type DatabaseOptions } from "./database_options.ts";
-import type { Driver } from "./driver.ts";
-import { driverFor } from "./driver_for.ts";
+import type { Driver } from "./drivers/driver.ts";
+import { driverFor } from "./drivers/driver_for.ts";
 import { listen, type Listener } from "./listener.ts";
 import type { Connection, Pool } from "./queryable.ts";
 import type { CallOptions } from "./results.ts";
 import { SessionPool } from "./session/session_pool.ts";
-import { TransactionCalls } from "./transaction.ts";
+import { TransactionCalls } from "./calls/transaction.ts";
 
 /** The options of {@linkcode createPool}. */
 export interface PoolOptions extends DatabaseOptions {

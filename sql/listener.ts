@@ -1,5 +1,5 @@
 import { Lifetime } from "../internal/lifetime.ts";
-import type { Driver, Link } from "./driver.ts";
+import type { Driver, Link } from "./drivers/driver.ts";
 import type { Children } from "./session/children.ts";
 import type { SessionSource } from "./session/session_source.ts";
 

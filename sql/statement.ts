@@ -1,7 +1,7 @@
 import { Lifetime } from "../internal/lifetime.ts";
-import { assertWithinLimit, bind, splitArguments, templateFor } from "./commands.ts";
-import type { Description } from "./driver.ts";
-import { executeMany } from "./execute_many.ts";
+import { assertWithinLimit, bind, splitArguments, templateFor } from "./calls/commands.ts";
+import type { Description } from "./drivers/driver.ts";
+import { executeMany } from "./calls/execute_many.ts";
 import type {
   CallOptions,
   ColumnDescription,

@@ -1,5 +1,5 @@
-import { commandFor } from "../commands.ts";
-import type { Command } from "../driver.ts";
+import { commandFor } from "../calls/commands.ts";
+import type { Command } from "../drivers/driver.ts";
 import type { Result, Row } from "../results.ts";
 import type { SessionSource } from "../session/session_source.ts";
 import { type Fragment, sql } from "../text/fragment.ts";

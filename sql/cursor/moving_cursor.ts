@@ -1,7 +1,7 @@
 import { Lifetime } from "../../internal/lifetime.ts";
 import type { CallOptions } from "../results.ts";
 import type { Children } from "../session/children.ts";
-import { Semaphore } from "../session/semaphore.ts";
+import { Semaphore } from "../../internal/semaphore.ts";
 import { FIRST_BATCH, nextBatchSize } from "./batch_size.ts";
 import {
   type Bookmark,

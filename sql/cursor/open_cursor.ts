@@ -1,4 +1,4 @@
-import type { Command } from "../driver.ts";
+import type { Command } from "../drivers/driver.ts";
 import type { SessionSource } from "../session/session_source.ts";
 import { CAPABILITIES, type Cursor, type CursorOptions } from "./cursor.ts";
 import { KeyedRows } from "./keyed_rows.ts";

@@ -1,4 +1,4 @@
-import type { StoredResult } from "../driver.ts";
+import type { StoredResult } from "../drivers/driver.ts";
 import type { Lease } from "../session/session_source.ts";
 import { EMPTY_PAGE, type Page, type Reading, type RowSource } from "./row_source.ts";
 

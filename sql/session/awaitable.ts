@@ -1,4 +1,4 @@
-import type { Awaitable } from "../driver.ts";
+import type { Awaitable } from "../drivers/driver.ts";
 
 /** `try { return await work(argument) } finally { cleanUp() }`, with no promise unless `work` makes one. */
 export function withCleanUp<A, T>(

@@ -1,11 +1,15 @@
 import { logError } from "../../internal/log.ts";
 import { RELEASE_TIMEOUT, settleRelease } from "../../internal/release.ts";
-import type { Awaitable, Command, Dialect, Link, TransactionMode } from "../driver.ts";
+import type { Awaitable, Command, Dialect, Link, TransactionMode } from "../drivers/driver.ts";
 import type { Result } from "../results.ts";
 import { withCleanUp } from "./awaitable.ts";
 import { Children } from "./children.ts";
-import { Semaphore } from "./semaphore.ts";
-import { connectionLost, outcomeUnknown, transactionFailed } from "./transaction_errors.ts";
+import { Semaphore } from "../../internal/semaphore.ts";
+import {
+  connectionLost,
+  outcomeUnknown,
+  transactionFailed,
+} from "../drivers/transaction_errors.ts";
 
 /** A transaction, or a savepoint in one. */
 export interface Level {

@@ -1,9 +1,9 @@
 import { Lifetime } from "../../internal/lifetime.ts";
-import type { Awaitable, Dialect, Driver } from "../driver.ts";
+import type { Awaitable, Dialect, Driver } from "../drivers/driver.ts";
 import { SqlError } from "../sql_error.ts";
 import { withCleanUp } from "./awaitable.ts";
 import { Children } from "./children.ts";
-import { Semaphore, type WaitOptions } from "./semaphore.ts";
+import { Semaphore, type WaitOptions } from "../../internal/semaphore.ts";
 import { Session } from "./session.ts";
 import type { Lease, SessionSource } from "./session_source.ts";
 

@@ -1,5 +1,5 @@
 import type { Lifetime } from "../../internal/lifetime.ts";
-import type { Awaitable, Dialect } from "../driver.ts";
+import type { Awaitable, Dialect } from "../drivers/driver.ts";
 import type { Children } from "./children.ts";
 import type { Level, Session } from "./session.ts";
 

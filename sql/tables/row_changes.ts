@@ -1,7 +1,7 @@
 // INSERT, UPDATE and save().
 import type { Queryable } from "../queryable.ts";
 import type { CallOptions, Row } from "../results.ts";
-import { StatementCalls } from "../statement_calls.ts";
+import { StatementCalls } from "../calls/statement_calls.ts";
 import { type Fragment, sql, SqlFragment } from "../text/fragment.ts";
 import { copyOf } from "../values/copy_of.ts";
 import { isSameValue } from "./column_codecs.ts";

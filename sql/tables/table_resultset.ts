@@ -1,8 +1,8 @@
-import { commandFor } from "../commands.ts";
+import { commandFor } from "../calls/commands.ts";
 import { openCursor } from "../cursor/open_cursor.ts";
 import type { Queryable } from "../queryable.ts";
 import type { CallOptions, Row } from "../results.ts";
-import { StatementCalls } from "../statement_calls.ts";
+import { StatementCalls } from "../calls/statement_calls.ts";
 import { comparison, Condition } from "../text/constraint.ts";
 import { type Fragment, sql, SqlFragment } from "../text/fragment.ts";
 import { stepsOf } from "./join_tree.ts";

@@ -1,0 +1,96 @@
+// What a database must provide. Everything else in the module is written once, above this.
+import type { CatalogQueries } from "../catalog/catalog_queries.ts";
+import type { ColumnDescription, ParameterDescription, Result } from "../results.ts";
+import type { Fragment } from "../text/fragment.ts";
+import type { ParsedStatement, StatementParser } from "../text/statement_parser.ts";
+import type { ValueEncoder } from "../values/encode_params.ts";
+
+/** An embedded database answers at once, and a promise for each step would cost more than it. */
+export type Awaitable<T> = T | Promise<T>;
+
+/** One database, as a URL names it. */
+export interface Driver {
+  readonly dialect: Dialect;
+  open(signal?: AbortSignal): Promise<Link>;
+  /** Releases what the links share, once all of them are closed. */
+  close(): void;
+}
+
+/** What can be known of a database without talking to it. */
+export interface Dialect {
+  readonly name: "postgres" | "sqlite";
+  readonly parser: StatementParser;
+  readonly maxParameters: number;
+  readonly encode: ValueEncoder;
+  readonly catalog: CatalogQueries;
+  /** An expression whose value, sent back as a parameter, equals the column's exactly. */
+  storedValue(column: Fragment): Fragment;
+}
+
+/** A statement with its encoded parameters. */
+export interface Command {
+  readonly statement: ParsedStatement;
+  readonly params: readonly unknown[];
+  /** Rows as arrays, not objects. */
+  readonly arrays?: boolean;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** How a transaction begins. */
+export interface TransactionMode {
+  readonly isolation?: string | undefined;
+  readonly readOnly?: boolean | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+export interface Description {
+  readonly parameters: readonly ParameterDescription[];
+  readonly columns: readonly ColumnDescription[];
+}
+
+/** One database session. It is given one call at a time, throws `SqlError`, and never reconnects. */
+export interface Link {
+  readonly closed: boolean;
+  /** Also false once the database has rolled back by itself. */
+  readonly inTransaction: boolean;
+  begin(mode: TransactionMode): Awaitable<void>;
+  run(command: Command): Awaitable<Result<unknown>>;
+  /** Runs a statement for each set, inside a transaction. An error's `index` is within `sets`. */
+  runMany(
+    statement: ParsedStatement,
+    sets: readonly unknown[][],
+    signal?: AbortSignal,
+  ): Awaitable<Result<unknown>>;
+  describe(statement: ParsedStatement, signal?: AbortSignal): Awaitable<Description>;
+  /** Starts a bulk load, inside a transaction. The names are quoted already. */
+  load(table: string, columns: readonly string[], signal?: AbortSignal): Awaitable<Loader>;
+  /** Keeps a query's result on the database's side. In a transaction, it need not outlast that. */
+  storeResult(command: Command, scroll: boolean): Awaitable<StoredResult>;
+  /** Starts to pass on notifications. Missing where the database has none. */
+  listen?(channel: string, handler: NotificationHandler, signal?: AbortSignal): Promise<void>;
+  /** Asks the server to stop the running statement. */
+  cancel(): void;
+  /** Ends the session in bounded time, at once if a call is pending. That call then throws. */
+  close(): Promise<void>;
+}
+
+/** Takes the rows of a bulk load. Other statements may run on the link between its calls. */
+export interface Loader {
+  /** Takes a row of encoded values. True asks for a `flush()` before the next. */
+  add(row: readonly unknown[]): boolean;
+  flush(): Promise<void>;
+  /** Loads what is left, and tells how many rows the database took. */
+  finish(): Awaitable<number>;
+}
+
+/** A result that is read by position. Without `scroll`, each read starts where the last ended. */
+export interface StoredResult {
+  read(start: number, count: number, signal?: AbortSignal): Awaitable<unknown[]>;
+  size(signal?: AbortSignal): Awaitable<number>;
+  free(): Awaitable<void>;
+}
+
+export interface NotificationHandler {
+  notified(payload: string): void;
+  lost(error: Error): void;
+}

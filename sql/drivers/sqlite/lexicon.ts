@@ -1,0 +1,3 @@
+import type { Lexicon } from "../../text/tokenize.ts";
+
+export const SQLITE_LEXICON: Lexicon = { postgresStrings: false, sqliteNames: true };
