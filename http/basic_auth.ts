@@ -11,7 +11,7 @@ export interface Credentials {
 /** Options of {@linkcode basicCredentials}. */
 export interface BasicCredentialsOptions {
   /** Reads Proxy-Authorization instead of Authorization, for a server that is a proxy. */
-  proxy?: boolean;
+  proxy?: boolean | undefined;
 }
 
 /** Options of {@linkcode requireBasicAuth}. */

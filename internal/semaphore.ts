@@ -1,7 +1,7 @@
 export interface WaitOptions {
   signal?: AbortSignal | undefined;
   /** Gives up after `after` milliseconds, with `error()`. */
-  limit?: { after: number; error(): Error };
+  limit?: { after: number; error(): Error } | undefined;
 }
 
 interface Waiter {

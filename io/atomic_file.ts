@@ -8,9 +8,9 @@ import type { Writer } from "./types.ts";
 /** Options of {@linkcode createAtomicFile}. */
 export interface AtomicFileOptions {
   /** The file's permissions. The default is the old file's, or else `0o666` less the umask. */
-  mode?: number;
+  mode?: number | undefined;
   /** How many bytes are gathered before they are written. The default is 64 KiB. */
-  bufferSize?: number;
+  bufferSize?: number | undefined;
 }
 
 /** The next content of a file, which nobody sees before {@linkcode AtomicFile.commit}. */

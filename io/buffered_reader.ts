@@ -1,6 +1,7 @@
 import { closeTransport } from "../internal/close_transport.ts";
 import { Lifetime } from "../internal/lifetime.ts";
-import { checkBufferSize, checkCount, checkLimit } from "./check_number.ts";
+import { checkCount, checkLimit } from "../internal/check_number.ts";
+import { checkBufferSize } from "./buffer_size.ts";
 import { checkTransport } from "./check_transport.ts";
 import { ReadLimitError } from "./errors.ts";
 import { ReadBuffer } from "./read_buffer.ts";
@@ -16,15 +17,15 @@ import { withTimeout } from "./with_timeout.ts";
 /** Options of {@linkcode BufferedReader}. */
 export interface BufferedReaderOptions extends WrapperOptions {
   /** The most bytes asked of the transport at a time. By default it adapts, up to 512 KiB. */
-  bufferSize?: number;
+  bufferSize?: number | undefined;
   /** Makes every wait for the transport throw the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /** Options of {@linkcode BufferedReader.readUntil}. */
 export interface ReadUntilOptions {
   /** The most bytes before the delimiter. The default is 16 MiB. */
-  maxLength?: number;
+  maxLength?: number | undefined;
 }
 
 const DEFAULT_LINE_OPTIONS: LineOptions = {};

@@ -1,7 +1,8 @@
 import { closeTransport } from "../internal/close_transport.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { writeAll } from "../internal/write_all.ts";
-import { checkBufferSize, checkDuration } from "./check_number.ts";
+import { checkAmount } from "../internal/check_number.ts";
+import { checkBufferSize } from "./buffer_size.ts";
 import { checkTransport } from "./check_transport.ts";
 import { OptionalWait } from "./optional_wait.ts";
 import type { WrapperOptions, Writer } from "./types.ts";
@@ -10,13 +11,13 @@ import { Watchdog } from "./watchdog.ts";
 /** Options of {@linkcode BufferedWriter}. */
 export interface BufferedWriterOptions extends WrapperOptions {
   /** How many bytes are gathered before they are sent. The default is 64 KiB. */
-  bufferSize?: number;
+  bufferSize?: number | undefined;
   /** What disposal does with bytes that have not been sent. The default is `"flush"`. */
-  onDispose?: "flush" | "discard";
+  onDispose?: "flush" | "discard" | undefined;
   /** How long that last flush waits for a transport that takes nothing. The default is 5,000 ms. */
-  closeTimeout?: number;
+  closeTimeout?: number | undefined;
   /** Makes every wait for the transport throw the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 const encoder = new TextEncoder();
@@ -61,7 +62,7 @@ export class BufferedWriter implements Writer, AsyncDisposable {
     }
     this.#writer = writer;
     this.#options = { ...options };
-    this.#closeTimeout = checkDuration(closeTimeout, "set closeTimeout");
+    this.#closeTimeout = checkAmount(closeTimeout, "it", "set closeTimeout");
     this.#buffer = new Uint8Array(checkBufferSize(options.bufferSize));
     this.#lifetime = new Lifetime("BufferedWriter");
     if (signal?.aborted) this.#abort();

@@ -1,17 +1,17 @@
 import { abortable } from "../internal/abortable.ts";
 import { delay } from "../internal/delay.ts";
 import { writeAll } from "../internal/write_all.ts";
-import { checkBufferSize } from "./check_number.ts";
+import { checkBufferSize } from "./buffer_size.ts";
 import type { Reader, Writer } from "./types.ts";
 
 /** Options of {@linkcode copy}. */
 export interface CopyOptions {
   /** Called after each chunk, with the number of bytes copied so far. */
-  onProgress?: (bytes: number) => void;
+  onProgress?: ((bytes: number) => void) | undefined;
   /** The size of a chunk. The default is 64 KiB. */
-  bufferSize?: number;
+  bufferSize?: number | undefined;
   /** Stops the copy with the signal's reason. The chunk in flight may be lost. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /**

@@ -1,4 +1,4 @@
-import { checkLimit } from "./check_number.ts";
+import { checkLimit } from "../internal/check_number.ts";
 import { type Encoding, findByteOrderMark, getEncoding } from "./encoding.ts";
 import { ReadLimitError } from "./errors.ts";
 import { CR, LF, type ReadBuffer } from "./read_buffer.ts";
@@ -9,15 +9,15 @@ export interface TextOptions {
    * A label of `TextDecoder`, by default `"utf-8"`. `"iso-8859-1"` and `"us-ascii"` mean exactly
    * those. A byte-order mark overrides it.
    */
-  encoding?: string;
+  encoding?: string | undefined;
   /** Replaces bytes that do not decode with U+FFFD, instead of throwing. */
-  lossy?: boolean;
+  lossy?: boolean | undefined;
 }
 
 /** How bytes become lines. */
 export interface LineOptions extends TextOptions {
   /** The most bytes in a line, without its ending. The default is 16 MiB. */
-  maxLength?: number;
+  maxLength?: number | undefined;
 }
 
 export const DEFAULT_MAX_LENGTH = 16 * 1024 * 1024;

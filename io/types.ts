@@ -16,5 +16,5 @@ export type Transport = Reader | Writer;
 /** The option that every wrapper takes. */
 export interface WrapperOptions {
   /** Leaves the wrapped transport open when the wrapper is disposed of. */
-  leaveOpen?: boolean;
+  leaveOpen?: boolean | undefined;
 }

@@ -1,5 +1,5 @@
 import { Lifetime } from "../internal/lifetime.ts";
-import { checkLimit } from "./check_number.ts";
+import { checkLimit } from "../internal/check_number.ts";
 import { checkTransport } from "./check_transport.ts";
 import { ReadLimitError } from "./errors.ts";
 import type { Reader, WrapperOptions } from "./types.ts";

@@ -1,5 +1,5 @@
 import { Lifetime } from "../internal/lifetime.ts";
-import { checkDuration } from "./check_number.ts";
+import { checkAmount } from "../internal/check_number.ts";
 import { checkTransport } from "./check_transport.ts";
 import { TimeoutError } from "./errors.ts";
 import type { Reader, Transport, WrapperOptions, Writer } from "./types.ts";
@@ -9,13 +9,13 @@ import { wrap, type Wrapped } from "./wrapper.ts";
 /** Options of {@linkcode withTimeout}. Durations are milliseconds, and unlimited by default. */
 export interface TimeoutOptions extends WrapperOptions {
   /** The longest wait of one read. */
-  read?: number;
+  read?: number | undefined;
   /** The longest wait of one write. */
-  write?: number;
+  write?: number | undefined;
   /** The time from now after which every read and write throws, however lively the peer. */
-  deadline?: number;
+  deadline?: number | undefined;
   /** Makes reads and writes, pending ones too, throw the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /** The controls that {@linkcode withTimeout} adds. Each also applies to a wait in progress. */
@@ -67,14 +67,14 @@ export function withTimeout<T extends Transport>(
     reads.setDeadline(time);
     writes.setDeadline(time);
   };
-  reads.setTimeout(checkDuration(read, "set read timeout"));
-  writes.setTimeout(checkDuration(write, "set write timeout"));
-  setDeadline(checkDuration(deadline, "set deadline"));
+  reads.setTimeout(checkAmount(read, "it", "set read timeout"));
+  writes.setTimeout(checkAmount(write, "it", "set write timeout"));
+  setDeadline(checkAmount(deadline, "it", "set deadline"));
 
   const lifetime = new Lifetime("TimedTransport");
   const control = (action: string, set: (duration: number) => void) => (duration: number) => {
     lifetime.assertOpen(action);
-    set(checkDuration(duration, action));
+    set(checkAmount(duration, "it", action));
   };
   const controls: TimeoutControls = {
     setReadTimeout: control("set read timeout", (duration) => reads.setTimeout(duration)),

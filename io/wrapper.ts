@@ -49,7 +49,7 @@ const ASYNC_METHODS: ReadonlySet<string> = new Set(["read", "write", "closeWrite
 interface WrapOptions extends WrapperOptions {
   lifetime: Lifetime;
   /** Ends the wrapper's own work, before the transport is closed. */
-  onClose?: () => void;
+  onClose?: (() => void) | undefined;
 }
 
 /** Completes `own`, the members that a wrapper polices, with the rest and with its disposal. */

@@ -11,9 +11,9 @@ import { TransactionCalls } from "./calls/transaction.ts";
 /** The options of {@linkcode createPool}. */
 export interface PoolOptions extends DatabaseOptions {
   /** The most connections open at once. Default 10. */
-  max?: number;
+  max?: number | undefined;
   /** How long a call waits for a free connection, in milliseconds. Default 30,000. */
-  acquireTimeout?: number;
+  acquireTimeout?: number | undefined;
 }
 
 /**

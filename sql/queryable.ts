@@ -17,15 +17,20 @@ export type InsertRow = readonly unknown[] | object;
 /** The options of {@linkcode Queryable.begin}. A savepoint takes only `signal`. */
 export interface BeginOptions extends CallOptions {
   /** The least isolation wanted. SQLite is always serializable. */
-  isolation?: "read uncommitted" | "read committed" | "repeatable read" | "serializable";
+  isolation?:
+    | "read uncommitted"
+    | "read committed"
+    | "repeatable read"
+    | "serializable"
+    | undefined;
   /** Refuses writes. On SQLite such a transaction also does not wait for a writer. */
-  readOnly?: boolean;
+  readOnly?: boolean | undefined;
 }
 
 /** The options of {@linkcode Queryable.transaction}. */
 export interface TransactionOptions extends BeginOptions {
   /** How many more times to run after a serialization failure or a deadlock. Default 0. */
-  retries?: number;
+  retries?: number | undefined;
 }
 
 /**

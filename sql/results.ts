@@ -28,5 +28,5 @@ export interface ColumnDescription extends ParameterDescription {
 /** The options that every call to the database takes. */
 export interface CallOptions {
   /** Ends the wait, and cancels a running statement on the server. The call throws its reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }

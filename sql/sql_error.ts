@@ -18,9 +18,9 @@ export interface SqlErrorOptions extends ErrorOptions {
   /** The database's own code. */
   code: string;
   /** The statement that failed. */
-  sql?: string;
+  sql?: string | undefined;
   /** Which of several parameter sets, rows or statements failed. */
-  index?: number;
+  index?: number | undefined;
 }
 
 /**

@@ -15,9 +15,9 @@ export interface CertifiedKey {
 /** When a new certificate is valid. */
 export interface ValidityOptions {
   /** For how many days. The default is 365, and 3,650 for an authority. */
-  days?: number;
+  days?: number | undefined;
   /** From when. The default is now, with an hour's allowance for peers whose clocks are slow. */
-  validFrom?: Date;
+  validFrom?: Date | undefined;
 }
 
 /** What a new certificate says. It serves for a server and for a client. */
@@ -26,15 +26,15 @@ export interface CertificateOptions extends ValidityOptions {
    * Its DNS names, such as `"*.example.com"`, and IP addresses. The default is `localhost`,
    * `127.0.0.1` and `::1`, or none if there is a `commonName`.
    */
-  hostnames?: readonly string[];
+  hostnames?: readonly string[] | undefined;
   /** The name of its holder, such as a client's. The default is the first host name. */
-  commonName?: string;
+  commonName?: string | undefined;
 }
 
 /** What a new authority's certificate says. */
 export interface AuthorityOptions extends ValidityOptions {
   /** The authority's name. The default is a new one each time. */
-  commonName?: string;
+  commonName?: string | undefined;
 }
 
 /** A certificate authority. Peers trust all that it issues when given its `cert` in `caCerts`. */

@@ -1,19 +1,19 @@
-import { chooseEngine } from "./choose_engine.ts";
-import { shakeHands } from "./handshake.ts";
-import { OpenSession } from "./open_session.ts";
+import { chooseEngine } from "./engines/choose_engine.ts";
+import { shakeHands } from "./sessions/handshake.ts";
+import { OpenSession } from "./sessions/open_session.ts";
 import type { ClientOptions } from "./options.ts";
 import type { TlsSession } from "./session.ts";
-import { toSettings } from "./settings.ts";
+import { toSettings } from "./sessions/settings.ts";
 import { normalizeHost } from "./x509/host_name.ts";
 
 /** Options of {@linkcode connect}. */
 export interface ConnectOptions extends ClientOptions {
   /** The server's name or address. The default is `127.0.0.1`. */
-  hostname?: string;
+  hostname?: string | undefined;
   /** The server's port. */
   port: number;
   /** The name to ask for and to verify, if it is not `hostname`. */
-  serverName?: string;
+  serverName?: string | undefined;
 }
 
 /**

@@ -1,17 +1,17 @@
-import { chooseEngine } from "./choose_engine.ts";
-import { shakeHands } from "./handshake.ts";
+import { chooseEngine } from "./engines/choose_engine.ts";
+import { shakeHands } from "./sessions/handshake.ts";
 import { OpenListener, type TlsListener } from "./listener.ts";
 import type { ServerOptions } from "./options.ts";
-import { toSettings } from "./settings.ts";
+import { toSettings } from "./sessions/settings.ts";
 
 /** Options of {@linkcode listen}. */
 export interface ListenOptions extends ServerOptions {
   /** The address to listen on. The default is `127.0.0.1`; `0.0.0.0` is every IPv4 address. */
-  hostname?: string;
+  hostname?: string | undefined;
   /** The port to listen on, or 0 for a free one. */
   port: number;
   /** Hears of each client that failed to shake hands. By default that is only a debug line. */
-  onHandshakeError?: (error: Error, remoteAddr: Deno.NetAddr) => void;
+  onHandshakeError?: ((error: Error, remoteAddr: Deno.NetAddr) => void) | undefined;
 }
 
 /**

@@ -1,9 +1,9 @@
 import { delay } from "../internal/delay.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { logDebug, logError } from "../internal/log.ts";
-import type { Acceptor, Channel } from "./engine.ts";
+import type { Acceptor, Channel } from "./engines/engine.ts";
 import { isDisconnection } from "./errors.ts";
-import { type Established, OpenSession } from "./open_session.ts";
+import { type Established, OpenSession } from "./sessions/open_session.ts";
 import type { TlsSession } from "./session.ts";
 
 /**

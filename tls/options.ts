@@ -27,29 +27,29 @@ export interface SessionCache {
 /** The options of both roles. One that the engine cannot honour throws `NotSupported`. */
 export interface TlsOptions {
   /** Our certificate in PEM, followed by any intermediate ones. */
-  cert?: string;
+  cert?: string | undefined;
   /** The private key of `cert`, in PEM. */
-  key?: string;
+  key?: string | undefined;
   /** Certificates to trust, in PEM. A client adds them to the runtime's roots. */
-  caCerts?: readonly string[];
+  caCerts?: readonly string[] | undefined;
   /** What is checked of the peer: its chain and name (the default), its chain, or nothing. */
-  verify?: "full" | "chain" | "none";
+  verify?: "full" | "chain" | "none" | undefined;
   /** The application protocols to offer. The server's order of preference decides. */
-  alpn?: readonly string[];
+  alpn?: readonly string[] | undefined;
   /** The oldest version allowed. The default is TLS 1.2. */
-  minVersion?: TlsVersion;
+  minVersion?: TlsVersion | undefined;
   /** The newest version allowed. The default is TLS 1.3. */
-  maxVersion?: TlsVersion;
+  maxVersion?: TlsVersion | undefined;
   /** Makes sure of `peerCertificate`, `protocol`, `cipher`, `resumed` and `verifyPeer()`. */
-  inspect?: boolean;
+  inspect?: boolean | undefined;
   /** The most milliseconds that a handshake may take. The default is 10,000. */
-  handshakeTimeout?: number;
+  handshakeTimeout?: number | undefined;
   /** A GnuTLS priority string, which chooses the ciphers. Needs the `gnutls` engine. */
-  priority?: string;
+  priority?: string | undefined;
   /** What does the work. The default is a built-in engine that honours all the options. */
-  engine?: "native" | "node" | TlsEngine;
+  engine?: "native" | "node" | TlsEngine | undefined;
   /** Gives up connecting and shaking hands, or closes a listener. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /** The options of a client. */
@@ -58,9 +58,9 @@ export interface ClientOptions extends TlsOptions {
    * `true` also trusts the operating system's authorities, and `false` trusts `caCerts` alone. By
    * default the runtime's roots are trusted.
    */
-  systemCerts?: boolean;
+  systemCerts?: boolean | undefined;
   /** The `sessionData()` of an earlier session, to resume it. Needs the `gnutls` engine. */
-  sessionData?: Uint8Array;
+  sessionData?: Uint8Array | undefined;
 }
 
 /** The options of a server. */
@@ -70,7 +70,7 @@ export interface ServerOptions extends TlsOptions {
   /** The private key of `cert`, in PEM. */
   key: string;
   /** Admits only clients with a certificate that leads to one of `caCerts`. */
-  requireClientCert?: boolean;
+  requireClientCert?: boolean | undefined;
   /** Lets clients resume their sessions. Needs the `gnutls` engine. */
-  sessionCache?: SessionCache;
+  sessionCache?: SessionCache | undefined;
 }

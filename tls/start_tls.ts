@@ -1,20 +1,20 @@
 import { closeTransport } from "../internal/close_transport.ts";
 import type { Reader, Writer } from "../io/mod.ts";
-import { chooseEngine } from "./choose_engine.ts";
-import type { Carrier } from "./engine.ts";
+import { chooseEngine } from "./engines/choose_engine.ts";
+import type { Carrier } from "./engines/engine.ts";
 import { isTcpSocket } from "./engines/tcp.ts";
-import { shakeHands } from "./handshake.ts";
-import { OpenSession } from "./open_session.ts";
+import { shakeHands } from "./sessions/handshake.ts";
+import { OpenSession } from "./sessions/open_session.ts";
 import type { ClientOptions, ServerOptions } from "./options.ts";
 import type { TlsSession } from "./session.ts";
-import { optionError, type Purpose, toSettings } from "./settings.ts";
+import { optionError, type Purpose, toSettings } from "./sessions/settings.ts";
 
 /** Options of {@linkcode startTls} for a client. */
 export interface StartClientOptions extends ClientOptions {
   /** The side of the handshake that we take. */
   role: "client";
   /** The name to ask for and to verify. The default is the peer's IP address. */
-  hostname?: string;
+  hostname?: string | undefined;
 }
 
 /** Options of {@linkcode startTls} for a server. */

@@ -12,22 +12,22 @@ import type { WaitOptions, XmlDocument } from "./types.ts";
 /** How a document is read, and the limits that it must keep. */
 export interface ParseOptions {
   /** The encoding of bytes that have no byte-order mark. It overrides their declaration. */
-  encoding?: string;
+  encoding?: string | undefined;
   /** Drops whitespace between elements, except in mixed content and under `xml:space="preserve"`. */
-  ignoreBlanks?: boolean;
+  ignoreBlanks?: boolean | undefined;
   /** What errors call the input. For a file it is the path. */
-  fileName?: string;
+  fileName?: string | undefined;
   /** The URI that `xml:base` is resolved against. For a file it is the file's URL. */
-  base?: string | URL;
+  base?: string | URL | undefined;
   /** How deep elements may nest. The default is 10,000. */
-  maxDepth?: number;
+  maxDepth?: number | undefined;
   /**
    * How many characters entities and attribute defaults may add, each tag or attribute counting as
    * 16 more. The default is ten million, or ten times the input's size if that is more.
    */
-  maxEntityExpansion?: number;
+  maxEntityExpansion?: number | undefined;
   /** How many bytes the input may have. The default is 1 GiB, and no more than 2 GiB is ever read. */
-  maxSize?: number;
+  maxSize?: number | undefined;
 }
 
 /** Offsets into the source are 32-bit integers. */

@@ -34,9 +34,11 @@ export interface XPathOptions {
    * Namespaces by prefix. Any other prefix means what it does at the context node or, if it is not
    * in scope there, the one namespace that the document uses it for.
    */
-  namespaces?: Readonly<Record<string, string>>;
+  namespaces?: Readonly<Record<string, string>> | undefined;
   /** Values by name, without the `$`. Pass users' text this way, never in the expression. */
-  variables?: Readonly<Record<string, string | number | boolean | XmlNode | readonly XmlNode[]>>;
+  variables?:
+    | Readonly<Record<string, string | number | boolean | XmlNode | readonly XmlNode[]>>
+    | undefined;
 }
 
 /** A read-only node. It is valid while the lock that it came from is, and until it is removed. */
@@ -90,13 +92,13 @@ export interface SaveOptions {
    * Gives elements lines of their own: `true` for two spaces a level, a number of spaces, or a string
    * such as `"\t"`. Mixed content, and all under `xml:space="preserve"`, is left as it is.
    */
-  indent?: boolean | number | string;
+  indent?: boolean | number | string | undefined;
 }
 
 /** For a call that may wait. */
 export interface WaitOptions {
   /** Ends the wait, which then rejects with the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /**
@@ -145,7 +147,7 @@ export interface ReadLock extends XmlLock {
 /** Where a new node goes. */
 export interface AppendOptions {
   /** As the current node's last child (the default), or as its sibling just before or after it. */
-  at?: "child" | "before" | "after";
+  at?: "child" | "before" | "after" | undefined;
 }
 
 /** What a new element has. */
@@ -154,9 +156,9 @@ export interface AppendElementOptions extends AppendOptions {
    * Its namespace, which is declared if need be; `""` is none. Without this, the name means what it
    * would if it were typed there, so it takes on the default namespace.
    */
-  namespace?: string;
+  namespace?: string | undefined;
   /** Its attributes, by qualified name. Names such as `xmlns:p` declare namespaces. */
-  attributes?: Readonly<Record<string, string>>;
+  attributes?: Readonly<Record<string, string>> | undefined;
 }
 
 /**

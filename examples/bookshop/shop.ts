@@ -13,9 +13,9 @@ export interface ShopOptions {
   /** Where the embedded stores keep their files. */
   directory: string;
   /** A PostgreSQL to use in their place. */
-  postgres?: string;
+  postgres?: string | undefined;
   /** A catalogue to import. Without one, an empty shop gets the sample. */
-  catalogue?: string;
+  catalogue?: string | undefined;
   port: number;
   /** Passwords, by user name. */
   users: Record<string, string>;

@@ -1,5 +1,5 @@
 import { TimeoutError } from "../../io/mod.ts";
-import { MAX_DELAY } from "../check_limit.ts";
+import { MAX_DELAY } from "../../internal/check_number.ts";
 import type { UploadWatch } from "./upload_watch.ts";
 
 /**

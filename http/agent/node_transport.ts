@@ -1,7 +1,7 @@
 import http from "node:http";
 import { finished, pipeline, type Readable } from "node:stream";
 import zlib from "node:zlib";
-import { NodeSocket, ownBuffer } from "./node_socket.ts";
+import { NodeSocket, ownBuffer } from "../../internal/node_socket.ts";
 import { openConnection, proxyHeaders } from "./open_connection.ts";
 import {
   encodingToUndo,

@@ -1,17 +1,11 @@
 import { abortable } from "../../internal/abortable.ts";
 import { closeTransport } from "../../internal/close_transport.ts";
+import type { Connection } from "../../internal/node_socket.ts";
 import { writeAll } from "../../internal/write_all.ts";
 import { BufferedReader, type Reader, withReadLimit, type Writer } from "../../io/mod.ts";
 import { startTls } from "../../tls/mod.ts";
 import { basicAuthorization } from "../basic_auth.ts";
 import type { TransportOptions } from "./transport.ts";
-
-/** A socket, and the outermost of the TLS sessions over it. */
-export interface Connection {
-  tcp: Deno.TcpConn;
-  transport: Reader & Writer;
-  close(): Promise<void>;
-}
 
 const MAX_PROXY_REPLY = 16_384;
 

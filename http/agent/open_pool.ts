@@ -1,4 +1,4 @@
-import { checkLimit } from "../check_limit.ts";
+import { checkAmount } from "../../internal/check_number.ts";
 import { FetchTransport } from "./fetch_transport.ts";
 import { IdlePool } from "./idle_pool.ts";
 import type { UserAgentOptions } from "./options.ts";
@@ -21,7 +21,7 @@ export function openPool(options: UserAgentOptions): IdlePool {
     throw new TypeError(`Cannot ${CREATE}: caCerts must be a list of certificates in PEM`);
   }
   const cap = (name: "maxIdle" | "maxIdlePerHost", usual: number) =>
-    Math.floor(checkLimit(options[name] ?? usual, name, CREATE));
+    Math.floor(checkAmount(options[name] ?? usual, name, CREATE));
   const maxIdle = cap("maxIdle", 20);
   const maxIdlePerHost = Math.min(cap("maxIdlePerHost", 4), maxIdle, 2 ** 31 - 1);
   const proxy = options.proxy === undefined

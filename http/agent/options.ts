@@ -12,33 +12,33 @@ export interface CookieJar {
 /** Options of {@linkcode UserAgent}. */
 export interface UserAgentOptions {
   /** The most idle connections kept, over all hosts. 20 by default. It never limits requests. */
-  maxIdle?: number;
+  maxIdle?: number | undefined;
   /** The most idle connections kept to one host. 4 by default. */
-  maxIdlePerHost?: number;
+  maxIdlePerHost?: number | undefined;
   /** What to check of a server's certificate: all (the default), all but its name, or nothing. */
-  verify?: "full" | "chain" | "none";
+  verify?: "full" | "chain" | "none" | undefined;
   /** Certificates to trust beside the runtime's, in PEM. */
-  caCerts?: readonly string[];
+  caCerts?: readonly string[] | undefined;
   /** A client certificate in PEM, for a server that asks for one. */
-  cert?: string;
+  cert?: string | undefined;
   /** The key of `cert`, in PEM. */
-  key?: string;
+  key?: string | undefined;
   /** The URL of an HTTP or HTTPS proxy, with a user name and password if it needs them. */
-  proxy?: string | URL;
+  proxy?: string | URL | undefined;
   /** Headers for every request that does not give its own of the same name. */
-  headers?: HeadersInit;
+  headers?: HeadersInit | undefined;
   /** Keeps cookies: in memory with `true`, or in the given jar. */
-  cookies?: boolean | CookieJar;
+  cookies?: boolean | CookieJar | undefined;
   /** The most redirects followed for one request. 20 by default; one more throws. */
-  maxRedirects?: number;
+  maxRedirects?: number | undefined;
   /** Headers to drop, like Authorization and Cookie, when a redirect leaves the origin. */
-  sensitiveHeaders?: readonly string[];
+  sensitiveHeaders?: readonly string[] | undefined;
   /** Puts the server's own reason phrase in `statusText`, instead of the standard one. */
-  reasonPhrases?: boolean;
+  reasonPhrases?: boolean | undefined;
   /** The `timeout` of requests that give none, those of `fetch()` too. 15 minutes by default. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** The `maxBodySize` of requests that give none, those of `fetch()` too. */
-  maxBodySize?: number;
+  maxBodySize?: number | undefined;
 }
 
 /** The value of a form's field. `undefined` leaves the field out. */
@@ -75,23 +75,23 @@ export interface Progress {
 /** Options of {@linkcode UserAgent.request}. */
 export interface RequestOptions {
   /** Headers. A list of pairs may repeat a name. */
-  headers?: HeadersInit;
+  headers?: HeadersInit | undefined;
   /** The query string on GET and HEAD; else a urlencoded body, or a multipart one with a file. */
-  form?: Form;
+  form?: Form | undefined;
   /** A value to send as JSON. */
   json?: unknown;
   /** Any other content. */
-  body?: RequestBody | null;
+  body?: RequestBody | null | undefined;
   /** A user name and password for basic authentication. */
-  auth?: Credentials;
+  auth?: Credentials | undefined;
   /** Aborts the request, and the reading of its response, with the signal's reason. */
-  signal?: AbortSignal | null;
+  signal?: AbortSignal | null | undefined;
   /** The time from the start to the last byte of the response, in milliseconds. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** The most bytes of response body, counted after decompression. No limit by default. */
-  maxBodySize?: number;
+  maxBodySize?: number | undefined;
   /** Hears of each chunk sent and each chunk read. */
-  onProgress?: (progress: Progress) => void;
+  onProgress?: ((progress: Progress) => void) | undefined;
   /** Follows redirects (the default), gives them as the response, or throws. */
-  redirect?: "follow" | "manual" | "error";
+  redirect?: "follow" | "manual" | "error" | undefined;
 }

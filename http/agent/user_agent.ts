@@ -2,7 +2,7 @@ import { abortable } from "../../internal/abortable.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { isDebugging, logDebug } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
-import { checkLimit } from "../check_limit.ts";
+import { checkAmount } from "../../internal/check_number.ts";
 import { makeHeaders } from "../make_headers.ts";
 import { type AgentResponse, ExchangeResponse } from "./agent_response.ts";
 import { Cookies } from "./cookies.ts";
@@ -55,9 +55,9 @@ export class UserAgent implements AsyncDisposable {
     this.#sensitiveHeaders = [
       ...makeHeaders(sensitiveHeaders.map((name) => [name, ""]), CREATE).keys(),
     ];
-    this.#maxRedirects = checkLimit(options.maxRedirects ?? 20, "maxRedirects", CREATE);
-    this.#timeout = checkLimit(options.timeout ?? 15 * 60_000, "timeout", CREATE);
-    this.#maxBodySize = checkLimit(options.maxBodySize ?? Infinity, "maxBodySize", CREATE);
+    this.#maxRedirects = checkAmount(options.maxRedirects ?? 20, "maxRedirects", CREATE);
+    this.#timeout = checkAmount(options.timeout ?? 15 * 60_000, "timeout", CREATE);
+    this.#maxBodySize = checkAmount(options.maxBodySize ?? Infinity, "maxBodySize", CREATE);
     this.#lifetime = new Lifetime("UserAgent");
   }
 
@@ -118,8 +118,8 @@ export class UserAgent implements AsyncDisposable {
     if (redirect !== "follow" && redirect !== "manual" && redirect !== "error") {
       throw new TypeError(`Cannot ${SEND}: redirect must be "follow", "manual" or "error"`);
     }
-    const timeout = checkLimit(options.timeout ?? this.#timeout, "timeout", SEND);
-    const maxBodySize = checkLimit(options.maxBodySize ?? this.#maxBodySize, "maxBodySize", SEND);
+    const timeout = checkAmount(options.timeout ?? this.#timeout, "timeout", SEND);
+    const maxBodySize = checkAmount(options.maxBodySize ?? this.#maxBodySize, "maxBodySize", SEND);
     let request = prepareRequest(method, target, options, this.#headers);
 
     const exchange = this.#exchanges.start(timeout, options.signal);

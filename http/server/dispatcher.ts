@@ -1,7 +1,7 @@
 import { delay } from "../../internal/delay.ts";
 import { logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
-import { MAX_DELAY } from "../check_limit.ts";
+import { MAX_DELAY } from "../../internal/check_number.ts";
 import { inMemoryBody } from "../runtime_shortcuts.ts";
 import { HostCheck } from "./host_check.ts";
 import { HttpError } from "./http_error.ts";

@@ -3,7 +3,7 @@ import { makeHeaders } from "../make_headers.ts";
 /** Options of {@linkcode HttpError}. */
 export interface HttpErrorOptions extends ErrorOptions {
   /** Headers for the response, such as Allow or Location. */
-  headers?: HeadersInit;
+  headers?: HeadersInit | undefined;
 }
 
 /**

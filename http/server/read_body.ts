@@ -1,15 +1,15 @@
-import { checkLimit } from "../check_limit.ts";
+import { checkAmount } from "../../internal/check_number.ts";
 import { HttpError } from "./http_error.ts";
 import { DEFAULT_MAX_SIZE, DEFAULT_TIMEOUT, RequestBody } from "./request_body.ts";
 
 /** Options of {@linkcode readBody} and {@linkcode readJson}. */
 export interface ReadBodyOptions {
   /** The most bytes. 10 MB by default; more is a 413. */
-  maxSize?: number;
+  maxSize?: number | undefined;
   /** How long the client may send nothing, in milliseconds. 60 seconds by default; then a 408. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** Ends the wait for the client, with the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /**
@@ -29,8 +29,8 @@ export async function readBody(
   options: ReadBodyOptions = {},
 ): Promise<Uint8Array<ArrayBuffer>> {
   const action = "read body";
-  const maxSize = checkLimit(options.maxSize ?? DEFAULT_MAX_SIZE, "maxSize", action);
-  const timeout = checkLimit(options.timeout ?? DEFAULT_TIMEOUT, "timeout", action);
+  const maxSize = checkAmount(options.maxSize ?? DEFAULT_MAX_SIZE, "maxSize", action);
+  const timeout = checkAmount(options.timeout ?? DEFAULT_TIMEOUT, "timeout", action);
   const { signal } = options;
   signal?.throwIfAborted();
   if (request.body === null) return new Uint8Array();

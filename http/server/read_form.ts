@@ -1,4 +1,4 @@
-import { checkLimit } from "../check_limit.ts";
+import { checkAmount } from "../../internal/check_number.ts";
 import { formError, FormFields } from "./form_fields.ts";
 import { parseParameters } from "./header_parameters.ts";
 import { readMultipart, type UploadedFile } from "./read_multipart.ts";
@@ -7,25 +7,25 @@ import { DEFAULT_MAX_SIZE, DEFAULT_TIMEOUT, RequestBody } from "./request_body.t
 /** Options of {@linkcode readForm}. */
 export interface ReadFormOptions {
   /** The most bytes of body, files included. 10 MB by default; more is a 413. */
-  maxSize?: number;
+  maxSize?: number | undefined;
   /**
    * The most bytes outside files, which is what stays in memory; more is a 413. By default it is
    * `maxSize`, but 10 MB with `onFile`.
    */
-  maxTextSize?: number;
+  maxTextSize?: number | undefined;
   /** The most fields and files. 10,000 by default; more is a 413. */
-  maxFields?: number;
+  maxFields?: number | undefined;
   /** How long the client may send nothing, in milliseconds. 60 seconds by default; then a 408. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** The encoding of a form that names none. UTF-8 by default. */
-  encoding?: string;
+  encoding?: string | undefined;
   /**
    * Receives each file in turn, and is awaited. What it leaves unread is skipped. Without it, an
    * upload is a 400.
    */
-  onFile?: (file: UploadedFile) => unknown;
+  onFile?: ((file: UploadedFile) => unknown) | undefined;
   /** Ends the wait for the client, with the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 const URL_ENCODED = "application/x-www-form-urlencoded";
@@ -56,7 +56,7 @@ export async function readForm(
 ): Promise<URLSearchParams> {
   const { onFile, signal, encoding = "utf-8" } = options;
   const limit = (name: "maxSize" | "maxTextSize" | "maxFields" | "timeout", usual: number) =>
-    checkLimit(options[name] ?? usual, name, "read form");
+    checkAmount(options[name] ?? usual, name, "read form");
   const maxSize = limit("maxSize", DEFAULT_MAX_SIZE);
   const maxTextSize = limit("maxTextSize", onFile ? DEFAULT_MAX_SIZE : maxSize);
   const timeout = limit("timeout", DEFAULT_TIMEOUT);

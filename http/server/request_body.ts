@@ -1,5 +1,5 @@
 import { abortable } from "../../internal/abortable.ts";
-import { MAX_DELAY } from "../check_limit.ts";
+import { MAX_DELAY } from "../../internal/check_number.ts";
 import { HttpError } from "./http_error.ts";
 
 /** Gives the next chunk, which is never empty and which the caller may keep, or `null` at the end. */

@@ -2,7 +2,7 @@ import { Lifetime } from "../../internal/lifetime.ts";
 import { logDebug } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
 import { createSelfSigned } from "../../tls/mod.ts";
-import { checkLimit } from "../check_limit.ts";
+import { checkAmount } from "../../internal/check_number.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import type { Handler } from "./request_context.ts";
 
@@ -11,9 +11,9 @@ export interface ListenerOptions {
   /** The port, or 0 for any free one. */
   port: number;
   /** The address to listen on: `"127.0.0.1"` by default, `"0.0.0.0"` for every interface. */
-  hostname?: string;
+  hostname?: string | undefined;
   /** A certificate chain and its key in PEM, or `"self-signed"` for a pair made at the start. */
-  tls?: { cert: string; key: string } | "self-signed";
+  tls?: { cert: string; key: string } | "self-signed" | undefined;
 }
 
 /** Options of {@linkcode serve}. */
@@ -21,9 +21,9 @@ export interface ServeOptions {
   /** The ports to listen on, plain or TLS. At least one. */
   listen: readonly ListenerOptions[];
   /** How long a stop waits for requests in flight, in milliseconds. 5 seconds by default. */
-  gracePeriod?: number;
+  gracePeriod?: number | undefined;
   /** Stops the server, as {@linkcode Server.stop} does. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /** A running server. Disposal stops it and waits until it has. */
@@ -64,7 +64,7 @@ const WILDCARDS: Record<string, string> = { "0.0.0.0": LOOPBACK, "::": "::1" };
  */
 export async function serve(options: ServeOptions, handler: Handler): Promise<Server> {
   const { signal } = options;
-  const gracePeriod = checkLimit(options.gracePeriod ?? 5_000, "gracePeriod", "serve");
+  const gracePeriod = checkAmount(options.gracePeriod ?? 5_000, "gracePeriod", "serve");
   if (!options.listen?.length) throw new TypeError("Cannot serve: `listen` names no port");
   if (typeof handler !== "function") {
     throw new TypeError("Cannot serve: the handler is no function");

@@ -1,3 +1,4 @@
+import { backoff } from "../../internal/backoff.ts";
 import { delay } from "../../internal/delay.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { logDebug } from "../../internal/log.ts";
@@ -36,8 +37,8 @@ export abstract class TransactionCalls extends StatementCalls {
         if (attempt >= retries || !isRetryable(error)) throw error;
         logDebug("sql", `Running the transaction again after a failure of kind ${error.kind}`);
       }
-      // Rivals that all came back at once would collide again.
-      await delay(Math.random() * Math.min(2 ** attempt, MAX_BACKOFF), signal);
+
+      await delay(backoff(attempt, 1, MAX_BACKOFF), signal);
     }
   }
 }

@@ -5,29 +5,29 @@ import type { DeclaredType, ValueKind } from "../values/declared_type.ts";
 /** Names are LIKE patterns, in which case matters and `\` escapes. One left out matches all. */
 export interface CatalogFilter extends CallOptions {
   /** Takes the names as they are, not as patterns. */
-  literal?: boolean;
+  literal?: boolean | undefined;
   /** The database's name on PostgreSQL; `"main"` on SQLite. */
-  catalog?: string;
+  catalog?: string | undefined;
   /** On SQLite `"main"`, `"temp"` or an attached database. System schemas show only by their name. */
-  schema?: string;
+  schema?: string | undefined;
 }
 
 /** Chooses tables. */
 export interface TableFilter extends CatalogFilter {
   /** The table's name. */
-  table?: string;
+  table?: string | undefined;
 }
 
 /** Chooses columns. */
 export interface ColumnFilter extends TableFilter {
   /** The column's name. */
-  column?: string;
+  column?: string | undefined;
 }
 
 /** Chooses functions and procedures. */
 export interface ProcedureFilter extends CatalogFilter {
   /** Its name. */
-  procedure?: string;
+  procedure?: string | undefined;
 }
 
 /** The kinds of table. */
@@ -143,11 +143,11 @@ export type SpecialColumnScope = "row" | "transaction" | "session";
 /** The filter of {@linkcode Catalog.specialColumns}. */
 export interface SpecialColumnFilter extends TableFilter {
   /** Columns that identify a row, the default, or that change whenever it does. */
-  kind?: "unique" | "version";
+  kind?: "unique" | "version" | undefined;
   /** The least scope wanted. Default `"row"`. */
-  scope?: SpecialColumnScope;
+  scope?: SpecialColumnScope | undefined;
   /** Also accepts columns that take NULL. */
-  nullable?: boolean;
+  nullable?: boolean | undefined;
 }
 
 /** A row of {@linkcode Catalog.specialColumns}. */

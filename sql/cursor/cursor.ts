@@ -14,13 +14,13 @@ export type KeyColumn = string | { column: string; descending?: boolean };
 /** The options of `cursor()`. `signal` covers the opening, and iteration with `for await`. */
 export interface CursorOptions extends CallOptions {
   /** Default `"forward"`. */
-  type?: CursorType;
+  type?: CursorType | undefined;
   /** Turns on {@linkcode Cursor.bookmark}. */
-  bookmarks?: boolean;
+  bookmarks?: boolean | undefined;
   /** For `"keyset"` and `"dynamic"`: the columns, unique together and never NULL, that order it. */
-  key?: KeyColumn | readonly KeyColumn[];
+  key?: KeyColumn | readonly KeyColumn[] | undefined;
   /** For `"keyset"`: the rows in a window. Default 100. */
-  keysetSize?: number;
+  keysetSize?: number | undefined;
 }
 
 /** A row's place in the cursor that made it. */

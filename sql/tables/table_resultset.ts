@@ -1,3 +1,4 @@
+import { checkCount } from "../../internal/check_number.ts";
 import { commandFor } from "../calls/commands.ts";
 import { openCursor } from "../cursor/open_cursor.ts";
 import type { Queryable } from "../queryable.ts";
@@ -52,11 +53,11 @@ export class TableResultset {
   }
 
   limit(count: number): TableResultset {
-    return this.#with({ limit: checkCount(count, "limit") });
+    return this.#with({ limit: checkCount(count, "set limit") });
   }
 
   offset(count: number): TableResultset {
-    return this.#with({ offset: checkCount(count, "offset") });
+    return this.#with({ offset: checkCount(count, "set offset") });
   }
 
   join(path: string): TableResultset {
@@ -152,9 +153,4 @@ export class TableResultset {
   async #change(start: Fragment, options: CallOptions | undefined): Promise<number> {
     return (await this.#db.execute(sql`${start}${targetClause(this.#plan)}`, [], options)).rowCount;
   }
-}
-
-function checkCount(count: number, call: string): number {
-  if (Number.isSafeInteger(count) && count >= 0) return count;
-  throw new RangeError(`Cannot set ${call}: expected a whole number, 0 or more`);
 }

@@ -12,13 +12,13 @@ import { Dialer } from "./dialer.ts";
 /** The options of `admin.grant()`. */
 export interface GrantOptions extends RequestOptions {
   /** Denies puts. */
-  readOnly?: boolean;
+  readOnly?: boolean | undefined;
 }
 
 /** The options of `admin.backup()`. */
 export interface BackupOptions extends RequestOptions {
   /** Is told the bytes written so far. */
-  onProgress?: (bytes: number) => void;
+  onProgress?: ((bytes: number) => void) | undefined;
 }
 
 /** A client that can also administer its node. It does not count against `maxConnections`. */

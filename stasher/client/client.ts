@@ -6,7 +6,7 @@ import { checkCount, type Limits } from "../limits.ts";
 import { checkName, checkTopic, prefixOf } from "../names.ts";
 import { release } from "../protocol/link.ts";
 import type { CallName, Reply, Request } from "../protocol/messages.ts";
-import { AnySignal } from "../signals.ts";
+import { AnySignal } from "../../internal/signals.ts";
 import type { LinkSource } from "./link_source.ts";
 import {
   FoundMap,
@@ -22,13 +22,13 @@ import { stepsOf, Transaction } from "./transaction.ts";
 /** The option that every request takes. */
 export interface RequestOptions {
   /** Stops the wait, which then throws the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /** The options of `client.get()`. */
 export interface GetOptions extends RequestOptions {
   /** Makes the contents readable. Without it, only uuids and sizes are fetched. */
-  open?: boolean;
+  open?: boolean | undefined;
 }
 
 /** Fills in a transaction, given the objects as they are. It may be called more than once. */

@@ -9,7 +9,7 @@ export interface ClientOptions {
    * How long to go on asking what became of a put whose answer was lost, before its status is
    * `"unknown"`. 10,000 milliseconds by default.
    */
-  settleTimeout?: number;
+  settleTimeout?: number | undefined;
 }
 
 /** The options of {@linkcode connect}. */

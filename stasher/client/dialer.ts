@@ -4,7 +4,7 @@ import { connect as connectTls } from "../../tls/mod.ts";
 import { hasStatus, messageOf, StasherError } from "../errors.ts";
 import { AnswerLostError, type Link } from "../protocol/link.ts";
 import { socketPath } from "../protocol/socket_path.ts";
-import { TimeLimit } from "../signals.ts";
+import { TimeLimit } from "../../internal/signals.ts";
 import { defaultNodes, stasherHome } from "./default_nodes.ts";
 import type { LinkSource } from "./link_source.ts";
 import { SocketLink } from "./socket_link.ts";

@@ -5,7 +5,7 @@ import { checkCount } from "../limits.ts";
 import { checkName } from "../names.ts";
 import { AnswerLostError, type Link } from "../protocol/link.ts";
 import type { Request, RequestedOperation } from "../protocol/messages.ts";
-import { AnySignal, TimeLimit } from "../signals.ts";
+import { AnySignal, TimeLimit } from "../../internal/signals.ts";
 import type { LinkSource } from "./link_source.ts";
 import type { Step } from "./transaction.ts";
 import { Uploader } from "./upload.ts";
@@ -40,9 +40,9 @@ export type PutResult = ProcessedPut | UnprocessedPut;
 /** The options of a put. */
 export interface PutOptions {
   /** Before the put is sent, an abort throws its reason. After that, it gives `"unknown"`. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Is told the bytes sent so far, while large values are uploaded. */
-  onProgress?: (bytes: number) => void;
+  onProgress?: ((bytes: number) => void) | undefined;
 }
 
 /** What a put needs of its client. */

@@ -3,7 +3,7 @@ import { delay } from "../../internal/delay.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { hasStatus } from "../errors.ts";
 import { type Link, release } from "../protocol/link.ts";
-import { AnySignal } from "../signals.ts";
+import { AnySignal } from "../../internal/signals.ts";
 import type { LinkSource } from "./link_source.ts";
 
 /** An object was written or deleted. */

@@ -16,9 +16,9 @@ export interface RepositoryLocation {
 /** A repository, and how to run it. */
 export interface OpenOptions extends RepositoryLocation {
   /** Limits to set. They are stored, so they hold on every node and after a restart. */
-  limits?: Partial<NodeLimits>;
+  limits?: Partial<NodeLimits> | undefined;
   /** Gives up on opening. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /** Opens a repository in whatever state it is. What that takes goes to `owner`. */

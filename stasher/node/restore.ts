@@ -11,9 +11,9 @@ import { type RepositoryLocation, startRepository } from "./open_repository.ts";
 /** The options of {@linkcode restore}. */
 export interface RestoreOptions extends RepositoryLocation {
   /** Is told the bytes of the backup that have been restored so far. */
-  onProgress?: (bytes: number) => void;
+  onProgress?: ((bytes: number) => void) | undefined;
   /** Gives up, which leaves the repository to be restored again. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /**

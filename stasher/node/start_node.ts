@@ -9,7 +9,7 @@ import { Server } from "./server.ts";
 /** Where a node takes clients from the network. They come over TLS, and need a token. */
 export interface ListenOptions {
   /** The address to listen on. `"127.0.0.1"` by default; `"0.0.0.0"` is all of them. */
-  hostname?: string;
+  hostname?: string | undefined;
   /** The port, or 0 for any free one. */
   port: number;
   /** The node's certificate chain, in PEM. */
@@ -23,7 +23,7 @@ export interface NodeOptions extends OpenOptions {
   /** Holds the node's sockets and, unless `store` names another, the repository. */
   directory: string;
   /** Takes clients from the network too. */
-  listen?: ListenOptions;
+  listen?: ListenOptions | undefined;
 }
 
 /** A running node. */

@@ -4,7 +4,7 @@ import { decode } from "../codec.ts";
 import { messageOf, StasherError } from "../errors.ts";
 import { isInTopic, RESERVED } from "../names.ts";
 import { type LogPage, type Store, STORE_TIMEOUT } from "../stores/store.ts";
-import { TimeLimit } from "../signals.ts";
+import { TimeLimit } from "../../internal/signals.ts";
 import { logEntry, type LoggedPut } from "./log_entry.ts";
 
 /** The bytes of the log's end that stay in memory. Subscribers further back read the store. */

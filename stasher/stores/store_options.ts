@@ -4,27 +4,27 @@ export interface StoreOptions {
    * `postgres://user:password@host/database`, or `etcd://host:port,host:port` (`etcds://` for TLS).
    * Without one, the repository is an SQLite file in the directory.
    */
-  url?: string;
+  url?: string | undefined;
   /**
    * Tells apart the repositories that share a database or an etcd: up to 40 lower-case letters,
    * digits and underscores. `"default"` by default.
    */
-  repository?: string;
+  repository?: string | undefined;
   /**
    * The bytes of history that are kept for subscribers that fall behind: 4 MiB by default, and on
    * etcd, where history holds the values too, 64 MiB.
    */
-  history?: number;
+  history?: number | undefined;
   /** etcd: the user to sign in as. It may also stand in the URL. */
-  username?: string;
+  username?: string | undefined;
   /** etcd: that user's password. */
-  password?: string;
+  password?: string | undefined;
   /** PostgreSQL and `etcds://`: the certificates, in PEM, of the authorities to trust. */
-  caCerts?: string[];
+  caCerts?: string[] | undefined;
   /** `etcds://`: a client certificate, in PEM. */
-  cert?: string;
+  cert?: string | undefined;
   /** `etcds://`: the key of that certificate, in PEM. */
-  key?: string;
+  key?: string | undefined;
   /** etcd: `false` leaves the compaction of its history, which is cluster-wide, to its operator. */
-  compact?: boolean;
+  compact?: boolean | undefined;
 }

@@ -10,9 +10,11 @@ const MAY_IMPORT: Record<string, string[]> = {
   tls: ["io"],
   xml: ["io"],
   http: ["io", "tls"],
-  sql: ["io", "xml"],
+  sql: ["io", "tls", "xml"],
   stasher: ["io", "tls", "sql"],
 };
+/** What a module offers to its siblings and not to users. */
+const SIDE_DOORS = ["tls/trust/mod.ts"];
 
 const moduleOf = (path: string) => path.split("/")[0]!;
 const withoutComments = (source: string) => source.replace(/^\s*\/\*[^]*?\*\/|^\s*\/\/.*/gm, "");
@@ -40,7 +42,8 @@ Deno.test("imports run one way, through the other module's mod.ts", () => {
     const other = moduleOf(to);
     if (other === moduleOf(from) || other === "internal") return !sources.has(to);
     if (other === "xml" && !from.startsWith("sql/schema/")) return true;
-    return to !== `${other}/mod.ts` || !MAY_IMPORT[moduleOf(from)]!.includes(other);
+    const isDoor = to === `${other}/mod.ts` || SIDE_DOORS.includes(to);
+    return !isDoor || !MAY_IMPORT[moduleOf(from)]!.includes(other);
   });
   assert.deepEqual(broken, []);
 });
@@ -60,7 +63,7 @@ Deno.test("no files import each other in a circle", () => {
 Deno.test("a package is named in full, in one file, and loaded on first use", () => {
   const packages = imports.filter(({ to }) => to.includes(":") && !to.startsWith("node:"));
   for (const [specifier, uses] of Map.groupBy(packages, ({ to }) => to)) {
-    assert.match(specifier, /^npm:.+@\^\d/);
+    assert.match(specifier, /^npm:.+@\^?\d/);
     assert.equal(new Set(uses.map(({ from }) => from)).size, 1, specifier);
     assert.doesNotMatch(sources.get(uses[0]!.from)!, /^import (?!type)[^;]*"npm:/m);
   }

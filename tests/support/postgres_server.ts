@@ -8,9 +8,9 @@ const UNPRIVILEGED = 65_534;
 
 export interface PostgresOptions {
   /** Settings for `postgresql.conf`. Commits are not synced unless `fsync` is turned on here. */
-  settings?: Record<string, string>;
+  settings?: Record<string, string> | undefined;
   /** Files to put in the data folder, such as `server.crt` or `pg_hba.conf`. */
-  files?: Record<string, string>;
+  files?: Record<string, string> | undefined;
 }
 
 /** A throw-away PostgreSQL on a free loopback port. */

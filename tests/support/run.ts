@@ -4,9 +4,9 @@ import { fileURLToPath } from "node:url";
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 
 export interface RunOptions {
-  cwd?: string;
-  env?: Record<string, string>;
-  stdin?: string | Uint8Array;
+  cwd?: string | undefined;
+  env?: Record<string, string> | undefined;
+  stdin?: string | Uint8Array | undefined;
 }
 
 export interface RunResult {

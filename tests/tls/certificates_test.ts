@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";
 import * as fc from "fast-check";
 import { type CertifiedKey, createAuthority, createSelfSigned } from "../../tls/mod.ts";
-import { findPeerFault } from "../../tls/verify_peer.ts";
+import { findPeerFault } from "../../tls/trust/verify_peer.ts";
 import { coversHost, normalizeHost } from "../../tls/x509/host_name.ts";
 import { parseCertificate } from "../../tls/x509/parse_certificate.ts";
 import { fromPem } from "../../tls/x509/pem.ts";

@@ -4,7 +4,7 @@ import { delay } from "../../internal/delay.ts";
 import { writeAll } from "../../internal/write_all.ts";
 import { withTimeout, type Writer } from "../../io/mod.ts";
 import { connect, startTls, type TlsSession } from "../../tls/mod.ts";
-import { waitBriefly } from "../../tls/wait_briefly.ts";
+import { waitBriefly } from "../../internal/wait_briefly.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { socketPair } from "../support/socket_pair.ts";
 import {

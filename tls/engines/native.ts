@@ -1,5 +1,5 @@
 import { abortable } from "../../internal/abortable.ts";
-import type { Carrier, Channel, Endpoint, Engine } from "../engine.ts";
+import type { Carrier, Channel, Endpoint, Engine } from "./engine.ts";
 import {
   handshakeError,
   isDisconnection,
@@ -7,8 +7,8 @@ import {
   truncationError,
   verificationError,
 } from "../errors.ts";
-import type { Settings } from "../settings.ts";
-import { UNTRUSTED } from "../verify_peer.ts";
+import type { Settings } from "../sessions/settings.ts";
+import { UNTRUSTED } from "../trust/verify_peer.ts";
 import { toPem } from "../x509/pem.ts";
 import { assertKeyMatches, findGnutlsOption } from "./rustls.ts";
 import { overTcp } from "./tcp.ts";

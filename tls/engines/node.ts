@@ -1,8 +1,8 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
-import { builtin } from "../builtin.ts";
-import type { Carrier, Endpoint, Engine } from "../engine.ts";
-import type { Settings } from "../settings.ts";
+import { builtin } from "./builtin.ts";
+import type { Carrier, Endpoint, Engine } from "./engine.ts";
+import type { Settings } from "../sessions/settings.ts";
 import { isAddress } from "../x509/host_name.ts";
 import { ObjectIds } from "../x509/object_ids.ts";
 import { fromPem, toPem } from "../x509/pem.ts";

@@ -1,10 +1,10 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
-import { builtin } from "../builtin.ts";
-import type { Carrier, Channel, Details } from "../engine.ts";
+import { builtin } from "./builtin.ts";
+import type { Carrier, Channel, Details } from "./engine.ts";
 import { handshakeError, protocolError, truncationError, verificationError } from "../errors.ts";
-import { nextTurn } from "../next_turn.ts";
-import { NO_CERTIFICATE } from "../verify_peer.ts";
+import { nextTurn } from "../../internal/next_turn.ts";
+import { NO_CERTIFICATE } from "../trust/verify_peer.ts";
 import type { Bytes } from "../x509/der.ts";
 import { CHUNK_SIZE, Wire } from "./wire.ts";
 

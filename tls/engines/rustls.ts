@@ -1,7 +1,7 @@
 // What the two built-in engines share, both being rustls underneath.
-import { builtin } from "../builtin.ts";
+import { builtin } from "./builtin.ts";
 import type { CertifiedKey } from "../certificates.ts";
-import { optionError, type Settings } from "../settings.ts";
+import { optionError, type Settings } from "../sessions/settings.ts";
 
 /** `node:tls` takes options like these and ignores them. */
 export function findGnutlsOption(settings: Settings): string | undefined {

@@ -1,4 +1,4 @@
-import type { Carrier, Channel, Endpoint } from "../engine.ts";
+import type { Carrier, Channel, Endpoint } from "./engine.ts";
 
 /** Connecting and listening, for an engine that can secure any TCP socket. */
 export function overTcp(secure: Endpoint["secure"]): Pick<Endpoint, "connect" | "listen"> {

@@ -1,7 +1,7 @@
 import { closeTransport } from "../../internal/close_transport.ts";
 import { logError } from "../../internal/log.ts";
 import { writeAll } from "../../internal/write_all.ts";
-import type { Carrier } from "../engine.ts";
+import type { Carrier } from "./engine.ts";
 import { closedError, isDisconnection } from "../errors.ts";
 
 /** The most plaintext that one write takes, and the most ciphertext that one read asks for. */

@@ -1,9 +1,9 @@
 import { RELEASE_TIMEOUT } from "../../internal/release.ts";
-import type { Carrier, Channel, Credentials, Details } from "../engine.ts";
+import type { Carrier, Channel, Credentials, Details } from "../engines/engine.ts";
 import { CHUNK_SIZE, Wire } from "../engines/wire.ts";
 import { truncationError } from "../errors.ts";
-import { findFault } from "../verify_peer.ts";
-import { waitBriefly } from "../wait_briefly.ts";
+import { findFault } from "../trust/verify_peer.ts";
+import { waitBriefly } from "../../internal/wait_briefly.ts";
 import { type Bytes, equal } from "../x509/der.ts";
 import type { Configuration } from "./configuration.ts";
 import { seal, unseal } from "./envelope.ts";

@@ -1,4 +1,4 @@
-import { optionError, type Settings } from "../settings.ts";
+import { optionError, type Settings } from "../sessions/settings.ts";
 import { isAddress } from "../x509/host_name.ts";
 import {
   AlpnFlag,

@@ -1,6 +1,6 @@
 // Saved sessions come back from outside, and GnuTLS parses them trustingly. An envelope is a format
 // number, a SHA-256 and the parts; one that does not open only costs a full handshake.
-import { builtin } from "../builtin.ts";
+import { builtin } from "../engines/builtin.ts";
 import * as der from "../x509/der.ts";
 
 const FORMAT = 1;

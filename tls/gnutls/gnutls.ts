@@ -1,4 +1,4 @@
-import type { Carrier, Engine } from "../engine.ts";
+import type { Carrier, Engine } from "../engines/engine.ts";
 import { overTcp } from "../engines/tcp.ts";
 import { closedError } from "../errors.ts";
 import type { TlsEngine } from "../options.ts";

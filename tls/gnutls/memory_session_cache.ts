@@ -3,9 +3,9 @@ import type { SessionCache } from "../options.ts";
 /** Options of {@linkcode MemorySessionCache}. */
 export interface MemorySessionCacheOptions {
   /** How many TLS 1.2 sessions are kept. The default is 1,024. */
-  size?: number;
+  size?: number | undefined;
   /** For how many milliseconds a session can be resumed. The default is one hour. */
-  expiration?: number;
+  expiration?: number | undefined;
 }
 
 export const DEFAULT_EXPIRATION = 3_600_000;

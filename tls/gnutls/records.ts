@@ -5,7 +5,7 @@ import {
   type TlsError,
   verificationError,
 } from "../errors.ts";
-import { NO_CERTIFICATE } from "../verify_peer.ts";
+import { NO_CERTIFICATE } from "../trust/verify_peer.ts";
 import * as gnutls from "./bindings.ts";
 import {
   Alert,

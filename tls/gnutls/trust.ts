@@ -1,5 +1,5 @@
-import { builtin } from "../builtin.ts";
-import type { Settings } from "../settings.ts";
+import { builtin } from "../engines/builtin.ts";
+import type { Settings } from "../sessions/settings.ts";
 import { ObjectIds } from "../x509/object_ids.ts";
 import {
   addressOf,

@@ -1,4 +1,4 @@
-import { builtin } from "../builtin.ts";
+import { builtin } from "../engines/builtin.ts";
 import * as der from "./der.ts";
 import { addressFromBytes, isAddress, normalizeHost } from "./host_name.ts";
 import { ATTRIBUTE_NAMES, ObjectIds } from "./object_ids.ts";

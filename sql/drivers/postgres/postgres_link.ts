@@ -33,14 +33,14 @@ export interface PostgresDatabase {
 interface Request {
   text: string;
   /** The text to show in the log and in errors, if it differs. */
-  source?: string;
-  params?: readonly unknown[];
+  source?: string | undefined;
+  params?: readonly unknown[] | undefined;
   protocol: Protocol;
   /** For an application's statement that is worth caching, whose tables may change. */
-  statement?: ParsedStatement;
+  statement?: ParsedStatement | undefined;
   /** COMMIT in an aborted transaction succeeds, with the tag ROLLBACK. */
-  commits?: boolean;
-  isRetry?: boolean;
+  commits?: boolean | undefined;
+  isRetry?: boolean | undefined;
   arrays?: boolean | undefined;
   signal?: AbortSignal | undefined;
 }

@@ -2,7 +2,7 @@ import type { X509Certificate } from "node:crypto";
 import type { DetailedPeerCertificate } from "node:tls";
 
 interface TlsSettings {
-  ca?: string | Uint8Array | (string | Uint8Array)[];
+  ca?: string | Uint8Array | (string | Uint8Array)[] | undefined;
   checkServerIdentity?(host: string, peer: DetailedPeerCertificate): Error | undefined;
 }
 

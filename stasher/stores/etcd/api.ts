@@ -18,17 +18,17 @@ export interface Header {
 
 export interface RangeRequest {
   key: Base64;
-  range_end?: Base64;
-  limit?: number;
-  revision?: number;
-  keys_only?: true;
+  range_end?: Base64 | undefined;
+  limit?: number | undefined;
+  revision?: number | undefined;
+  keys_only?: true | undefined;
 }
 
 export interface PutRequest {
   key: Base64;
-  value?: Base64;
-  lease?: string;
-  ignore_value?: true;
+  value?: Base64 | undefined;
+  lease?: string | undefined;
+  ignore_value?: true | undefined;
 }
 
 /** A key that does not exist has revision 0. */
@@ -46,7 +46,7 @@ export type RequestOp =
   | { request_txn: TxnRequest };
 
 export interface TxnRequest {
-  compare?: Compare[];
+  compare?: Compare[] | undefined;
   success: RequestOp[];
 }
 

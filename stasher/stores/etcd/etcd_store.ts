@@ -3,7 +3,7 @@ import { abortable } from "../../../internal/abortable.ts";
 import { bytes, decode, encode, optional, record, uint, uuid } from "../../codec.ts";
 import { asStasherError, hasStatus, StasherError } from "../../errors.ts";
 import { MAX_INLINE_TOTAL } from "../../limits.ts";
-import { TimeLimit } from "../../signals.ts";
+import { TimeLimit } from "../../../internal/signals.ts";
 import { Lanes, mergeReads } from "../lanes.ts";
 import {
   type Commit,

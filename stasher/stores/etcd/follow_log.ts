@@ -1,6 +1,6 @@
 import { abortable } from "../../../internal/abortable.ts";
 import { asStasherError } from "../../errors.ts";
-import { TimeLimit } from "../../signals.ts";
+import { TimeLimit } from "../../../internal/signals.ts";
 import { LOG_PAGE_BYTES, type LogPage } from "../store.ts";
 import { type Base64, valueOf, type WatchResult } from "./api.ts";
 import type { Gateway } from "./gateway.ts";

@@ -1,6 +1,6 @@
 import { abortable } from "../../../internal/abortable.ts";
 import { delay } from "../../../internal/delay.ts";
-import { TimeLimit } from "../../signals.ts";
+import { TimeLimit } from "../../../internal/signals.ts";
 import { STORE_TIMEOUT } from "../store.ts";
 import type { Calls, Header } from "./api.ts";
 import { linesOf, textOf } from "./body.ts";
@@ -16,7 +16,7 @@ interface Post {
   member: number;
   path: string;
   body: string;
-  token?: string;
+  token?: string | undefined;
 }
 
 /** Makes requests to etcd's JSON gateway, on one member until that fails, and then on the next. */

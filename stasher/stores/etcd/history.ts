@@ -1,7 +1,7 @@
 import { messageOf } from "../../errors.ts";
 import { logDebug } from "../../../internal/log.ts";
 import { RELEASE_TIMEOUT } from "../../../internal/release.ts";
-import { TimeLimit } from "../../signals.ts";
+import { TimeLimit } from "../../../internal/signals.ts";
 import type { Gateway } from "./gateway.ts";
 import type { Keys } from "./keys.ts";
 

@@ -1,7 +1,7 @@
 import { abortable } from "../../../internal/abortable.ts";
 import { createPool, type Pool, type Queryable, SqlError } from "../../../sql/mod.ts";
 import { asStasherError, type StasherError } from "../../errors.ts";
-import { TimeLimit } from "../../signals.ts";
+import { TimeLimit } from "../../../internal/signals.ts";
 import { STORE_TIMEOUT } from "../store.ts";
 
 const DISK_FULL = "53100";

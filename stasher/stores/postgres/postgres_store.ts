@@ -27,8 +27,8 @@ export interface PostgresOptions {
   url: string;
   repository: string;
   history: number;
-  caCerts?: string[];
-  signal?: AbortSignal;
+  caCerts?: string[] | undefined;
+  signal?: AbortSignal | undefined;
 }
 
 const RELISTEN_DELAY = 250;

@@ -37,11 +37,11 @@ export class EtcdMember {
 }
 
 export interface EtcdOptions {
-  size?: number;
+  size?: number | undefined;
   /** More flags for every member. */
-  flags?: string[];
+  flags?: string[] | undefined;
   /** Serves clients over TLS, which this client can speak. */
-  tls?: Deno.HttpClient;
+  tls?: Deno.HttpClient | undefined;
 }
 
 /** A throw-away etcd on loopback. */

@@ -1,4 +1,9 @@
-/** Gives back a count of bytes, or throws if it is not one. `action` completes "Cannot …". */
+// Checks of the numbers that users give. In each, `action` completes "Cannot …".
+
+/** The longest delay that a timer takes. A longer one would fire at once. */
+export const MAX_DELAY = 2 ** 31 - 1;
+
+/** Gives back a whole number, or throws if it is not one. */
 export function checkCount(value: number, action: string, least = 0): number {
   if (Number.isSafeInteger(value) && value >= least) return value;
   throw new RangeError(
@@ -11,13 +16,8 @@ export function checkLimit(value: number, action: string): number {
   return value === Infinity ? value : checkCount(value, action);
 }
 
-/** Gives back a number of milliseconds, or throws if it is not one. */
-export function checkDuration(value: number, action: string): number {
+/** Gives back a duration or a size, or throws if it is negative or no number. */
+export function checkAmount(value: number, name: string, action: string): number {
   if (typeof value === "number" && value >= 0) return value;
-  throw new RangeError(`Cannot ${action}: expected 0 or more milliseconds, received ${value}`);
-}
-
-/** The size of a buffer, given a `bufferSize` option. */
-export function checkBufferSize(bufferSize = 65_536): number {
-  return checkCount(bufferSize, "set bufferSize", 1);
+  throw new RangeError(`Cannot ${action}: ${name} must be a number from 0 up, received ${value}`);
 }

@@ -1,11 +1,11 @@
-import { abortable } from "../internal/abortable.ts";
-import { logDebug } from "../internal/log.ts";
-import { TimeoutError } from "../io/mod.ts";
-import type { Channel } from "./engine.ts";
-import { handshakeError, isDisconnection } from "./errors.ts";
+import { abortable } from "../../internal/abortable.ts";
+import { logDebug } from "../../internal/log.ts";
+import { TimeoutError } from "../../io/mod.ts";
+import type { Channel } from "../engines/engine.ts";
+import { handshakeError, isDisconnection } from "../errors.ts";
 import type { Established } from "./open_session.ts";
 import type { Settings } from "./settings.ts";
-import { findFault } from "./verify_peer.ts";
+import { findFault } from "../trust/verify_peer.ts";
 
 interface HandshakeOptions {
   engine: string;

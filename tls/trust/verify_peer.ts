@@ -1,9 +1,9 @@
-import type { Credentials } from "./engine.ts";
-import { type TlsError, verificationError } from "./errors.ts";
-import type { Settings } from "./settings.ts";
-import type { Bytes } from "./x509/der.ts";
-import { coversHost, normalizeHost } from "./x509/host_name.ts";
-import { readHostnames, splitCertificate } from "./x509/parse_certificate.ts";
+import type { Credentials } from "../engines/engine.ts";
+import { type TlsError, verificationError } from "../errors.ts";
+import type { Settings } from "../sessions/settings.ts";
+import type { Bytes } from "../x509/der.ts";
+import { coversHost, normalizeHost } from "../x509/host_name.ts";
+import { readHostnames, splitCertificate } from "../x509/parse_certificate.ts";
 
 export const UNTRUSTED = "its certificate is not from a trusted authority; see the caCerts option";
 export const NO_CERTIFICATE = "it presented no certificate";

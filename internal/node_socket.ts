@@ -1,7 +1,16 @@
 import { Buffer } from "node:buffer";
 import { Duplex } from "node:stream";
-import { writeAll } from "../../internal/write_all.ts";
-import type { Connection } from "./open_connection.ts";
+import { writeAll } from "./write_all.ts";
+
+/** A socket, and the outermost of the TLS sessions over it. */
+export interface Connection {
+  tcp: Deno.TcpConn;
+  transport: {
+    read(p: Uint8Array): Promise<number | null>;
+    write(p: Uint8Array): Promise<number>;
+  };
+  close(): Promise<void>;
+}
 
 type Done = (error?: Error | null) => void;
 

@@ -1,7 +1,7 @@
-import type { Reader, Writer } from "../io/mod.ts";
-import type { TlsEngine } from "./options.ts";
-import type { Settings } from "./settings.ts";
-import type { Bytes } from "./x509/der.ts";
+import type { Reader, Writer } from "../../io/mod.ts";
+import type { TlsEngine } from "../options.ts";
+import type { Settings } from "../sessions/settings.ts";
+import type { Bytes } from "../x509/der.ts";
 
 /** What carries a session's ciphertext. */
 export type Carrier = Reader & Writer & Partial<Addresses>;

@@ -1,6 +1,6 @@
-import type { Reader } from "../io/mod.ts";
-import { nextTurn } from "./next_turn.ts";
-import { waitBriefly } from "./wait_briefly.ts";
+import type { Reader } from "../../io/mod.ts";
+import { nextTurn } from "../../internal/next_turn.ts";
+import { waitBriefly } from "../../internal/wait_briefly.ts";
 
 /**
  * How many turns of the event loop it may take to read input that has arrived already: a busy

@@ -1,13 +1,13 @@
-import { Lifetime } from "../internal/lifetime.ts";
-import { logDebug } from "../internal/log.ts";
-import { RELEASE_TIMEOUT, settleRelease } from "../internal/release.ts";
-import { writeAll } from "../internal/write_all.ts";
+import { Lifetime } from "../../internal/lifetime.ts";
+import { logDebug } from "../../internal/log.ts";
+import { RELEASE_TIMEOUT, settleRelease } from "../../internal/release.ts";
+import { writeAll } from "../../internal/write_all.ts";
 import { discardInput } from "./discard_input.ts";
-import type { Channel, Details } from "./engine.ts";
-import { isDisconnection, TlsError } from "./errors.ts";
-import type { TlsSession } from "./session.ts";
-import { findPeerFault } from "./verify_peer.ts";
-import { parseCertificate, type PeerCertificate } from "./x509/parse_certificate.ts";
+import type { Channel, Details } from "../engines/engine.ts";
+import { isDisconnection, TlsError } from "../errors.ts";
+import type { TlsSession } from "../session.ts";
+import { findPeerFault } from "../trust/verify_peer.ts";
+import { parseCertificate, type PeerCertificate } from "../x509/parse_certificate.ts";
 
 /** A channel whose handshake has succeeded. */
 export interface Established {

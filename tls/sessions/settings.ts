@@ -1,9 +1,9 @@
-import type { CertifiedKey } from "./certificates.ts";
-import type { ClientOptions, ServerOptions, TlsOptions } from "./options.ts";
-import type { Bytes } from "./x509/der.ts";
-import { normalizeHost } from "./x509/host_name.ts";
-import { splitCertificate } from "./x509/parse_certificate.ts";
-import { fromPem, toPem } from "./x509/pem.ts";
+import type { CertifiedKey } from "../certificates.ts";
+import type { ClientOptions, ServerOptions, TlsOptions } from "../options.ts";
+import type { Bytes } from "../x509/der.ts";
+import { normalizeHost } from "../x509/host_name.ts";
+import { splitCertificate } from "../x509/parse_certificate.ts";
+import { fromPem, toPem } from "../x509/pem.ts";
 
 /** What a session is set up for. */
 export interface Purpose {
@@ -11,9 +11,9 @@ export interface Purpose {
   /** Where the connection comes from: we open it, or are given a TCP socket or something else. */
   source: "connect" | "listen" | "socket" | "transport";
   /** The name that a client expects of the server. */
-  serverName?: string;
+  serverName?: string | undefined;
   /** Whether `serverName` is also the address that is connected to. */
-  isNameDialed?: boolean;
+  isNameDialed?: boolean | undefined;
 }
 
 type GivenOptions = ClientOptions & Partial<ServerOptions>;
