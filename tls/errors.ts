@@ -56,3 +56,7 @@ export function isDisconnection(error: unknown): boolean {
   return [BrokenPipe, ConnectionAborted, ConnectionReset, NotConnected, UnexpectedEof]
     .some((type) => error instanceof type);
 }
+
+export function optionError(option: string, cause: string): TypeError {
+  return new TypeError(`Cannot use the option ${option}: ${cause}`);
+}

@@ -34,6 +34,9 @@ export type { ListenOptions } from "./listen.ts";
 export type { TlsListener } from "./listener.ts";
 export type {
   ClientOptions,
+  Identity,
+  PemOrDer,
+  ServerCertificates,
   ServerOptions,
   SessionCache,
   TlsEngine,

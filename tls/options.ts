@@ -24,14 +24,29 @@ export interface SessionCache {
   remove(id: Uint8Array): void;
 }
 
+/** What a certificate's or a key's file holds: PEM as text or bytes, or DER. Never a path. */
+export type PemOrDer = string | Uint8Array;
+
+/** A certificate to present, with its key. */
+export interface Identity {
+  /** Our certificate, followed by any intermediate ones. */
+  cert: PemOrDer;
+  /** The private key of `cert`. */
+  key: PemOrDer;
+  /** What `key` is encrypted with, if it is. */
+  passphrase?: string | undefined;
+}
+
 /** The options of both roles. One that the engine cannot honour throws `NotSupported`. */
 export interface TlsOptions {
-  /** Our certificate in PEM, followed by any intermediate ones. */
-  cert?: string | undefined;
-  /** The private key of `cert`, in PEM. */
-  key?: string | undefined;
-  /** Certificates to trust, in PEM. A client adds them to the runtime's roots. */
-  caCerts?: readonly string[] | undefined;
+  /** Our certificate, followed by any intermediate ones. */
+  cert?: PemOrDer | undefined;
+  /** The private key of `cert`. */
+  key?: PemOrDer | undefined;
+  /** What `key` is encrypted with, if it is. */
+  passphrase?: string | undefined;
+  /** Certificates to trust. A client adds them to the runtime's roots. */
+  caCerts?: readonly PemOrDer[] | undefined;
   /** What is checked of the peer: its chain and name (the default), its chain, or nothing. */
   verify?: "full" | "chain" | "none" | undefined;
   /** The application protocols to offer. The server's order of preference decides. */
@@ -65,12 +80,22 @@ export interface ClientOptions extends TlsOptions {
 
 /** The options of a server. */
 export interface ServerOptions extends TlsOptions {
-  /** Our certificate in PEM, followed by any intermediate ones. */
-  cert: string;
-  /** The private key of `cert`, in PEM. */
-  key: string;
-  /** Admits only clients with a certificate that leads to one of `caCerts`. */
-  requireClientCert?: boolean | undefined;
+  /**
+   * Certificates to pick from by the name that a client asks for. A client that asks for none of
+   * their names gets `cert`, or else the first of these.
+   */
+  certificates?: readonly Identity[] | undefined;
+  /**
+   * Admits only clients with a certificate that leads to one of `caCerts`. `"optional"` also admits
+   * those who present none.
+   */
+  requireClientCert?: boolean | "optional" | undefined;
   /** Lets clients resume their sessions. Needs the `gnutls` engine. */
   sessionCache?: SessionCache | undefined;
 }
+
+/** What a server presents: `cert` and `key`, `certificates`, or both. */
+export type ServerCertificates = Pick<
+  ServerOptions,
+  "cert" | "key" | "passphrase" | "certificates"
+>;

@@ -1,13 +1,12 @@
-import { closeTransport } from "../internal/close_transport.ts";
 import type { Reader, Writer } from "../io/mod.ts";
-import { chooseEngine } from "./engines/choose_engine.ts";
 import type { Carrier } from "./engines/engine.ts";
 import { isTcpSocket } from "./engines/tcp.ts";
-import { shakeHands } from "./sessions/handshake.ts";
+import { secureTransport } from "./sessions/handshake.ts";
 import { OpenSession } from "./sessions/open_session.ts";
 import type { ClientOptions, ServerOptions } from "./options.ts";
 import type { TlsSession } from "./session.ts";
-import { optionError, type Purpose, toSettings } from "./sessions/settings.ts";
+import { optionError } from "./errors.ts";
+import { type Purpose, toSettings } from "./sessions/settings.ts";
 
 /** Options of {@linkcode startTls} for a client. */
 export interface StartClientOptions extends ClientOptions {
@@ -41,16 +40,8 @@ export async function startTls(
   transport: Reader & Writer,
   options: StartClientOptions | StartServerOptions,
 ): Promise<TlsSession> {
-  await using unclaimed = new AsyncDisposableStack();
-  unclaimed.defer(() => closeTransport(transport, "tls"));
-  const { signal } = options;
-  const settings = toSettings(options, findPurpose(transport, options));
-  const engine = chooseEngine(options.engine, settings);
-  signal?.throwIfAborted();
-  using endpoint = engine.configure(settings);
-  const channel = await endpoint.secure(transport);
-  unclaimed.move();
-  return new OpenSession(await shakeHands(channel, { engine: engine.name, settings, signal }));
+  const prepare = () => toSettings(options, findPurpose(transport, options));
+  return new OpenSession(await secureTransport(transport, prepare, options));
 }
 
 function findPurpose(carrier: Carrier, options: StartClientOptions | StartServerOptions): Purpose {

@@ -70,7 +70,7 @@ Deno.test("malformed or pointless options are named, and no key is quoted", asyn
     [{ cert: good.key, key: good.cert }, /cert: it holds no certificate/],
     [{ cert: good.cert.slice(0, 200) }, /cert: .*cut short/],
     [{ cert: good.cert.replace(/\n.*\n/, "\n") }, /cert: a certificate is damaged/],
-    [{ cert: new Uint8Array(1) }, /cert: it must be PEM text/],
+    [{ cert: new Uint8Array(1) }, /cert: it holds no certificate/],
     [{ cert: undefined, key: undefined }, /a server needs cert and key/],
     [{ key: undefined }, /cert: it needs a key/],
     [{ key: damagedKey }, /key: .*damaged/],

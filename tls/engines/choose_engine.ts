@@ -2,7 +2,8 @@ import type { Engine } from "./engine.ts";
 import { native } from "./native.ts";
 import { node } from "./node.ts";
 import type { TlsOptions } from "../options.ts";
-import { optionError, type Settings } from "../sessions/settings.ts";
+import { optionError } from "../errors.ts";
+import type { Settings } from "../sessions/settings.ts";
 
 /** The engine that was asked for, or else a built-in one. Throws unless it honours all `settings`. */
 export function chooseEngine(choice: TlsOptions["engine"], settings: Settings): Engine {

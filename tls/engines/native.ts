@@ -4,6 +4,7 @@ import {
   handshakeError,
   isDisconnection,
   protocolError,
+  type TlsError,
   truncationError,
   verificationError,
 } from "../errors.ts";
@@ -76,22 +77,25 @@ function toChannel(conn: Deno.TlsConn): Channel {
   };
 }
 
-/** The runtime tells what is wrong with a certificate only in the words of its message. */
 function throwHandshakeFailure(cause: Error): never {
-  const detail = /^invalid peer certificate: (.*)/s.exec(cause.message)?.[1];
-  if (detail === undefined) {
-    throw isDisconnection(cause) ? cause : handshakeError(cause.message, { cause });
-  }
+  throw explainRuntimeRefusal(cause) ??
+    (isDisconnection(cause) ? cause : handshakeError(cause.message, { cause }));
+}
+
+/** The runtime tells what is wrong with a certificate only in the words of its message. */
+export function explainRuntimeRefusal(cause: Error): TlsError | undefined {
+  const detail = /invalid peer certificate: (.*)/s.exec(cause.message)?.[1];
+  if (detail === undefined) return undefined;
   if (/^(?:certificate not valid for name|NotValidForName)/.test(detail)) {
-    throw verificationError("hostname", detail, { cause });
+    return verificationError("hostname", detail, { cause });
   }
   if (/^(?:certificate expired|certificate not valid yet|Expired|NotValidYet)/.test(detail)) {
-    throw verificationError("expired", detail, { cause });
+    return verificationError("expired", detail, { cause });
   }
   const advice = detail.includes("CaUsedAsEndEntity")
     ? `it presented an authority's certificate as its own, which only engine: "node" accepts`
     : `${UNTRUSTED} (${detail})`;
-  throw verificationError("untrusted", advice, { cause });
+  return verificationError("untrusted", advice, { cause });
 }
 
 function throwReadFailure(cause: Error): never {

@@ -42,8 +42,8 @@ function configure(settings: Settings): Endpoint {
       ? new tls.TLSSocket(stream, {
         ...shared,
         isServer: true,
-        requestCert: settings.requireClientCert,
-        rejectUnauthorized: settings.requireClientCert,
+        requestCert: !!settings.requireClientCert,
+        rejectUnauthorized: settings.requireClientCert === true,
       })
       : tls.connect({
         ...shared,

@@ -1,7 +1,8 @@
 // What the two built-in engines share, both being rustls underneath.
 import { builtin } from "./builtin.ts";
 import type { CertifiedKey } from "../certificates.ts";
-import { optionError, type Settings } from "../sessions/settings.ts";
+import { optionError } from "../errors.ts";
+import type { Settings } from "../sessions/settings.ts";
 
 /** `node:tls` takes options like these and ignores them. */
 export function findGnutlsOption(settings: Settings): string | undefined {

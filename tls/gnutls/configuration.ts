@@ -1,4 +1,5 @@
-import { optionError, type Settings } from "../sessions/settings.ts";
+import { optionError } from "../errors.ts";
+import type { Settings } from "../sessions/settings.ts";
 import { isAddress } from "../x509/host_name.ts";
 import {
   AlpnFlag,
@@ -42,7 +43,7 @@ export class Configuration {
       throw optionError("alpn", `GnuTLS takes at most ${most}`);
     }
     this.settings = settings;
-    this.serverSessions = sessionCache && new ServerSessions(sessionCache, requireClientCert);
+    this.serverSessions = sessionCache && new ServerSessions(sessionCache, !!requireClientCert);
 
     using opened = new DisposableStack();
     this.#credentials = opened.adopt(

@@ -1,7 +1,7 @@
 import { logError } from "../../internal/log.ts";
 import { builtin } from "../engines/builtin.ts";
 import type { SessionCache } from "../options.ts";
-import { optionError } from "../sessions/settings.ts";
+import { optionError } from "../errors.ts";
 import type { Bytes } from "./bindings.ts";
 import { seal, unseal } from "./envelope.ts";
 import { DEFAULT_EXPIRATION } from "./memory_session_cache.ts";

@@ -1,7 +1,10 @@
 import { abortable } from "../../internal/abortable.ts";
+import { closeTransport } from "../../internal/close_transport.ts";
 import { logDebug } from "../../internal/log.ts";
 import { TimeoutError } from "../../io/mod.ts";
-import type { Channel } from "../engines/engine.ts";
+import { chooseEngine } from "../engines/choose_engine.ts";
+import type { Carrier, Channel } from "../engines/engine.ts";
+import type { TlsOptions } from "../options.ts";
 import { handshakeError, isDisconnection } from "../errors.ts";
 import type { Established } from "./open_session.ts";
 import type { Settings } from "./settings.ts";
@@ -44,4 +47,21 @@ export async function shakeHands(
   } finally {
     clearTimeout(timer);
   }
+}
+
+/** Shakes hands over an open transport, which any failure closes, that of `prepare` too. */
+export async function secureTransport(
+  transport: Carrier,
+  prepare: () => Settings,
+  { engine: choice, signal }: Pick<TlsOptions, "engine" | "signal">,
+): Promise<Established> {
+  await using unclaimed = new AsyncDisposableStack();
+  unclaimed.defer(() => closeTransport(transport, "tls"));
+  const settings = prepare();
+  const engine = chooseEngine(choice, settings);
+  signal?.throwIfAborted();
+  using endpoint = engine.configure(settings);
+  const channel = await endpoint.secure(transport);
+  unclaimed.move();
+  return await shakeHands(channel, { engine: engine.name, settings, signal });
 }

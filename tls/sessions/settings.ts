@@ -2,8 +2,8 @@ import type { CertifiedKey } from "../certificates.ts";
 import type { ClientOptions, ServerOptions, TlsOptions } from "../options.ts";
 import type { Bytes } from "../x509/der.ts";
 import { normalizeHost } from "../x509/host_name.ts";
-import { splitCertificate } from "../x509/parse_certificate.ts";
-import { fromPem, toPem } from "../x509/pem.ts";
+import { optionError } from "../errors.ts";
+import { readCertificates, readIdentity } from "./key_material.ts";
 
 /** What a session is set up for. */
 export interface Purpose {
@@ -50,7 +50,7 @@ export function toSettings(options: GivenOptions, purpose: Purpose): Settings {
   const settings: Settings = {
     ...rest,
     ...purpose,
-    identity: readIdentity({ cert, key }),
+    identity: readIdentity({ cert, key, passphrase: options.passphrase }),
     authorities: caCerts.flatMap((pem) => readCertificates("caCerts", pem)),
     verify,
     alpn: [...alpn],
@@ -90,52 +90,7 @@ function finishServer(settings: Settings, { verify }: TlsOptions): Settings {
   return { ...settings, verify: verify === "none" ? "none" : "chain" };
 }
 
-/** Writes the PEM anew, so that every engine reads the same whatever stood around it. */
-function readIdentity({ cert, key }: Partial<CertifiedKey>): CertifiedKey | undefined {
-  if (cert === undefined && key === undefined) return undefined;
-  if (cert === undefined) throw optionError("key", "it needs a cert");
-  if (key === undefined) throw optionError("cert", "it needs a key");
-  const chain = readCertificates("cert", cert);
-  if (/BEGIN ENCRYPTED PRIVATE KEY|Proc-Type: 4,ENCRYPTED/.test(key)) {
-    throw optionError("key", "it is encrypted; decrypt it with `openssl pkey`");
-  }
-  const secret = readBlocks("key", key).find(({ label }) => label.endsWith("PRIVATE KEY"));
-  if (secret === undefined) throw notPemError("key", "private key");
-  return {
-    cert: chain.map((certificate) => toPem("CERTIFICATE", certificate)).join(""),
-    key: toPem(secret.label, secret.der),
-  };
-}
-
-function readCertificates(option: string, pem: string): Bytes[] {
-  const blocks = readBlocks(option, pem).filter(({ label }) => label === "CERTIFICATE");
-  if (blocks.length === 0) throw notPemError(option, "certificate");
-  try {
-    for (const { der } of blocks) splitCertificate(der);
-  } catch (error) {
-    throw optionError(option, `a certificate is damaged: ${(error as Error).message}`);
-  }
-  return blocks.map(({ der }) => der);
-}
-
-function readBlocks(option: string, pem: string): ReturnType<typeof fromPem> {
-  if (typeof pem !== "string") throw optionError(option, "it must be PEM text, in a string");
-  try {
-    return fromPem(pem);
-  } catch (error) {
-    throw optionError(option, (error as Error).message);
-  }
-}
-
 function checkChoice(option: string, value: string | undefined, choices: string[]): void {
   if (value === undefined || choices.includes(value)) return;
   throw optionError(option, `"${value}" is not one of ${choices.join(", ")}`);
-}
-
-function notPemError(option: string, content: string): Error {
-  return optionError(option, `it holds no ${content} in PEM; pass a file's text, not its path`);
-}
-
-export function optionError(option: string, cause: string): TypeError {
-  return new TypeError(`Cannot use the option ${option}: ${cause}`);
 }
