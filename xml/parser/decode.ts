@@ -1,3 +1,4 @@
+import { createDecoder, findCharset, leavesByteOrderOpen } from "../../internal/charsets.ts";
 import { ByteBuffer } from "../byte_buffer.ts";
 import { codePointName, quoted } from "../characters.ts";
 import { XmlSyntaxError } from "../errors.ts";
@@ -7,9 +8,6 @@ export interface DecodeOptions {
   encoding?: string | undefined;
   fileName?: string | undefined;
 }
-
-/** Decodes the next bytes, or with none the end of the input. Throws if they are not legal. */
-type Decode = (bytes?: Uint8Array) => string;
 
 const CHUNK = 16_384;
 
@@ -27,11 +25,6 @@ const SIGNATURES = [
   { bytes: [0x4c, 0x6f, 0xa7, 0x94], encoding: "ebcdic", isMark: false },
 ];
 
-/** Labels of UTF-16 that leave the byte order open. `TextDecoder` takes them for little-endian. */
-const EITHER_UTF16 = /^(?:utf-?16|unicode|csunicode|(?:iso-10646-)?ucs-2)$/i;
-const ASCII = /^(?:(?:us-)?ascii|ansi_x3\.4-1968)$/i;
-/** `TextDecoder` takes the ISO encodings 8859-1, -9 and -11 for the code pages that extend them. */
-const CODE_PAGE = /^(?:windows-|(?:x-)?cp125|dos-)/i;
 const DECLARED_ENCODING = /[ \t\r\n]encoding[ \t\r\n]*=[ \t\r\n]*(["'])([A-Za-z][\w.-]*)\1/;
 
 /** Gives the input as UTF-8, without a byte-order mark. The scanner checks UTF-8 as it goes. */
@@ -44,23 +37,25 @@ export function decode(input: string | Uint8Array, options: DecodeOptions): Sour
   const signature = SIGNATURES.find(({ bytes }) => bytes.every((byte, i) => input[i] === byte));
   const body = signature?.isMark ? input.subarray(signature.bytes.length) : input;
   const evident = signature?.encoding;
-  if (evident !== undefined && canonicalName(evident) === undefined) {
+  if (evident !== undefined && findCharset(evident) === undefined) {
     fail(`the input is in ${evident.toUpperCase()}, which is not supported`);
   }
 
   let label = options.encoding;
   if (label !== undefined) {
-    if (canonicalName(label) === undefined) {
+    if (findCharset(label) === undefined) {
       throw new TypeError(`Cannot parse XML: the encoding ${quoted(label)} is not supported`);
     }
-    if (signature?.isMark || (evident !== undefined && EITHER_UTF16.test(label))) label = evident!;
+    if (signature?.isMark || (evident !== undefined && leavesByteOrderOpen(label))) {
+      label = evident!;
+    }
   } else {
     const declared = declaredEncoding(body, evident);
     const fault = declarationFault(declared, signature);
     if (fault !== undefined) fail(`${fault}; pass the "encoding" option to override it`);
     label = evident ?? declared ?? "utf-8";
   }
-  return new Source(canonicalName(label) === "utf-8" ? body : transcode(body, label, fileName));
+  return new Source(findCharset(label) === "utf-8" ? body : transcode(body, label, fileName));
 }
 
 function encodeString(input: string, fileName: string | undefined): Source {
@@ -73,15 +68,6 @@ function encodeString(input: string, fileName: string | undefined): Source {
     `XML does not allow ${codePointName(text.charCodeAt(index))}`,
     { ...positionAt(before, before.length), fileName },
   );
-}
-
-function canonicalName(label: string): string | undefined {
-  if (label === "utf-8" || label === "UTF-8") return "utf-8";
-  try {
-    return new TextDecoder(label).encoding;
-  } catch {
-    return undefined;
-  }
 }
 
 /** A declaration is ASCII, so it can be read before its encoding is known. */
@@ -107,10 +93,10 @@ function declarationFault(
     if (signature === undefined || signature.isMark) return undefined;
     return "the input looks like UTF-16, but has neither a byte-order mark nor a declared encoding";
   }
-  const name = canonicalName(declared);
+  const name = findCharset(declared);
   if (name === undefined) return `the declared encoding ${quoted(declared)} is not supported`;
   const fits = signature === undefined ? !name.startsWith("utf-16") : name === signature.encoding ||
-    (signature.encoding === "utf-16be" && EITHER_UTF16.test(declared));
+    (signature.encoding === "utf-16be" && leavesByteOrderOpen(declared));
   if (fits) return undefined;
   const actual = signature === undefined ? "is not" : `is ${signature.encoding.toUpperCase()}`;
   return `the declared encoding is ${quoted(declared)}, but the input ${actual}`;
@@ -120,16 +106,16 @@ function transcode(input: Uint8Array, label: string, fileName: string | undefine
   const output = new ByteBuffer(input.length + 3 * Math.min(input.length, CHUNK));
   // With `exactFrom`, goes byte by byte from there. Gives where it failed, if it did.
   const run = (exactFrom: number): number | undefined => {
-    const decode = createDecoder(label);
+    const decoder = createDecoder(findCharset(label)!, { fatal: true });
     let start = 0;
     output.length = 0;
     try {
       while (start < input.length) {
         const end = start + (start < exactFrom ? CHUNK : 1);
-        output.addText(decode(input.subarray(start, end)));
+        output.addText(decoder.decode(input.subarray(start, end), { stream: true }));
         start = end;
       }
-      output.addText(decode());
+      output.addText(decoder.decode());
       return undefined;
     } catch (error) {
       if (error instanceof TypeError) return start;
@@ -143,27 +129,4 @@ function transcode(input: Uint8Array, label: string, fileName: string | undefine
     `the input is not valid ${label}; pass its real encoding as the "encoding" option`,
     { ...positionAt(output.bytes, output.length), fileName },
   );
-}
-
-function createDecoder(label: string): Decode {
-  const decoder = new TextDecoder(label, { fatal: true, ignoreBOM: true });
-  if (!decoder.encoding.startsWith("windows-") || CODE_PAGE.test(label)) {
-    return (bytes) => decoder.decode(bytes, { stream: bytes !== undefined });
-  }
-  const isAscii = ASCII.test(label);
-  return (bytes = new Uint8Array()) => {
-    let text = "";
-    let done = 0;
-    for (let i = 0; i < bytes.length; i++) {
-      const byte = bytes[i]!;
-      if (byte < 0x80) continue;
-      if (isAscii) throw new TypeError("The byte is not ASCII");
-      if (byte >= 0xa0) continue;
-      // Where the code page has its extra letters, the ISO encoding has control characters.
-      if (i > done) text += decoder.decode(bytes.subarray(done, i));
-      text += String.fromCharCode(byte);
-      done = i + 1;
-    }
-    return text + decoder.decode(bytes.subarray(done));
-  };
 }
