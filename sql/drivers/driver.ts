@@ -1,9 +1,9 @@
 // What a database must provide. Everything else in the module is written once, above this.
-import type { CatalogQueries } from "../catalog/catalog_queries.ts";
 import type { ColumnDescription, ParameterDescription, Result } from "../results.ts";
-import type { Fragment } from "../text/fragment.ts";
-import type { ParsedStatement, StatementParser } from "../text/statement_parser.ts";
-import type { ValueEncoder } from "../values/encode_params.ts";
+import type { ParsedStatement } from "../text/statement_parser.ts";
+import type { Dialect } from "./dialect.ts";
+
+export type { Dialect };
 
 /** An embedded database answers at once, and a promise for each step would cost more than it. */
 export type Awaitable<T> = T | Promise<T>;
@@ -14,17 +14,6 @@ export interface Driver {
   open(signal?: AbortSignal): Promise<Link>;
   /** Releases what the links share, once all of them are closed. */
   close(): void;
-}
-
-/** What can be known of a database without talking to it. */
-export interface Dialect {
-  readonly name: "postgres" | "sqlite";
-  readonly parser: StatementParser;
-  readonly maxParameters: number;
-  readonly encode: ValueEncoder;
-  readonly catalog: CatalogQueries;
-  /** An expression whose value, sent back as a parameter, equals the column's exactly. */
-  storedValue(column: Fragment): Fragment;
 }
 
 /** A statement with its encoded parameters. */

@@ -1,4 +1,5 @@
-import { type Fragment, qualifiedName, sql, SqlFragment } from "./fragment.ts";
+// Conditions that are built from values: where(), and(), or() and not().
+import { type Fragment, LIKE_ESCAPE, qualifiedName, sql, SqlFragment } from "./fragment.ts";
 
 /** The comparisons of {@linkcode where}. `ilike` ignores the case of ASCII letters, at least. */
 export type Operator =
@@ -22,12 +23,32 @@ export type Operator =
  */
 export interface Constraint extends Fragment {}
 
+/** Compares a column in which one value may be stored in several spellings. */
+export interface Spellings {
+  /** An expression that gives each value in the one spelling that parameters have. */
+  canonical(expression: Fragment): Fragment;
+  /**
+   * A test of the bare column, which an index can answer. It holds at least for the rows that stand
+   * in `relation` to one of `values`. There is none where it would not help.
+   */
+  narrow(column: Fragment, relation: string, values: readonly unknown[]): Fragment | undefined;
+  /** Given a stored value: what is equal or later is stored as no less than this. */
+  lower(stored: Fragment): Fragment;
+  /** Given a stored value: what is equal or earlier is stored as no more than this. */
+  upper(stored: Fragment): Fragment;
+}
+
 /** Says what a column's name stands for, and how values compared with it are sent. */
 export type ColumnResolver = (name: string) => {
   expression: Fragment;
-  column?: { write?(value: unknown): unknown; holdsArrays?: boolean };
+  column?: {
+    write?: ((value: unknown) => unknown) | undefined;
+    holdsArrays?: boolean | undefined;
+  };
+  spellings?: Spellings | undefined;
 };
 
+type Triple = [column: string | Fragment, operator: string, value: unknown];
 type Render = (resolve: ColumnResolver) => Fragment;
 
 export class Condition extends SqlFragment {
@@ -70,7 +91,8 @@ const LONGEST_CHAIN = 100;
 
 /**
  * Compares a column with a value, a list of values or `null`. A name is quoted, in parts where it
- * has dots; an expression, on either side, must be a {@linkcode sql} fragment.
+ * has dots; an expression, on either side, must be a {@linkcode sql} fragment. More columns,
+ * operators and values may follow, and then all of the comparisons must hold.
  *
  * @example
  * ```ts
@@ -86,10 +108,11 @@ export function where(
   column: string | Fragment,
   operator: Operator | Uppercase<Operator>,
   value: unknown,
+  ...more: unknown[]
 ): Constraint {
   // The caller may change a list before the constraint is written again.
-  const kept = Array.isArray(value) ? [...value] : value;
-  return new Condition((resolve) => comparison([column, operator, kept], resolve));
+  const kept = [column, operator, value, ...more].map((one) => Array.isArray(one) ? [...one] : one);
+  return new Condition((resolve) => triples(kept, resolve));
 }
 
 /** Holds when all of the constraints do, and so when there are none. */
@@ -107,8 +130,24 @@ export function not(...constraints: Fragment[]): Constraint {
   return new Condition((resolve) => sql`(NOT ${chain(constraints, "AND", resolve)})`);
 }
 
+/** Holds when each comparison does. `given` has a column, an operator and a value for each. */
+export function triples(given: readonly unknown[], resolve: ColumnResolver): Fragment {
+  if (given.length === 3) return comparison(given as Triple, resolve);
+  if (given.length === 0 || given.length % 3 !== 0) {
+    throw new TypeError(
+      "Cannot build constraint: expected a column, an operator and a value for each comparison, " +
+        `but received ${given.length} arguments`,
+    );
+  }
+  const terms = Array.from(
+    { length: given.length / 3 },
+    (_, at) => comparison(given.slice(at * 3, at * 3 + 3) as Triple, resolve),
+  );
+  return chain(terms, "AND", resolve);
+}
+
 export function comparison(
-  [column, operator, value]: [string | Fragment, string, unknown],
+  [column, operator, value]: Triple,
   resolve: ColumnResolver,
 ): Fragment {
   const name = String(operator).toLowerCase();
@@ -138,10 +177,9 @@ export function comparison(
   }
   const between = sql.raw(symbol);
   if (!name.endsWith("like")) return sql`(${expression} ${between} ${right})`;
-  // SQLite has no escape character unless it is given one.
   return name.endsWith("ilike")
-    ? sql`(lower(${expression}) ${between} lower(${right}) ESCAPE '\\')`
-    : sql`(${expression} ${between} ${right} ESCAPE '\\')`;
+    ? sql`(lower(${expression}) ${between} lower(${right}) ${LIKE_ESCAPE})`
+    : sql`(${expression} ${between} ${right} ${LIKE_ESCAPE})`;
 }
 
 function membership(expression: Fragment, list: unknown[], negated: boolean): Fragment {

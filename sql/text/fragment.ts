@@ -1,3 +1,5 @@
+// The `sql` template, whose fragments belong to no one database.
+
 /** A piece of SQL with `?` placeholders, and the values for them. Made by {@linkcode sql}. */
 export interface Fragment {
   /** The SQL, with a `?` for each value. */
@@ -30,6 +32,29 @@ export class SqlFragment implements Fragment {
 }
 
 /**
+ * Says that the name or the string after it is quoted as the standard has it. A database's parser
+ * quotes it again in that database's way. It is a comment, so the text is good SQL as it stands.
+ */
+export const PORTABLE_MARK = "/*scopekit*/";
+
+/** Ends a LIKE. SQLite has no escape character unless it is given one. */
+export const LIKE_ESCAPE: Fragment = new SqlFragment(`ESCAPE ${PORTABLE_MARK}'\\'`);
+
+/** Its own text has no marks, so that it can be a value too, as PostgreSQL's `regclass` is. */
+class Identifier extends SqlFragment {
+  readonly #names: readonly string[];
+
+  constructor(names: readonly string[]) {
+    super(names.map(quoteName).join("."));
+    this.#names = names;
+  }
+
+  get portableText(): string {
+    return this.#names.map(portableName).join(".");
+  }
+}
+
+/**
  * Builds SQL in which a value is always a parameter.
  *
  * @example
@@ -58,7 +83,7 @@ function template(strings: TemplateStringsArray, ...values: unknown[]): Fragment
 }
 
 function identifier(name: string, ...more: string[]): Fragment {
-  return new SqlFragment([name, ...more].map(quoteName).join("."));
+  return new Identifier([name, ...more]);
 }
 
 function join(parts: Iterable<unknown>, separator: Fragment = raw(", ")): Fragment {
@@ -78,6 +103,7 @@ function raw(text: string): Fragment {
   return new SqlFragment(text);
 }
 
+/** A name in the standard's double quotes. */
 export function quoteName(name: string): string {
   if (typeof name !== "string" || name === "" || name.includes("\0")) {
     throw new TypeError("Cannot quote name: expected a non-empty string with no NUL character");
@@ -85,12 +111,20 @@ export function quoteName(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
+/** A quoted name for any database, in text that will go through its parser. */
+export function portableName(name: string): string {
+  return PORTABLE_MARK + quoteName(name);
+}
+
+/** A fragment's text with every name marked. */
+export function portableText(fragment: Fragment): string {
+  return fragment instanceof Identifier ? fragment.portableText : fragment.text;
+}
+
 /** A name that may be qualified: dots in a string part it, and a fragment stands as it is. */
 export function qualifiedName(name: string | Fragment): Fragment {
   if (name instanceof SqlFragment) return name;
-  return new SqlFragment(
-    (typeof name === "string" ? name.split(".") : [""]).map(quoteName).join("."),
-  );
+  return new Identifier(typeof name === "string" ? name.split(".") : [""]);
 }
 
 class FragmentBuilder {
@@ -107,7 +141,7 @@ class FragmentBuilder {
 
   add(value: unknown): void {
     const nested = value instanceof SqlFragment;
-    this.addText(nested ? value.text : "?");
+    this.addText(nested ? portableText(value) : "?");
     if (!nested) this.#params.push(value);
     else for (const param of value.params) this.#params.push(param);
   }

@@ -1,5 +1,8 @@
-import { splitStatements } from "./split_statements.ts";
-import type { Lexicon, Token } from "./tokenize.ts";
+// Makes statements for a driver out of the text that a caller gave.
+import { type Fragment, PORTABLE_MARK, portableText, SqlFragment } from "./fragment.ts";
+import { type SplitStatement, StatementSplitter, wordOf } from "./split_statements.ts";
+import type { Syntax } from "./syntaxes.ts";
+import { refusal, type Token } from "./tokenize.ts";
 
 /** One statement, ready for a driver. */
 export interface ParsedStatement {
@@ -10,115 +13,181 @@ export interface ParsedStatement {
   /** The parts of `text` around its placeholders. */
   readonly pieces: readonly string[];
   readonly parameterCount: number;
+  /** The parameters, from 0, that are each the whole of an `IN (…)` list. */
+  readonly lists: readonly number[];
   /** Its first word, in lower case. */
   readonly keyword: string;
+  /** Its first eight tokens, in lower case. A string or a quoted name is only `'`. */
+  readonly words: readonly string[];
   /** What it does to the transaction. */
   readonly control: "begin" | "commit" | "rollback" | "rollbackTo" | undefined;
+  /** Whether it is `COPY … FROM STDIN`. */
+  readonly copiesFromClient: boolean;
+  /** The lines that follow such a COPY in a script, up to the `\.` that ends them. */
+  readonly copyData: string | undefined;
 }
 
-/** How a database's statements are written. */
-export interface Syntax extends Lexicon {
-  /** The placeholder for the parameter at `position`, from 1. */
-  placeholder(position: number): string;
+export interface ScriptStatement extends ParsedStatement {
+  /** Where it starts in its script, from 1. */
+  readonly line: number;
+  /** The offsets in the script of its first character, and of the one after its last. */
+  readonly start: number;
+  readonly end: number;
 }
 
 const CACHED_STATEMENTS = 1_000;
 const LONGEST_CACHED = 10_000;
+const LEADING_WORDS = 8;
+const PORTABLE = new RegExp(`${RegExp.escape(PORTABLE_MARK)}(?:(?:"[^"]*")+|'\\\\')`, "g");
 
-/** Finds the statements and the placeholders in SQL text. */
+/** Finds the statements and the placeholders in SQL text, and quotes what fragments have marked. */
 export class StatementParser {
   readonly #syntax: Syntax;
-  readonly #cache = new Map<string, ParsedStatement>();
+  readonly #strings = new Map<string, ParsedStatement>();
+  readonly #fragments = new Map<string, ParsedStatement>();
+  /** How backslashes were read in the statements that are cached. */
+  #backslashEscapes: boolean | undefined;
 
   constructor(syntax: Syntax) {
     this.#syntax = syntax;
   }
 
   /** Reads exactly one statement, with `?` placeholders. */
-  parse(text: string): ParsedStatement {
-    let statement = this.#cache.get(text);
+  parse(given: string | Fragment): ParsedStatement {
+    this.#followBackslashMode();
+    const isFragment = given instanceof SqlFragment;
+    const text = isFragment ? given.text : given as string;
+    const cache = isFragment ? this.#fragments : this.#strings;
+    let statement = cache.get(text);
     if (statement !== undefined) return statement;
-    const [tokens, second] = this.#split(text);
-    if (tokens === undefined) throw refusal("the text holds no statement");
-    if (second !== undefined) {
-      throw refusal("the text holds more than one statement; executeDirectly() runs a script");
-    }
-    statement = this.#withPlaceholders(text, tokens);
+    statement = this.#parseOne(isFragment ? this.respell(given) : text);
     if (text.length <= LONGEST_CACHED) {
-      if (this.#cache.size >= CACHED_STATEMENTS) this.#cache.clear();
-      this.#cache.set(text, statement);
+      if (cache.size >= CACHED_STATEMENTS) cache.clear();
+      cache.set(text, statement);
     }
     return statement;
   }
 
   /** Reads any number of statements that are to be sent as they are written. */
-  parseScript(text: string): ParsedStatement[] {
-    return Array.from(this.#split(text), (tokens) => {
+  parseScript(text: string): ScriptStatement[] {
+    return Array.from(this.readScript(text));
+  }
+
+  /** Reads each statement when it is asked for, and so as those before it have left the session. */
+  *readScript(text: string): Generator<ScriptStatement> {
+    const splitter = new StatementSplitter(text, this.#syntax, { isScript: true });
+    for (let split; (split = splitter.next()) !== undefined;) {
+      const { tokens, line } = split;
       // SQLite would take a placeholder without a value for NULL.
-      if (this.#syntax.sqliteNames && tokens.some(isPlaceholderLike)) {
-        throw refusal("a script takes no placeholders");
+      if (!this.#syntax.questionMarkOperator && tokens.some(isPlaceholderLike)) {
+        throw refusal(`a script takes no placeholders, and the statement on line ${line} has one`);
       }
-      return literalStatement(text, tokens);
+      const [start, end] = [tokens[0]!.start, tokens.at(-1)!.end];
+      yield { ...this.#literalStatement(text, split), line, start, end };
+    }
+  }
+
+  /** A fragment's text with its names quoted as the database does, even those inside a string. */
+  respell(fragment: Fragment): string {
+    return this.#respell(portableText(fragment));
+  }
+
+  #respell(text: string): string {
+    return text.replace(PORTABLE, (marked) => {
+      if (marked.endsWith("'")) return this.#syntax.backslash;
+      const name = marked.slice(PORTABLE_MARK.length + 1, -1).replaceAll('""', '"');
+      return this.#syntax.quoteName(name);
     });
   }
 
-  #split(text: string): Generator<Token[]> {
-    if (typeof text !== "string") throw refusal("expected a string or a sql`…` fragment");
-    if (text.includes("\0")) throw refusal("the text holds a NUL character");
-    return splitStatements(text, this.#syntax);
+  #followBackslashMode(): void {
+    const escapes = this.#syntax.backslashEscapes?.();
+    if (escapes === this.#backslashEscapes) return;
+    this.#backslashEscapes = escapes;
+    this.#strings.clear();
+    this.#fragments.clear();
   }
 
-  #withPlaceholders(source: string, tokens: Token[]): ParsedStatement {
-    const statement = literalStatement(source, tokens);
+  #parseOne(text: string): ParsedStatement {
+    const splitter = new StatementSplitter(text, this.#syntax, { isScript: false });
+    const split = splitter.next();
+    if (split === undefined) throw refusal("the text holds no statement");
+    if (splitter.next() !== undefined) {
+      throw refusal("the text holds more than one statement; executeDirectly() runs a script");
+    }
+    const statement = this.#literalStatement(text, split);
+    return { ...statement, ...this.#findPlaceholders(text, split.tokens, statement.keyword) };
+  }
+
+  #findPlaceholders(source: string, tokens: readonly Token[], keyword: string) {
+    const { numberedArguments, questionMarkOperator, placeholder } = this.#syntax;
+    const wordAt = (index: number) => tokens[index] && wordOf(source, tokens[index]);
     const pieces = [""];
+    const lists: number[] = [];
     const append = (text: string) => pieces[pieces.length - 1] += text;
     let copied = tokens[0]!.start;
-    for (const token of tokens.filter(isPlaceholderLike)) {
+    for (const [index, token] of tokens.entries()) {
+      if (token.kind !== "portable" && !isPlaceholderLike(token)) continue;
       const written = source.slice(token.start, token.end);
-      // PostgreSQL names a function's arguments so.
-      if (written[0] === "$" && statement.keyword === "create" && !this.#syntax.sqliteNames) {
-        continue;
-      }
+      if (written[0] === "$" && keyword === "create" && numberedArguments) continue;
       if (token.kind === "native") throw refusal(`write ? in place of ${written}`);
-      if (token.kind === "questionMark" && this.#syntax.sqliteNames) {
-        throw refusal("?? stands for the ? operator, which SQLite does not have");
+      if (token.kind === "questionMark" && !questionMarkOperator) {
+        throw refusal("?? stands for the ? operator, which this database does not have");
       }
       append(source.slice(copied, token.start));
-      if (token.kind === "questionMark") append("?");
+      copied = token.end;
+      if (token.kind === "portable") append(this.#respell(written));
+      else if (token.kind === "questionMark") append("?");
       else {
+        if (wordAt(index + 1) === ")" && wordAt(index - 1) === "(" && wordAt(index - 2) === "in") {
+          lists.push(pieces.length - 1);
+        }
         append(gapFor(source[token.start - 1]));
         pieces.push(gapFor(source[token.end]));
       }
-      copied = token.end;
     }
     append(source.slice(copied, tokens.at(-1)!.end));
-    const text = pieces.reduce((text, piece, at) => text + this.#syntax.placeholder(at) + piece);
-    return { ...statement, text, pieces, parameterCount: pieces.length - 1 };
+    const text = pieces.reduce((text, piece, at) => text + placeholder(at) + piece);
+    return { text, pieces, lists, parameterCount: pieces.length - 1 };
+  }
+
+  #literalStatement(script: string, split: SplitStatement): ParsedStatement {
+    const { tokens, copiesFromClient, copyData } = split;
+    const words: string[] = [];
+    let text = "";
+    let copied = tokens[0]!.start;
+    for (const token of tokens) {
+      if (words.length < LEADING_WORDS && token.kind !== "edge") words.push(wordOf(script, token));
+      if (token.kind !== "portable") continue;
+      text += script.slice(copied, token.start);
+      text += this.#respell(script.slice(token.start, copied = token.end));
+    }
+    text += script.slice(copied, tokens.at(-1)!.end);
+    return {
+      source: text,
+      text,
+      pieces: [text],
+      parameterCount: 0,
+      lists: [],
+      keyword: words.find((word) => word !== "(") ?? "",
+      words,
+      control: controlOf(words),
+      copiesFromClient,
+      copyData,
+    };
   }
 }
 
-function literalStatement(script: string, tokens: Token[]): ParsedStatement {
-  const text = script.slice(tokens[0]!.start, tokens.at(-1)!.end);
-  const words = tokens.slice(0, 5).map(({ start, end }) => script.slice(start, end).toLowerCase());
-  const keyword = words.find((word) => word !== "(") ?? "";
-  return {
-    source: text,
-    text,
-    pieces: [text],
-    parameterCount: 0,
-    keyword,
-    control: controlOf(words),
-  };
-}
-
 function controlOf([first, ...rest]: string[]): ParsedStatement["control"] {
-  if (first === "begin" || first === "start") return "begin";
+  // BEGIN NOT ATOMIC opens a block, while PostgreSQL's BEGIN NOT DEFERRABLE opens a transaction.
+  if (first === "begin") return rest[1] === "atomic" ? undefined : "begin";
+  if (first === "start") return rest[0] === "transaction" ? "begin" : undefined;
   if (first === "prepare") return rest[0] === "transaction" ? "commit" : undefined;
   const commits = first === "commit" || first === "end";
   if (!commits && first !== "rollback" && first !== "abort") return undefined;
   if (rest.includes("to")) return "rollbackTo";
   // AND CHAIN leaves a new transaction open.
-  if (rest.includes("chain") && !rest.includes("no")) return "begin";
+  if (rest.includes("chain") && rest[rest.indexOf("chain") - 1] !== "no") return "begin";
   return commits ? "commit" : "rollback";
 }
 
@@ -129,8 +198,4 @@ function isPlaceholderLike({ kind }: Token): boolean {
 /** `LIMIT?` must not become the name `LIMIT$1`. */
 function gapFor(neighbour = ""): string {
   return /[\w$\x80-\uFFFF]/.test(neighbour) ? " " : "";
-}
-
-function refusal(cause: string): TypeError {
-  return new TypeError(`Cannot execute statement: ${cause}`);
 }

@@ -1,6 +1,7 @@
 import type { DatabaseOptions } from "../../database_options.ts";
-import type { Dialect, Driver, Link } from "../driver.ts";
-import { sql } from "../../text/fragment.ts";
+import { COMMON_DIALECT, type Dialect } from "../dialect.ts";
+import type { Driver, Link } from "../driver.ts";
+import { POSTGRES_SYNTAX } from "../../text/syntaxes.ts";
 import { StatementParser } from "../../text/statement_parser.ts";
 import type { ClientOptions } from "./client.ts";
 import { postgresCatalog } from "./postgres_catalog.ts";
@@ -8,17 +9,13 @@ import { PostgresLink } from "./postgres_link.ts";
 import { clientTypes, encodeForPostgres } from "./values.ts";
 
 const dialect: Dialect = {
+  ...COMMON_DIALECT,
   name: "postgres",
-  parser: new StatementParser({
-    postgresStrings: true,
-    sqliteNames: false,
-    placeholder: (position) => `$${position}`,
-  }),
+  parser: new StatementParser(POSTGRES_SYNTAX),
   // The protocol takes 65,535, and the client two fewer.
   maxParameters: 65_533,
   encode: encodeForPostgres,
   catalog: postgresCatalog,
-  storedValue: (column) => sql`CAST(${column} AS text)`,
 };
 
 export class PostgresDriver implements Driver {

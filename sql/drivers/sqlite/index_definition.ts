@@ -1,5 +1,5 @@
 import { type Token, tokenize } from "../../text/tokenize.ts";
-import { SQLITE_LEXICON } from "./lexicon.ts";
+import { SQLITE_SYNTAX } from "../../text/syntaxes.ts";
 
 /** An index's terms and condition, which SQLite keeps only in the text of its CREATE INDEX. */
 export function parseIndexDefinition(text: string): { terms: string[]; condition: string | null } {
@@ -8,7 +8,7 @@ export function parseIndexDefinition(text: string): { terms: string[]; condition
   const tail: Token[] = [];
   let depth = 0;
   let listed = false;
-  for (const token of tokenize(text, SQLITE_LEXICON)) {
+  for (const token of tokenize(text, SQLITE_SYNTAX)) {
     const symbol = token.kind === "symbol" ? text[token.start] : "";
     if (listed) tail.push(token);
     else if (symbol === "(" && depth++ === 0) terms.push([]);

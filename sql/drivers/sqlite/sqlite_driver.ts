@@ -1,19 +1,24 @@
 import { assertDuration, type DatabaseOptions } from "../../database_options.ts";
-import type { Dialect, Driver, Link } from "../driver.ts";
+import { COMMON_DIALECT, type Dialect } from "../dialect.ts";
+import type { Driver, Link } from "../driver.ts";
 import { sql } from "../../text/fragment.ts";
 import { StatementParser } from "../../text/statement_parser.ts";
 import { Handle, type HandleOptions } from "./handle.ts";
-import { SQLITE_LEXICON } from "./lexicon.ts";
+import { SQLITE_SYNTAX } from "../../text/syntaxes.ts";
 import { sqliteCatalog } from "./sqlite_catalog.ts";
 import { SqliteLink } from "./sqlite_link.ts";
 import { encodeForSqlite } from "./values.ts";
 
 const dialect: Dialect = {
+  ...COMMON_DIALECT,
   name: "sqlite",
-  parser: new StatementParser({ ...SQLITE_LEXICON, placeholder: () => "?" }),
+  parser: new StatementParser(SQLITE_SYNTAX),
   maxParameters: 32_766,
   encode: encodeForSqlite,
   catalog: sqliteCatalog,
+  supportsDefaultInValues: false,
+  currentSchema: sql`'main'`,
+  isWideInteger: () => true,
   // An expression has no declared type, and so no mapping.
   storedValue: (column) => sql`+${column}`,
 };
