@@ -6,9 +6,12 @@ import type { DeclaredType, ValueKind } from "../values/declared_type.ts";
 export interface CatalogFilter extends CallOptions {
   /** Takes the names as they are, not as patterns. */
   literal?: boolean | undefined;
-  /** The database's name on PostgreSQL; `"main"` on SQLite. */
+  /** The database's name on PostgreSQL; `"main"` on SQLite; `"def"` on MySQL. */
   catalog?: string | undefined;
-  /** On SQLite `"main"`, `"temp"` or an attached database. System schemas show only by their name. */
+  /**
+   * On SQLite `"main"`, `"temp"` or an attached database; on MySQL a database. System schemas show
+   * only by their name.
+   */
   schema?: string | undefined;
 }
 
@@ -77,7 +80,7 @@ export interface ColumnInfo extends InTable, DeclaredType {
 
 /** A row of {@linkcode Catalog.tablePrivileges}. */
 export interface TablePrivilege extends InTable {
-  /** The role that gave it. */
+  /** The role that gave it. Empty on MySQL, which does not tell. */
   grantor: string;
   /** The role that has it, or `"PUBLIC"`. */
   grantee: string;
@@ -204,13 +207,13 @@ export interface ProcedureColumn extends InSchema, DeclaredType {
 export interface Catalog {
   /** Tables and views, of the given `types` if any. */
   tables(
-    filter?: TableFilter & { types?: readonly (TableType | Uppercase<TableType>)[] },
+    filter?: TableFilter & { types?: readonly (TableType | Uppercase<TableType>)[] | undefined },
   ): Promise<TableInfo[]>;
   /** Who may do what with tables. None on SQLite. */
   tablePrivileges(filter?: TableFilter): Promise<TablePrivilege[]>;
   /** Indexes. `force` first analyzes the tables that have no statistics. */
   statistics(
-    filter?: TableFilter & { uniqueOnly?: boolean; force?: boolean },
+    filter?: TableFilter & { uniqueOnly?: boolean | undefined; force?: boolean | undefined },
   ): Promise<IndexColumn[]>;
   /** Columns. */
   columns(filter?: ColumnFilter): Promise<ColumnInfo[]>;
@@ -219,13 +222,19 @@ export interface Catalog {
   /** Primary keys. */
   primaryKeys(filter?: TableFilter): Promise<PrimaryKeyColumn[]>;
   /** The foreign keys of `table`, or those that point at `references`; `schema` is that one's. */
-  foreignKeys(filter?: TableFilter & { references?: string }): Promise<ForeignKeyColumn[]>;
+  foreignKeys(
+    filter?: TableFilter & { references?: string | undefined },
+  ): Promise<ForeignKeyColumn[]>;
   /** The best columns to identify a table's rows by, or to tell that one has changed. */
   specialColumns(filter?: SpecialColumnFilter): Promise<SpecialColumn[]>;
   /** The data types, or those with a name or an alias like `type`, in any case. */
-  typeInfo(filter?: CallOptions & { type?: string; literal?: boolean }): Promise<TypeInfo[]>;
+  typeInfo(
+    filter?: CallOptions & { type?: string | undefined; literal?: boolean | undefined },
+  ): Promise<TypeInfo[]>;
   /** Functions and procedures. None on SQLite. */
   procedures(filter?: ProcedureFilter): Promise<ProcedureInfo[]>;
   /** Their arguments and results. None on SQLite. */
-  procedureColumns(filter?: ProcedureFilter & { column?: string }): Promise<ProcedureColumn[]>;
+  procedureColumns(
+    filter?: ProcedureFilter & { column?: string | undefined },
+  ): Promise<ProcedureColumn[]>;
 }

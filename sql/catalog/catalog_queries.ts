@@ -1,6 +1,8 @@
+// What a driver contributes to the catalog.
 import type { Row } from "../results.ts";
 import type { Fragment } from "../text/fragment.ts";
-import type { IndexColumn, SpecialColumn } from "./catalog.ts";
+import type { DeclaredType, ValueKind } from "../values/declared_type.ts";
+import type { IndexColumn, InTable, SpecialColumn } from "./catalog.ts";
 
 /** Runs a query on the database whose catalog is read. */
 export type RunQuery = (query: Fragment) => Promise<Row[]>;
@@ -17,6 +19,22 @@ export type Listing =
   | "procedures"
   | "procedureColumns";
 
+/** What a column's row in the public catalog does not tell. */
+export interface ColumnDetail extends InTable {
+  name: string;
+  /** The type under any domains. An array's ends in `[]`. */
+  type: string;
+  /** An enum's values, or those of an array's element. */
+  labels: string[] | null;
+  /** Whether its domain refuses NULL, and whether that has a default. */
+  typeRefusesNull: boolean;
+  typeHasDefault: boolean;
+  /** Whether the database numbers it, and takes no value for it. */
+  alwaysNumbered: boolean;
+  /** Whether its table is a part of a partitioned one. */
+  inPartition: boolean;
+}
+
 /** One database's share of the catalog: its lists, unfiltered and in no order. */
 export interface CatalogQueries {
   /**
@@ -24,6 +42,14 @@ export interface CatalogQueries {
    * and foreign keys have a `key` that tells a table's apart.
    */
   listing(name: Listing): Fragment | undefined;
+  /** A listing of {@linkcode ColumnDetail}, for the columns that have any. */
+  readonly columnDetails?: Fragment;
+  /** Corrects, in place, what a listing's SQL could not put in the common form. */
+  tidy?(row: Row): void;
+  /** The statement that updates a table's statistics, unless it is a bare ANALYZE. */
+  analyze?(table: Fragment): Fragment;
+  /** How a type's values appear in JavaScript, unless it is as on the other databases. */
+  kindOf?(type: Pick<DeclaredType, "type" | "size">): ValueKind;
   /** Holds when `name` matches a LIKE pattern in which case matters and `\` escapes. */
   matches(name: Fragment, pattern: string): Fragment;
   /** Holds for a schema that is not the system's. */

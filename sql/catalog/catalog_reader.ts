@@ -1,6 +1,13 @@
+// The catalog functions, written once over the lists that a driver gives.
+import { optionsCheck } from "../../internal/check_options.ts";
 import type { CallOptions, Row } from "../results.ts";
 import { type Fragment, sql } from "../text/fragment.ts";
-import { parseDeclaredType, valueKindOf } from "../values/declared_type.ts";
+import {
+  type DeclaredType,
+  parseDeclaredType,
+  type ValueKind,
+  valueKindOf,
+} from "../values/declared_type.ts";
 import type {
   Catalog,
   CatalogFilter,
@@ -20,13 +27,32 @@ import type {
   TablePrivilege,
   TypeInfo,
 } from "./catalog.ts";
-import type { CatalogQueries, Listing, RunQuery } from "./catalog_queries.ts";
+import type { CatalogQueries, ColumnDetail, Listing, RunQuery } from "./catalog_queries.ts";
 import { specialColumns } from "./special_columns.ts";
 
 type FilterOf<Call extends keyof Catalog> = NonNullable<Parameters<Catalog[Call]>[0]>;
 
 const FLAGS = ["nullable", "serial", "generated", "unique", "descending", "grantable"];
 const NUMBERS = ["position", "rows"];
+
+/** A misspelt filter would match everything. */
+const checkFilter = optionsCheck<Record<string, unknown>>("read catalog", {
+  signal: true,
+  literal: true,
+  catalog: true,
+  schema: true,
+  table: true,
+  column: true,
+  procedure: true,
+  references: true,
+  type: true,
+  types: true,
+  uniqueOnly: true,
+  force: true,
+  kind: true,
+  scope: true,
+  nullable: true,
+});
 
 /** Filters, orders and tidies the lists of any database. */
 export class CatalogReader implements Catalog {
@@ -62,12 +88,15 @@ export class CatalogReader implements Catalog {
     ]);
     const columns = uniqueOnly ? all.filter(({ unique }) => unique) : all;
     await this.#queries.completeIndexes?.(columns, run);
-    const unanalyzed = new Set(
-      columns.filter(({ rows }) => force && rows === null)
-        .map(({ schema, table }) => sql.identifier(schema, table).text),
+    const unanalyzed = Map.groupBy(
+      columns.filter(({ rows }) => force && rows === null),
+      ({ schema, table }) => `${schema}\0${table}`,
     );
     if (unanalyzed.size === 0) return columns;
-    for (const name of unanalyzed) await run(sql`ANALYZE ${sql.raw(name)}`);
+    for (const [first] of unanalyzed.values()) {
+      const name = sql.identifier(first!.schema, first!.table);
+      await run(this.#queries.analyze?.(name) ?? sql`ANALYZE ${name}`);
+    }
     const analyzed = await this.statistics({ ...filter, force: false });
     // An empty table leaves no statistics.
     return analyzed.map((column) => ({ ...column, rows: column.rows ?? 0 }));
@@ -111,16 +140,15 @@ export class CatalogReader implements Catalog {
     const types = (await this.#queries.typeNames(run)).map((names) => {
       const name = parseDeclaredType(names[0]!).type;
       const aliases = [...new Set(names)].filter((alias) => alias !== name);
-      return { name, aliases, mapping: valueKindOf(name) };
+      return { name, aliases, mapping: this.kindOf({ type: name, size: null }) };
     }).sort((a, b) => a.name < b.name ? -1 : 1);
     if (filter.type === undefined) return types;
 
-    const names = types.flatMap(({ name, aliases }) => [name, ...aliases]);
-    const match = this.#match(sql`lower(column1)`, filter.type.toLowerCase(), filter);
-    const values = sql.join(names.map((name) => sql`(${name})`));
-    const rows = await run(sql`SELECT column1 FROM (VALUES ${values}) AS names WHERE ${match}`);
-    const found = new Set(rows.map(({ column1 }) => column1));
-    return types.filter(({ name, aliases }) => [name, ...aliases].some((one) => found.has(one)));
+    const wanted = filter.type.toLowerCase();
+    const matches = filter.literal ? (name: string) => name === wanted : likeTest(wanted);
+    return types.filter(({ name, aliases }) =>
+      [name, ...aliases].some((one) => matches(one.toLowerCase()))
+    );
   }
 
   procedures(filter: ProcedureFilter = {}): Promise<ProcedureInfo[]> {
@@ -135,14 +163,26 @@ export class CatalogReader implements Catalog {
     );
   }
 
+  /** Not public: how a type's values appear in JavaScript. */
+  kindOf(type: Pick<DeclaredType, "type" | "size">): ValueKind {
+    return this.#queries.kindOf?.(type) ?? valueKindOf(type.type);
+  }
+
+  /** Not public: what typed tables need to know of columns, beyond `columns()`. */
+  columnDetails(filter: TableFilter): Promise<ColumnDetail[]> {
+    return this.#list("columnDetails", filter, { table: filter.table }, []);
+  }
+
   async #list<T>(
-    listing: Listing,
+    listing: Listing | "columnDetails",
     filter: CatalogFilter,
     names: Record<string, string | undefined>,
     order: string[],
   ): Promise<T[]> {
     const run = this.#runner(filter);
-    const query = this.#queries.listing(listing);
+    const query = listing === "columnDetails"
+      ? this.#queries.columnDetails
+      : this.#queries.listing(listing);
     if (query === undefined) return [];
     const field = (name: string) => sql.identifier("listing", name);
     const { catalog, schema = null } = filter;
@@ -159,23 +199,35 @@ export class CatalogReader implements Catalog {
       sql.join(["schema", ...order].map(field))
     }`);
     for (const row of rows) {
+      this.#queries.tidy?.(row);
       for (const name of FLAGS) if (name in row) row[name] = Boolean(row[name]);
       for (const name of NUMBERS) if (typeof row[name] === "bigint") row[name] = Number(row[name]);
     }
     return rows as T[];
   }
 
-  #match(name: Fragment, given: string, { literal }: { literal?: boolean }): Fragment {
+  #match(name: Fragment, given: string, { literal }: CatalogFilter): Fragment {
     if (literal) return sql`${name} = ${given}`;
     // A backslash at the very end has nothing to escape, and stands for itself.
     return this.#queries.matches(name, given.replace(/\\.|\\$/gs, (pair) => pair.padEnd(2, "\\")));
   }
 
-  #runner({ signal }: CallOptions): RunQuery {
-    return (query) => this.#query(query, signal);
+  #runner(filter: CallOptions): RunQuery {
+    checkFilter({ ...filter });
+    return (query) => this.#query(query, filter.signal);
   }
 }
 
 function withSize<T extends { type: string }>(row: T): T {
   return { ...row, ...parseDeclaredType(row.type) };
+}
+
+function likeTest(pattern: string): (name: string) => boolean {
+  const source = pattern.replace(
+    /\\(.)|%+|./gsu,
+    (part, escaped?: string) =>
+      part[0] === "%" ? ".*" : part === "_" ? "." : RegExp.escape(escaped ?? part),
+  );
+  const expression = new RegExp(`^${source}$`, "su");
+  return (name) => expression.test(name);
 }

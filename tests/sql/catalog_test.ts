@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import type { Connection } from "../../sql/mod.ts";
+import { readColumnFacts } from "../../sql/catalog/column_facts.ts";
 import {
   contractTest,
   postgresTest,
@@ -256,4 +257,37 @@ sqliteTest("what SQLite does not have is an empty list", async ({ catalog }) => 
 sqliteTest("a view whose table is gone does not hide the other tables' columns", async (db) => {
   await db.executeDirectly("CREATE TABLE t(a INTEGER); CREATE VIEW broken AS SELECT * FROM gone");
   assert.deepEqual(pick(await db.catalog.columns(), "table", "name"), [["t", "a"]]);
+});
+
+postgresTest("a column's facts see through domains, arrays and enums", async (db, { schema }) => {
+  await db.executeDirectly(`
+    CREATE TYPE mood AS ENUM ('low', 'high'); CREATE DOMAIN feeling AS mood NOT NULL DEFAULT 'low';
+    CREATE DOMAIN flag AS boolean NOT NULL; CREATE DOMAIN flags AS flag[];
+    CREATE TABLE t(
+      id bigint GENERATED ALWAYS AS IDENTITY, a feeling, b feeling[], c flags, d point
+    ) PARTITION BY RANGE (id);
+    CREATE TABLE part PARTITION OF t DEFAULT`);
+  const facts = await readColumnFacts(db.catalog, { schema, table: "t" });
+  const values = ["low", "high"];
+  assert.deepEqual(pick(facts, "kind", "values", "element", "nullable", "hasDefault", "writable"), [
+    ["integer", undefined, undefined, false, true, false],
+    ["string", values, undefined, false, true, true],
+    ["array", undefined, { type: "mood", kind: "string", values }, true, false, true],
+    [
+      "array",
+      undefined,
+      { type: "boolean", kind: "boolean", values: undefined },
+      true,
+      false,
+      true,
+    ],
+    ["string", undefined, undefined, true, false, true],
+  ]);
+  const ids = (await readColumnFacts(db.catalog, { schema })).filter(({ name }) => name === "id");
+  assert.deepEqual(pick(ids, "table", "inPartition"), [["part", true], ["t", false]]);
+});
+
+contractTest("a misspelt filter is refused, since it would match everything", async (db) => {
+  await assert.rejects(db.catalog.columns({ tabel: "t" } as never), /Did you mean "table"/);
+  await assert.rejects(db.catalog.typeInfo({ Type: "t" } as never), /Did you mean "type"/);
 });

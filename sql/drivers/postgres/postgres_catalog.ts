@@ -109,8 +109,32 @@ const LISTINGS: Record<Listing, Fragment> = {
     ) arg`,
 };
 
+/** Walks down from a column's type, through domains and into an array, to the type under them. */
+const COLUMN_DETAILS = sql`
+  SELECT ${IN_TABLE}, a.attname AS name, base.*,
+    a.attidentity = 'a' AS "alwaysNumbered", c.relispartition AS "inPartition"
+  FROM ${COLUMNS}, LATERAL (
+    WITH RECURSIVE layers(type, depth, in_array, refuses_null, has_default) AS (
+      SELECT a.atttypid, 0, false, false, false
+      UNION ALL
+      SELECT CASE t.typtype WHEN 'd' THEN t.typbasetype ELSE t.typelem END, depth + 1,
+        in_array OR t.typtype <> 'd', refuses_null OR (t.typnotnull AND NOT in_array),
+        has_default OR (t.typdefault IS NOT NULL AND NOT in_array)
+      FROM layers JOIN pg_catalog.pg_type t ON t.oid = layers.type
+      WHERE t.typtype = 'd' OR EXISTS (
+        SELECT FROM pg_catalog.pg_type element WHERE element.oid = t.typelem AND element.typarray = t.oid
+      )
+    )
+    SELECT format_type(type, NULL) || CASE WHEN in_array THEN '[]' ELSE '' END AS type,
+      (SELECT array_agg(enumlabel::text ORDER BY enumsortorder) FROM pg_catalog.pg_enum
+        WHERE enumtypid = type) AS labels,
+      refuses_null AS "typeRefusesNull", has_default AS "typeHasDefault"
+    FROM layers ORDER BY depth DESC LIMIT 1
+  ) base`;
+
 export const postgresCatalog: CatalogQueries = {
   listing: (name) => LISTINGS[name],
+  columnDetails: COLUMN_DETAILS,
   matches: (name, pattern) => sql`${name} LIKE ${pattern}`,
   isUserSchema: (name) =>
     sql`(${name} !~ '^(pg_|information_schema$)' OR
