@@ -76,7 +76,7 @@ export interface Queryable {
     options?: TransactionOptions,
   ): Promise<T>;
   /** Which database this is, for the SQL that differs. */
-  readonly dialect: "postgres" | "sqlite";
+  readonly dialect: "postgres" | "sqlite" | "mysql";
   /** The database's tables, columns, keys and more. */
   readonly catalog: Catalog;
   /** What each type of cursor can do. */

@@ -11,6 +11,8 @@ export interface Result<T = Row> {
   rows: T[];
   /** The names of the returned columns, in order. */
   columns: readonly string[];
+  /** MySQL, which has no RETURNING: the first AUTO_INCREMENT value that an INSERT generated. */
+  insertId?: number | bigint | undefined;
 }
 
 /** A parameter of a prepared statement. What the database does not tell is empty or `null`. */

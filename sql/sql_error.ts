@@ -21,6 +21,12 @@ export interface SqlErrorOptions extends ErrorOptions {
   sql?: string | undefined;
   /** Which of several parameter sets, rows or statements failed. */
   index?: number | undefined;
+  /** The constraint that was broken. */
+  constraint?: string | undefined;
+  /** The table that the failure concerns. */
+  table?: string | undefined;
+  /** The column that the failure concerns. */
+  column?: string | undefined;
 }
 
 /**
@@ -45,12 +51,18 @@ export class SqlError extends Error {
   override name = "SqlError";
   /** The portable reason. */
   readonly kind: SqlErrorKind;
-  /** PostgreSQL's SQLSTATE, such as `"23505"`, or SQLite's name, such as `"SQLITE_BUSY"`. */
+  /** The database's own code, such as PostgreSQL's `"23505"` or SQLite's `"SQLITE_BUSY"`. */
   readonly code: string;
   /** The statement that failed, if there was one. */
   readonly sql: string | undefined;
   /** From 0, the failing set of `executeMany`, row of `insertMany` or statement of a script. */
   index: number | undefined;
+  /** The name of the constraint that was broken, where the database tells it. */
+  readonly constraint: string | undefined;
+  /** The table that the failure concerns, without its schema, where the database tells it. */
+  readonly table: string | undefined;
+  /** The column that the failure concerns, where the database tells it and there is only one. */
+  readonly column: string | undefined;
 
   /** Makes an error; applications need to only to inject a fault. */
   constructor(message: string, options: SqlErrorOptions) {
@@ -59,6 +71,9 @@ export class SqlError extends Error {
     this.code = options.code;
     this.sql = options.sql;
     this.index = options.index;
+    this.constraint = options.constraint;
+    this.table = options.table;
+    this.column = options.column;
   }
 }
 
