@@ -70,7 +70,7 @@ export class MariaDbServer implements AsyncDisposable {
         "--bind-address=127.0.0.1",
         `--port=${this.port}`,
         `--socket=${folder}/socket`,
-        `--log-error=${folder}/log`,
+        `--log-error=${folder}/log.err`,
         `--init-file=${folder}/start.sql`,
         "--skip-name-resolve",
         "--max-connections=200",
@@ -86,7 +86,7 @@ export class MariaDbServer implements AsyncDisposable {
     }).spawn();
     let ended = false;
     this.#process.status.then(() => ended = true);
-    const log = () => Deno.readTextFile(`${folder}/log`).catch(() => "");
+    const log = () => Deno.readTextFile(`${folder}/log.err`).catch(() => "");
     while (!(await log()).includes("ready for connections")) {
       if (ended) throw new Error(`Cannot start mariadbd: ${await log()}`);
       await delay(20);
