@@ -1,3 +1,4 @@
+import "./runtime_version.ts";
 import { recordResource } from "./track_resources.ts";
 
 /**

@@ -1,5 +1,7 @@
 import { basename, dirname, isAbsolute, join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
+import { optionsCheck } from "../internal/check_options.ts";
+import { DrainingStream } from "../internal/draining_stream.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { logError } from "../internal/log.ts";
 import { BufferedWriter } from "./buffered_writer.ts";
@@ -19,12 +21,19 @@ export interface AtomicFile extends Writer, AsyncDisposable {
   readonly writable: WritableStream<Uint8Array | string>;
   /** Takes all of `data`, text as UTF-8, and tells how many bytes that was. */
   write(data: Uint8Array | string): Promise<number>;
-  /** Puts the content in the old file's place, durably, and closes the writer. */
+  /**
+   * Puts the content in the old file's place, durably, and closes the writer. If it throws, the old
+   * file is still there.
+   */
   commit(): Promise<void>;
   /** Discards the content, unless it has been committed. */
   close(): Promise<void>;
 }
 
+const checkOptions = optionsCheck<AtomicFileOptions>("create atomic file", {
+  mode: true,
+  bufferSize: true,
+});
 const MAX_LINKS = 40;
 /** Leaves room for the rest of a temporary name in 255 bytes, at 4 bytes a character. */
 const MAX_NAME_CHARACTERS = 48;
@@ -50,6 +59,7 @@ export async function createAtomicFile(
   path: string | URL,
   options: AtomicFileOptions = {},
 ): Promise<AtomicFile> {
+  checkOptions(options);
   const { target, old } = await findTarget(path instanceof URL ? fileURLToPath(path) : path);
   const name = [...basename(target)].slice(0, MAX_NAME_CHARACTERS).join("");
   const temporary = join(dirname(target), `.${name}.${crypto.randomUUID()}.tmp`);
@@ -57,7 +67,7 @@ export async function createAtomicFile(
   let isRenamed = false;
 
   await using opened = new AsyncDisposableStack();
-  const file = await Deno.open(temporary, { write: true, createNew: true, mode });
+  const file = await Deno.open(temporary, { write: true, createNew: true, mode: mode ?? 0o666 });
   opened.defer(() => isRenamed ? undefined : removeTemporary(temporary));
   opened.use(file);
   if (Deno.build.os !== "windows") {
@@ -75,31 +85,36 @@ export async function createAtomicFile(
   const write = (data: Uint8Array | string) =>
     lifetime.ended ? Promise.reject(lifetime.closedError("write")) : writer.write(data);
   const close = () => lifetime.endWith(() => owned.disposeAsync());
+  let stream: DrainingStream<Uint8Array | string> | undefined;
   const commit = async () => {
     lifetime.assertOpen("commit");
+    if (stream?.isPiped) {
+      throw new TypeError(`Cannot commit ${target}: a pipe still writes to it. Await its pipeTo()`);
+    }
     await lifetime.endWith(async () => {
       await using _ = owned;
+      await stream?.drained;
+      if (stream?.hasFailed) {
+        throw new TypeError(`Cannot commit ${target}: its writable has failed`);
+      }
       await writer.flush();
       await file.sync();
       await Deno.rename(temporary, target);
       isRenamed = true;
-      await syncFolder(dirname(target));
+      await syncRename(file, target);
     });
   };
-  let writable: AtomicFile["writable"] | undefined;
   return {
     get writable() {
       lifetime.assertOpen("write");
-      return writable ??= new WritableStream({
-        async write(chunk) {
-          // A stream that has failed drops the chunks after it, so what is left is only a part.
-          await using failing = new AsyncDisposableStack();
-          failing.defer(close);
-          await write(chunk);
-          failing.move();
-        },
+      // A stream that has failed drops the chunks after it, so what is left is only a part.
+      stream ??= new DrainingStream({
+        // What was queued before `commit()` is still taken after it.
+        write: (chunk) => owned.disposed ? write(chunk) : writer.write(chunk),
         abort: close,
+        onFailure: close,
       });
+      return stream.writable;
     },
     write,
     commit,
@@ -109,7 +124,9 @@ export async function createAtomicFile(
 }
 
 /** Follows links by hand, because the file at their end may not exist yet. */
-async function findTarget(path: string): Promise<{ target: string; old?: Deno.FileInfo }> {
+async function findTarget(
+  path: string,
+): Promise<{ target: string; old: Deno.FileInfo | undefined }> {
   let next = path;
   for (let links = 0; links <= MAX_LINKS; links++) {
     if (next.endsWith("/") || next.endsWith(sep)) {
@@ -145,9 +162,16 @@ async function removeTemporary(path: string): Promise<void> {
   }
 }
 
-/** A rename is durable only once its folder is. Windows cannot open a folder to sync it. */
-async function syncFolder(path: string): Promise<void> {
-  if (Deno.build.os === "windows") return;
-  using folder = await Deno.open(path);
-  await folder.sync();
+/**
+ * A rename is durable only once its folder is. Windows cannot open a folder, and nor can a user who
+ * may not list it: then the file is synced again, which on a journaling file system takes the
+ * rename along. The file is in place by now, so a failure is logged, not thrown.
+ */
+async function syncRename(file: Deno.FsFile, path: string): Promise<void> {
+  try {
+    using folder = await Deno.open(dirname(path)).catch(() => undefined);
+    await (folder ?? file).sync();
+  } catch (error) {
+    logError("io", `Cannot sync the folder of ${path}, so a power cut may undo its commit`, error);
+  }
 }

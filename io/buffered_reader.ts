@@ -1,6 +1,7 @@
 import { closeTransport } from "../internal/close_transport.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkCount, checkLimit } from "../internal/check_number.ts";
+import { optionsCheck } from "../internal/check_options.ts";
 import { checkBufferSize } from "./buffer_size.ts";
 import { checkTransport } from "./check_transport.ts";
 import { ReadLimitError } from "./errors.ts";
@@ -28,6 +29,12 @@ export interface ReadUntilOptions {
   maxLength?: number | undefined;
 }
 
+const checkOptions = optionsCheck<BufferedReaderOptions>("buffer reads", {
+  leaveOpen: true,
+  bufferSize: true,
+  signal: true,
+});
+const checkUntilOptions = optionsCheck<ReadUntilOptions>("read", { maxLength: true });
 const DEFAULT_LINE_OPTIONS: LineOptions = {};
 
 /**
@@ -52,6 +59,7 @@ export class BufferedReader implements Reader, AsyncDisposable, AsyncIterable<Ui
   /** Wraps `reader`, and owns it unless `leaveOpen` is set. */
   constructor(reader: Reader, options: BufferedReaderOptions = {}) {
     checkTransport(reader, "read");
+    checkOptions(options);
     const { bufferSize, signal, leaveOpen } = options;
     const size = bufferSize === undefined ? undefined : checkBufferSize(bufferSize);
     const source = signal ? withTimeout(reader, { signal, leaveOpen }) : reader;
@@ -128,6 +136,7 @@ export class BufferedReader implements Reader, AsyncDisposable, AsyncIterable<Ui
     delimiter: number | string | Uint8Array,
     options: ReadUntilOptions = {},
   ): Promise<Uint8Array<ArrayBuffer> | null> {
+    checkUntilOptions(options);
     const pattern = toPattern(delimiter);
     const maxLength = checkLimit(options.maxLength ?? DEFAULT_MAX_LENGTH, "set maxLength");
     const buffer = this.#buffer;

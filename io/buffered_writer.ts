@@ -1,9 +1,12 @@
 import { closeTransport } from "../internal/close_transport.ts";
+import { optionsCheck } from "../internal/check_options.ts";
+import { DrainingStream } from "../internal/draining_stream.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { writeAll } from "../internal/write_all.ts";
 import { checkAmount } from "../internal/check_number.ts";
 import { checkBufferSize } from "./buffer_size.ts";
 import { checkTransport } from "./check_transport.ts";
+import { defaultCloseTimeout, noteWrapper } from "./close_timeout.ts";
 import { OptionalWait } from "./optional_wait.ts";
 import type { WrapperOptions, Writer } from "./types.ts";
 import { Watchdog } from "./watchdog.ts";
@@ -14,12 +17,22 @@ export interface BufferedWriterOptions extends WrapperOptions {
   bufferSize?: number | undefined;
   /** What disposal does with bytes that have not been sent. The default is `"flush"`. */
   onDispose?: "flush" | "discard" | undefined;
-  /** How long that last flush waits for a transport that takes nothing. The default is 5,000 ms. */
+  /**
+   * How long that last flush waits for a transport that takes nothing. The default is 5,000 ms, and
+   * no limit for a pipe, a terminal or a file.
+   */
   closeTimeout?: number | undefined;
   /** Makes every wait for the transport throw the signal's reason. */
   signal?: AbortSignal | undefined;
 }
 
+const checkOptions = optionsCheck<BufferedWriterOptions>("buffer writes", {
+  leaveOpen: true,
+  bufferSize: true,
+  onDispose: true,
+  closeTimeout: true,
+  signal: true,
+});
 const encoder = new TextEncoder();
 /** The most bytes of UTF-8 that one UTF-16 code unit becomes. */
 const MAX_UTF8_PER_UNIT = 3;
@@ -39,7 +52,6 @@ const MAX_UTF8_PER_UNIT = 3;
 export class BufferedWriter implements Writer, AsyncDisposable {
   readonly #writer: Writer & { flush?(): unknown };
   readonly #options: BufferedWriterOptions;
-  readonly #closeTimeout: number;
   readonly #buffer: Uint8Array;
   readonly #lifetime: Lifetime;
   readonly #watchdog = new Watchdog("write");
@@ -51,18 +63,20 @@ export class BufferedWriter implements Writer, AsyncDisposable {
   #isTransportUnflushed = false;
   #hasLostBytes = false;
   #isFailureReceived = false;
-  #writable: WritableStream<Uint8Array | string> | undefined;
+  #stream: DrainingStream<Uint8Array | string> | undefined;
 
   /** Wraps `writer`, and owns it unless `leaveOpen` is set. */
   constructor(writer: Writer, options: BufferedWriterOptions = {}) {
     checkTransport(writer, "write");
-    const { onDispose = "flush", closeTimeout = 5_000, signal } = options;
+    checkOptions(options);
+    const { onDispose = "flush", closeTimeout, signal } = options;
     if (onDispose !== "flush" && onDispose !== "discard") {
       throw new TypeError(`Cannot set onDispose: "${onDispose}" is neither "flush" nor "discard"`);
     }
     this.#writer = writer;
     this.#options = { ...options };
-    this.#closeTimeout = checkAmount(closeTimeout, "it", "set closeTimeout");
+    noteWrapper(this, writer);
+    if (closeTimeout !== undefined) checkAmount(closeTimeout, "it", "set closeTimeout");
     this.#buffer = new Uint8Array(checkBufferSize(options.bufferSize));
     this.#lifetime = new Lifetime("BufferedWriter");
     if (signal?.aborted) this.#abort();
@@ -72,23 +86,24 @@ export class BufferedWriter implements Writer, AsyncDisposable {
   /** The writer as a web stream. Closing it closes the writer; aborting it discards the buffer. */
   get writable(): WritableStream<Uint8Array | string> {
     this.#lifetime.assertOpen("write");
-    return this.#writable ??= new WritableStream({
+    this.#stream ??= new DrainingStream({
       // The stream calls `abort` only after a write in progress, which may never end.
       start: ({ signal }) => signal.addEventListener("abort", () => this.#fail(signal.reason)),
-      write: async (chunk) => {
-        await using failing = new AsyncDisposableStack();
-        failing.use(this);
-        await this.write(chunk);
-        failing.move();
-      },
+      write: (chunk) => this.#write(chunk),
       close: () => this.#close("flush"),
       abort: () => this.#close("discard"),
+      onFailure: () => this.close(),
     });
+    return this.#stream.writable;
   }
 
   /** Takes a copy of all of `data`, text as UTF-8, and tells how many bytes that was. */
   write(data: Uint8Array | string): Promise<number> {
     if (this.#lifetime.ended) return Promise.reject(this.#lifetime.closedError("write"));
+    return this.#write(data);
+  }
+
+  #write(data: Uint8Array | string): Promise<number> {
     const isIdle = this.#queued === 0 && this.#failure === undefined;
     const room = this.#buffer.length - this.#length;
     if (typeof data === "string") {
@@ -115,7 +130,9 @@ export class BufferedWriter implements Writer, AsyncDisposable {
   /** Sends all that has been written, and flushes the transport too if it has a `flush()`. */
   flush(): Promise<void> {
     if (this.#lifetime.ended) return Promise.reject(this.#lifetime.closedError("flush"));
-    return this.#enqueue(() => this.#flush());
+    const flush = () => this.#enqueue(() => this.#flush());
+    const drained = this.#stream?.drained;
+    return drained ? OptionalWait.of(drained.then(flush), () => {}) : flush();
   }
 
   /**
@@ -138,11 +155,14 @@ export class BufferedWriter implements Writer, AsyncDisposable {
       closing.defer(() => this.#options.signal?.removeEventListener("abort", this.#abort));
       closing.defer(() => this.#fail(this.#lifetime.closedError("write")));
       if (unsent === "discard") return;
-      const hasUnsent = this.#length > 0 || this.#queued > 0 || this.#hasLostBytes;
+      const drained = this.#stream?.drained;
+      const hasUnsent = drained !== undefined || this.#length > 0 || this.#queued > 0 ||
+        this.#hasLostBytes;
       const owesFlush = this.#isTransportUnflushed && this.#failure === undefined;
       if (!(hasUnsent || owesFlush) || this.#isFailureReceived) return;
       this.#watchdog.restart();
-      this.#watchdog.setTimeout(this.#closeTimeout);
+      this.#watchdog.setTimeout(this.#options.closeTimeout ?? defaultCloseTimeout(this.#writer));
+      await drained;
       await this.#enqueue(() => this.#flush());
     });
   }

@@ -1,4 +1,5 @@
 import { abortable } from "../internal/abortable.ts";
+import { optionsCheck } from "../internal/check_options.ts";
 import { delay } from "../internal/delay.ts";
 import { writeAll } from "../internal/write_all.ts";
 import { checkBufferSize } from "./buffer_size.ts";
@@ -13,6 +14,12 @@ export interface CopyOptions {
   /** Stops the copy with the signal's reason. The chunk in flight may be lost. */
   signal?: AbortSignal | undefined;
 }
+
+const checkOptions = optionsCheck<CopyOptions>("copy", {
+  onProgress: true,
+  bufferSize: true,
+  signal: true,
+});
 
 /**
  * Writes all that `reader` gives to `writer`, and tells how many bytes that was. It closes neither.
@@ -30,6 +37,7 @@ export async function copy(
   writer: Writer,
   options: CopyOptions = {},
 ): Promise<number> {
+  checkOptions(options);
   const { onProgress, signal } = options;
   const buffer = new Uint8Array(checkBufferSize(options.bufferSize));
   for (let total = 0;;) {

@@ -1,16 +1,37 @@
-import { Lifetime } from "../internal/lifetime.ts";
-import { settleRelease } from "../internal/release.ts";
-import type { Reader, WrapperOptions } from "./types.ts";
+// Makes a transport of a web stream.
+import { optionsCheck } from "../internal/check_options.ts";
+import { readerOf, type StreamReader } from "./stream_reader.ts";
+import { type StreamWriter, type StreamWriterOptions, writerOf } from "./stream_writer.ts";
+import type { WrapperOptions } from "./types.ts";
 
-/** A web stream, as a {@linkcode Reader}. */
-export interface StreamReader extends Reader, AsyncDisposable {
-  /** Cancels the stream or, if the reader was made with `leaveOpen`, only unlocks it. */
-  close(): Promise<void>;
-}
+const checkOptions = optionsCheck<StreamWriterOptions>("wrap stream", {
+  leaveOpen: true,
+  closeTimeout: true,
+});
 
 /**
- * Makes a {@linkcode Reader} of a web stream, such as the body of a request. `null`, the body of a
- * request that has none, is empty input.
+ * Makes a {@linkcode Writer} of a `WritableStream`, such as a child's input.
+ *
+ * @example
+ * ```ts
+ * import { BufferedWriter, fromStream } from "@scopekit/core/io";
+ *
+ * const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();
+ * const text = new Response(readable).text();
+ * {
+ *   await using output = new BufferedWriter(fromStream(writable));
+ *   await output.write("hello");
+ * }
+ * console.log(await text); // hello
+ * ```
+ */
+export function fromStream(
+  writable: WritableStream<Uint8Array<ArrayBuffer>>,
+  options?: StreamWriterOptions,
+): StreamWriter;
+/**
+ * Makes a {@linkcode Reader} of a `ReadableStream`, such as the body of a request. `null`, the body
+ * of a request that has none, is empty input.
  *
  * @example
  * ```ts
@@ -22,49 +43,12 @@ export interface StreamReader extends Reader, AsyncDisposable {
  */
 export function fromStream(
   readable: ReadableStream<Uint8Array> | null,
-  options: WrapperOptions = {},
-): StreamReader {
-  const source = (readable ?? ReadableStream.from<Uint8Array>([])).getReader();
-  const lifetime = new Lifetime("StreamReader");
-  let rest: Uint8Array = new Uint8Array();
-  let pulling: Promise<boolean> | undefined;
-
-  async function pull(): Promise<boolean> {
-    try {
-      const { done, value } = await source.read();
-      if (done) return false;
-      if (!(value instanceof Uint8Array)) {
-        throw new TypeError("Cannot read: the stream gave a chunk that is not a Uint8Array");
-      }
-      rest = value;
-      return true;
-    } finally {
-      pulling = undefined;
-      lifetime.assertOpen("read");
-    }
-  }
-
-  async function read(p: Uint8Array): Promise<number | null> {
-    lifetime.assertOpen("read");
-    if (p.length === 0) return 0;
-    while (rest.length === 0) if (!await (pulling ??= pull())) return null;
-    const size = Math.min(p.length, rest.length);
-    p.set(rest.subarray(0, size));
-    rest = rest.subarray(size);
-    return size;
-  }
-
-  const close = () =>
-    lifetime.endWith(async () => {
-      if (!options.leaveOpen) {
-        // Cancelling a stream that has failed only repeats its error.
-        const failed = source.closed.then(() => undefined, (error) => ({ error }));
-        const cancelled = source.cancel().catch(async (error) => {
-          if (await failed === undefined) throw error;
-        });
-        await settleRelease(cancelled, { module: "io", message: "Cannot cancel stream" });
-      }
-      source.releaseLock();
-    });
-  return { read, close, [Symbol.asyncDispose]: close };
+  options?: WrapperOptions,
+): StreamReader;
+export function fromStream(
+  stream: WritableStream<Uint8Array<ArrayBuffer>> | ReadableStream<Uint8Array> | null,
+  options: StreamWriterOptions = {},
+): StreamWriter | StreamReader {
+  checkOptions(options);
+  return stream instanceof WritableStream ? writerOf(stream, options) : readerOf(stream, options);
 }

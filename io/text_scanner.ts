@@ -1,5 +1,7 @@
+import { findByteOrderMark } from "../internal/charsets.ts";
+import { optionsCheck } from "../internal/check_options.ts";
 import { checkLimit } from "../internal/check_number.ts";
-import { type Encoding, findByteOrderMark, getEncoding } from "./encoding.ts";
+import { type Encoding, getEncoding } from "./encoding.ts";
 import { ReadLimitError } from "./errors.ts";
 import { CR, LF, type ReadBuffer } from "./read_buffer.ts";
 
@@ -22,6 +24,11 @@ export interface LineOptions extends TextOptions {
 
 export const DEFAULT_MAX_LENGTH = 16 * 1024 * 1024;
 
+const checkOptions = optionsCheck<LineOptions>("read text", {
+  encoding: true,
+  lossy: true,
+  maxLength: true,
+}, { charset: { use: "encoding" } });
 const LINE_ENDING = /\r\n?|\n/;
 /** Latin text in UTF-16 is valid UTF-8 too, with a NUL beside each character. */
 // deno-lint-ignore no-control-regex
@@ -81,6 +88,7 @@ export class TextScanner {
 
   /** Reads one line, and may decode those after it for {@linkcode takeDecodedLine}. */
   async readLine(options: LineOptions): Promise<string | null> {
+    checkOptions(options);
     const maxLength = checkLimit(options.maxLength ?? DEFAULT_MAX_LENGTH, "set maxLength");
     if (!this.#isPrepared(options) && !await this.#prepare(options)) return null;
     const buffer = this.#buffer;
@@ -110,6 +118,7 @@ export class TextScanner {
 
   /** Reads to the end of the input. */
   async readText(options: TextOptions): Promise<string> {
+    checkOptions(options);
     if (!this.#isPrepared(options) && !await this.#prepare(options)) return "";
     while (await this.#buffer.fill());
     this.settle();

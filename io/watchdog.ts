@@ -1,7 +1,5 @@
+import { MAX_DELAY } from "../internal/check_number.ts";
 import { TimeoutError } from "./errors.ts";
-
-/** `setTimeout` fires at once when given more than this. */
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 interface Wait {
   since: number;
@@ -68,7 +66,9 @@ export class Watchdog {
   }
 
   #forget(wait: Wait): void {
-    if (this.#waits.delete(wait) && this.#waits.size === 0) this.#timer?.unref();
+    if (this.#waits.delete(wait) && this.#waits.size === 0 && this.#timer) {
+      Deno.unrefTimer(this.#timer);
+    }
   }
 
   /**
@@ -79,9 +79,9 @@ export class Watchdog {
     const [oldest] = this.#waits;
     if (oldest === undefined) return;
     const due = Math.min(oldest.since + this.#timeout, this.#deadline);
-    if (due >= this.#timerDue) return void this.#timer?.ref();
+    if (due >= this.#timerDue) return void (this.#timer && Deno.refTimer(this.#timer));
     this.#disarm();
-    const duration = Math.min(Math.ceil(due - performance.now()), LONGEST_TIMER);
+    const duration = Math.min(Math.ceil(due - performance.now()), MAX_DELAY);
     this.#timer = setTimeout(() => this.#expire(), Math.max(duration, 0));
     this.#timerDue = due;
   }

@@ -1,5 +1,6 @@
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkLimit } from "../internal/check_number.ts";
+import { optionsCheck } from "../internal/check_options.ts";
 import { checkTransport } from "./check_transport.ts";
 import { ReadLimitError } from "./errors.ts";
 import type { Reader, WrapperOptions } from "./types.ts";
@@ -17,6 +18,8 @@ export interface ReadLimitControls {
 
 /** The transport `T` under a read limit. */
 export type LimitedTransport<T = Reader> = Wrapped<T> & ReadLimitControls;
+
+const checkOptions = optionsCheck<WrapperOptions>("set read limit", { leaveOpen: true });
 
 /**
  * Bounds how much can be read from a transport. Input of exactly `bytes` bytes ends normally. The
@@ -37,6 +40,7 @@ export function withReadLimit<T extends Reader>(
   options: WrapperOptions = {},
 ): LimitedTransport<T> {
   checkTransport(transport, "read");
+  checkOptions(options);
   let limit = checkLimit(bytes, "set read limit");
   let remaining = limit;
   /** Bytes past the limit. Only by reading one can the end of the input be told from an excess. */

@@ -1,5 +1,6 @@
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkAmount } from "../internal/check_number.ts";
+import { optionsCheck } from "../internal/check_options.ts";
 import { checkTransport } from "./check_transport.ts";
 import { TimeoutError } from "./errors.ts";
 import type { Reader, Transport, WrapperOptions, Writer } from "./types.ts";
@@ -37,6 +38,21 @@ export interface TimeoutControls {
 /** The transport `T` under timeouts. */
 export type TimedTransport<T = Reader & Writer> = Wrapped<T> & TimeoutControls;
 
+const checkOptions = optionsCheck<TimeoutOptions>("set timeouts", {
+  read: true,
+  write: true,
+  deadline: true,
+  signal: true,
+  leaveOpen: true,
+}, {
+  readTimeout: { use: "read" },
+  writeTimeout: { use: "write" },
+  timeout: {
+    use: "deadline",
+    matters: (value, { read, write }) =>
+      Boolean(value) && read === undefined && write === undefined,
+  },
+});
 /** The most that one read asks for, and so the most memory that the wrapper holds. */
 const LARGEST_READ = 1 << 20;
 
@@ -59,6 +75,10 @@ export function withTimeout<T extends Transport>(
   options: TimeoutOptions = {},
 ): TimedTransport<T> {
   checkTransport(transport, "read", "write");
+  checkOptions(options);
+  if (typeof options === "number") {
+    throw new TypeError(`Cannot set timeouts: expected options, such as { read: ${options} }`);
+  }
   const { read = Infinity, write = Infinity, deadline = Infinity, signal, leaveOpen } = options;
   const reads = new Watchdog("read");
   const writes = new Watchdog("write");

@@ -1,5 +1,6 @@
 import { closeTransport } from "../internal/close_transport.ts";
 import type { Lifetime } from "../internal/lifetime.ts";
+import { noteWrapper } from "./close_timeout.ts";
 import type { Transport, WrapperOptions } from "./types.ts";
 
 /** The members of a transport that a wrapper has too, if the transport has them. */
@@ -71,6 +72,7 @@ export function wrap<T extends Transport, Own extends object>(
       throw lifetime.closedError(action);
     };
   }
+  noteWrapper(own, transport);
   const close = () =>
     lifetime.endWith(async () => {
       onClose?.();

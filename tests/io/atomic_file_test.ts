@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { pathToFileURL } from "node:url";
 import { createAtomicFile } from "../../io/mod.ts";
-import { ROOT, run, runDeno } from "../support/run.ts";
+import { hasProgram, ROOT, run, runDeno } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
 function withOldFile() {
@@ -147,4 +147,87 @@ Deno.test("a path that ends in a slash is not taken for a file", async () => {
   for (const name of ["file/", "new/"]) {
     await assert.rejects(createAtomicFile(`${folder.path}/${name}`), /it names a folder/);
   }
+});
+
+Deno.test("commit() takes along the chunks that writable has queued", async () => {
+  for (const bufferSize of [1, 100]) {
+    using folder = withOldFile();
+    await using file = await createAtomicFile(folder.file, { bufferSize });
+    const writer = file.writable.getWriter();
+    for (const chunk of ["one ", "two ", "three"]) writer.write(chunk);
+    await file.commit();
+    assert.equal(folder.read(), "one two three");
+    await assert.rejects(writer.write("late"), /AtomicFile is closed/);
+  }
+});
+
+Deno.test("commit() throws if a queued chunk fails, or the stream was aborted", async () => {
+  for (const fault of ["chunk", "abort"]) {
+    using folder = withOldFile();
+    await using file = await createAtomicFile(folder.file);
+    const writer = file.writable.getWriter();
+    const calls = Promise.allSettled([
+      writer.write("part"),
+      fault === "chunk" ? writer.write(5 as never) : writer.abort(),
+    ]);
+    await assert.rejects(file.commit(), /its writable has failed/);
+    await calls;
+    assert.deepEqual([folder.read(), folder.names()], ["old", ["file"]]);
+  }
+});
+
+Deno.test("commit() is refused while a pipe is under way, and works after it", async () => {
+  using folder = withOldFile();
+  await using file = await createAtomicFile(folder.file);
+  const piping = ReadableStream.from(["n", "e", "w"]).pipeTo(file.writable);
+  await assert.rejects(file.commit(), /Await its pipeTo/);
+  await piping;
+  await file.commit();
+  assert.equal(folder.read(), "new");
+});
+
+/** Commits "new" under strace, and gives the syncs and renames that it made. */
+async function traceCommit(file: string, straceOptions: string[] = []) {
+  using folder = tempDir();
+  const script = `import { createAtomicFile } from "${pathToFileURL(ROOT)}io/mod.ts";
+    await using file = await createAtomicFile(Deno.args[0]);
+    await file.write("new");
+    await file.commit();`;
+  const watched = ["-P", file.replace(/\/[^/]*$/, "")];
+  const { code, stderr } = await run("strace", [
+    ...["-f", "-y", "-o", `${folder.path}/trace`, "-e", "trace=/^(f(data)?sync|rename|openat)"],
+    ...straceOptions.flatMap((option) => option === "in folder" ? watched : ["-e", option]),
+    ...[Deno.execPath(), "eval", "--no-config", script, file],
+  ]);
+  const calls = Deno.readTextFileSync(`${folder.path}/trace`).split("\n").flatMap((line) => {
+    if (/ rename.*\.tmp"/.test(line)) return ["rename"];
+    const path = /sync\(\d+<([^>]+)>/.exec(line)?.[1];
+    if (path === undefined || !path.startsWith(watched[1]!)) return [];
+    return [path === watched[1] ? "sync folder" : "sync file"];
+  });
+  return { code, stderr, calls };
+}
+
+Deno.test({
+  name: "commit() syncs the file and then its folder, and throws only while the old file stands",
+  ignore: !hasProgram("strace"),
+  async fn() {
+    const outcome = async (...straceOptions: string[]) => {
+      using folder = withOldFile();
+      const traced = await traceCommit(Deno.realPathSync(folder.file), straceOptions);
+      assert.deepEqual(folder.names(), ["file"]);
+      return { ...traced, content: folder.read() };
+    };
+    const [plain, badFile, badFolder, unlistable] = await Promise.all([
+      outcome(),
+      outcome("inject=fsync,fdatasync:error=EIO"),
+      outcome("in folder", "inject=fsync,fdatasync:error=EIO"),
+      outcome("in folder", "inject=openat:error=EACCES"),
+    ]);
+    assert.deepEqual(plain.calls, ["sync file", "rename", "sync folder"]);
+    assert.deepEqual([badFile.code, badFile.content, badFile.calls], [1, "old", ["sync file"]]);
+    assert.deepEqual([badFolder.code, badFolder.content], [0, "new"]);
+    assert.match(badFolder.stderr, /Cannot sync the folder/);
+    assert.deepEqual(unlistable, { code: 0, stderr: "", calls: [], content: "new" });
+  },
 });

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { delay } from "../../internal/delay.ts";
 import { buffered, BufferedWriter, TimeoutError } from "../../io/mod.ts";
+import { run } from "../support/run.ts";
 import { socketPair } from "../support/socket_pair.ts";
 import { decode, encode, Sink, STALLED } from "./support.ts";
 
@@ -147,4 +148,37 @@ Deno.test("disposal flushes the transport after a write that went past the buffe
     await outer.write("large");
   }
   assert.equal(decode(sink.bytes), "large");
+});
+
+Deno.test("flush() and disposal take along the chunks that writable has queued", async () => {
+  const sink = new Sink();
+  const output = new BufferedWriter(sink, { bufferSize: 2 });
+  const writer = output.writable.getWriter();
+  for (const chunk of ["one ", "two "]) writer.write(chunk);
+  await output.flush();
+  assert.equal(decode(sink.bytes), "one two ");
+  for (const chunk of ["three ", "4"]) writer.write(chunk);
+  await output.close();
+  assert.equal(decode(sink.bytes), "one two three 4");
+});
+
+Deno.test("disposal waits for a slow pipe past the time that a peer gets", async () => {
+  const transports = [
+    "Deno.stdout",
+    "withTimeout(Deno.stdout)",
+    "fromStream(Deno.stdout.writable)",
+    `fromStream(new Deno.Command("cat", { stdin: "piped" }).spawn().stdin)`,
+  ];
+  await Promise.all(transports.map(async (transport) => {
+    // The script's clock runs a hundred times as fast, so that half a second is long enough.
+    const script = `import { BufferedWriter, fromStream, withTimeout } from "./io/mod.ts";
+      const [now, wait] = [performance.now.bind(performance), setTimeout];
+      performance.now = () => now() * 100;
+      globalThis.setTimeout = (call, duration) => wait(call, duration / 100);
+      await using output = new BufferedWriter(${transport});
+      for (let line = 0; line < 10_000; line++) output.write("x".repeat(40) + "\\n");`;
+    const pipeline = '"$0" eval "$1" | (read first; sleep 0.5; wc -l)';
+    const { stdout, stderr } = await run("sh", ["-c", pipeline, Deno.execPath(), script]);
+    assert.deepEqual([stdout.trim(), stderr], ["9999", ""], transport);
+  }));
 });

@@ -37,6 +37,7 @@ export const scopeCases: ScopeCase[] = [
   overSocket("BufferedReader", (socket) => new io.BufferedReader(socket), (it) => it.readLine()),
   overSocket("BufferedWriter", (socket) => new io.BufferedWriter(socket), (it) => it.write("a")),
   overSocket("StreamReader", (socket) => io.fromStream(socket.readable), (it) => it.read(byte())),
+  overSocket("StreamWriter", (socket) => io.fromStream(socket.writable), (it) => it.write(byte())),
   {
     ...overSocket("BufferedReader", io.buffered, (it) => it.reader.readLine()),
     variant: "buffered()",

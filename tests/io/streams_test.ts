@@ -70,3 +70,52 @@ Deno.test("a web stream or a promise in a transport's place is refused with advi
     assert.throws(() => wrap(Promise.resolve(STALLED) as never), /await the promise/);
   }
 });
+
+Deno.test("a child's input takes writes, and ends with the scope", async () => {
+  const child = new Deno.Command("cat", { stdin: "piped", stdout: "piped" }).spawn();
+  {
+    await using input = fromStream(child.stdin);
+    const reused = encode("a");
+    input.write(reused);
+    reused[0]!++;
+    input.write(reused);
+  }
+  assert.equal(decode((await child.output()).stdout), "ab");
+});
+
+Deno.test("a stream's writer unlocks it under leaveOpen, and reports lost bytes once", async () => {
+  const kept = new WritableStream<Uint8Array>();
+  await fromStream(kept, { leaveOpen: true }).close();
+  await kept.getWriter().write(encode("still open"));
+
+  const full = new Error("full");
+  const failing = () => fromStream(new WritableStream({ write: () => Promise.reject(full) }));
+  const [awaited, forgotten] = [failing(), failing()];
+  await assert.rejects(awaited.write(encode("a")), full);
+  await awaited.close();
+  forgotten.write(encode("a"));
+  await assert.rejects(forgotten.close(), full);
+
+  const stalled = fromStream(new TransformStream().writable, { closeTimeout: 10 });
+  stalled.write(encode("a"));
+  await assert.rejects(stalled.close(), { name: "TimeoutError" });
+});
+
+Deno.test("each call refuses a misspelt option", async () => {
+  const slip = (key: string) => ({ [key]: 1 });
+  const input = () => new BufferedReader(chunked(""));
+  const calls: Record<string, () => unknown> = {
+    leaveOpen: () => withReadLimit(STALLED, 1, slip("leaveopen")),
+    deadline: () => withTimeout(STALLED, slip("timeout")),
+    read: () => withTimeout(STALLED, slip("readTimeout")),
+    bufferSize: () => new BufferedReader(STALLED, slip("buffersize")),
+    onDispose: () => buffered(STALLED, slip("ondispose")),
+    closeTimeout: () => fromStream(new WritableStream(), slip("closeTimout")),
+    signal: () => copy(STALLED, STALLED, slip("singal")),
+    maxLength: () => input().readLine(slip("maxLenght")),
+    encoding: () => input().text(slip("charset")),
+  };
+  for (const [meant, call] of Object.entries(calls)) {
+    await assert.rejects(async () => await call(), new RegExp(`TypeError: .*"${meant}"\\??$`));
+  }
+});
