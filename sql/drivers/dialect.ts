@@ -40,10 +40,8 @@ export interface Dialect {
   storedValue(column: Fragment): Fragment;
   /** Terms for ORDER BY, by which NULL is greater than every value. */
   orderWithNullsHigh(expression: Fragment, direction: "ASC" | "DESC"): Fragment;
-  /** A query with a row for each of one or more values, in a column called `value`. */
-  selectValues(values: readonly unknown[]): Fragment;
-  /** The statement that updates a table's statistics. */
-  analyze(table: Fragment): Fragment;
+  /** What stands for `IN ()` or `NOT IN ()`. */
+  inNothing(negated: boolean): string;
   /** Whether an integer column of this type may hold more than a `number` does exactly. */
   isWideInteger(type: string): boolean;
   /** How to compare a type's columns, if the database keeps one value in several spellings. */
@@ -71,11 +69,7 @@ export const COMMON_DIALECT: Omit<
   storedValue: (column) => sql`CAST(${column} AS text)`,
   orderWithNullsHigh: (expression, direction) =>
     direction === "ASC" ? sql`${expression} ASC NULLS LAST` : sql`${expression} DESC NULLS FIRST`,
-  selectValues(values) {
-    const rows = sql.join(values.map((value) => sql`(${value})`));
-    return sql`SELECT column1 AS value FROM (VALUES ${rows}) AS listed`;
-  },
-  analyze: (table) => sql`ANALYZE ${table}`,
+  inNothing: (negated) => negated ? "<> ALL ('{}')" : "= ANY ('{}')",
   isWideInteger: (type) => type === "bigint",
   spellingsOf: () => undefined,
 };

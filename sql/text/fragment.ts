@@ -35,7 +35,9 @@ export class SqlFragment implements Fragment {
  * Says that the name or the string after it is quoted as the standard has it. A database's parser
  * quotes it again in that database's way. It is a comment, so the text is good SQL as it stands.
  */
-export const PORTABLE_MARK = "/*scopekit*/";
+const PORTABLE_MARK = "/*scopekit*/";
+/** Matches a marked name, which it captures with its quotes, or the marked backslash. */
+export const PORTABLE = new RegExp(`${RegExp.escape(PORTABLE_MARK)}(?:((?:"[^"]*")+)|'\\\\')`);
 
 /** Ends a LIKE. SQLite has no escape character unless it is given one. */
 export const LIKE_ESCAPE: Fragment = new SqlFragment(`ESCAPE ${PORTABLE_MARK}'\\'`);

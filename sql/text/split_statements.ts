@@ -9,7 +9,8 @@ export interface SplitStatement {
   readonly tokens: readonly Token[];
   /** Where it starts, from 1. */
   readonly line: number;
-  readonly copiesFromClient: boolean;
+  /** Whether it is a COPY from the client, or to it. */
+  readonly copyDirection: "from" | "to" | undefined;
   readonly copyData: string | undefined;
 }
 
@@ -40,9 +41,14 @@ export class StatementSplitter {
     const tokens = this.#readTokens();
     if (tokens.length === 0) return undefined;
     const line = this.#lineAt(tokens[0]!.start);
-    const copiesFromClient = this.#copiesFromClient(tokens);
-    const copyData = copiesFromClient && this.#isScript ? this.#readCopyData(line) : undefined;
-    return { tokens, line, copiesFromClient, copyData };
+    const copyDirection = this.#copyDirection(tokens);
+    const hasData = copyDirection === "from" && this.#isScript;
+    return {
+      tokens,
+      line,
+      copyDirection,
+      copyData: hasData ? this.#readCopyData(line) : undefined,
+    };
   }
 
   #readTokens(): Token[] {
@@ -88,16 +94,17 @@ export class StatementSplitter {
     return true;
   }
 
-  #copiesFromClient(tokens: readonly Token[]): boolean {
-    if (!this.#syntax.backslashCommands || this.#wordOf(tokens[0]!) !== "copy") return false;
+  #copyDirection(tokens: readonly Token[]): SplitStatement["copyDirection"] {
+    if (!this.#syntax.backslashCommands || this.#wordOf(tokens[0]!) !== "copy") return undefined;
     let depth = 0;
     const words = tokens.map((token) => this.#wordOf(token));
-    const from = words.findIndex((word) => {
+    const at = words.findIndex((word) => {
       depth += word === "(" ? 1 : word === ")" ? -1 : 0;
-      return depth === 0 && word === "from";
+      return depth === 0 && (word === "from" || word === "to");
     });
     // PostgreSQL takes either name for the client.
-    return from > 0 && ["stdin", "stdout"].includes(words[from + 1] ?? "");
+    const isClient = words[at + 1] === "stdin" || words[at + 1] === "stdout";
+    return isClient ? words[at] as "from" | "to" : undefined;
   }
 
   #readCopyData(line: number): string {

@@ -1,5 +1,5 @@
 // Makes statements for a driver out of the text that a caller gave.
-import { type Fragment, PORTABLE_MARK, portableText, SqlFragment } from "./fragment.ts";
+import { type Fragment, PORTABLE, portableText, SqlFragment } from "./fragment.ts";
 import { type SplitStatement, StatementSplitter, wordOf } from "./split_statements.ts";
 import type { Syntax } from "./syntaxes.ts";
 import { refusal, type Token } from "./tokenize.ts";
@@ -13,8 +13,7 @@ export interface ParsedStatement {
   /** The parts of `text` around its placeholders. */
   readonly pieces: readonly string[];
   readonly parameterCount: number;
-  /** The parameters, from 0, that are each the whole of an `IN (…)` list. */
-  readonly lists: readonly number[];
+  readonly lists: readonly ListPlace[];
   /** Its first word, in lower case. */
   readonly keyword: string;
   /** Its first eight tokens, in lower case. A string or a quoted name is only `'`. */
@@ -23,8 +22,20 @@ export interface ParsedStatement {
   readonly control: "begin" | "commit" | "rollback" | "rollbackTo" | undefined;
   /** Whether it is `COPY … FROM STDIN`. */
   readonly copiesFromClient: boolean;
-  /** The lines that follow such a COPY in a script, up to the `\.` that ends them. */
+  /** Whether it is `COPY … TO STDOUT`. */
+  readonly copiesToClient: boolean;
+  /** The lines that follow a COPY from the client in a script, up to the `\.` that ends them. */
   readonly copyData: string | undefined;
+}
+
+/** An `IN (?)`, whose one parameter may be a whole list. */
+export interface ListPlace {
+  /** From 0. */
+  readonly parameter: number;
+  readonly negated: boolean;
+  /** The offsets in `source` of its NOT or IN, and of what follows its parenthesis. */
+  readonly start: number;
+  readonly end: number;
 }
 
 export interface ScriptStatement extends ParsedStatement {
@@ -38,7 +49,7 @@ export interface ScriptStatement extends ParsedStatement {
 const CACHED_STATEMENTS = 1_000;
 const LONGEST_CACHED = 10_000;
 const LEADING_WORDS = 8;
-const PORTABLE = new RegExp(`${RegExp.escape(PORTABLE_MARK)}(?:(?:"[^"]*")+|'\\\\')`, "g");
+const MARKED = new RegExp(PORTABLE, "g");
 
 /** Finds the statements and the placeholders in SQL text, and quotes what fragments have marked. */
 export class StatementParser {
@@ -93,11 +104,13 @@ export class StatementParser {
   }
 
   #respell(text: string): string {
-    return text.replace(PORTABLE, (marked) => {
-      if (marked.endsWith("'")) return this.#syntax.backslash;
-      const name = marked.slice(PORTABLE_MARK.length + 1, -1).replaceAll('""', '"');
-      return this.#syntax.quoteName(name);
-    });
+    return text.replace(
+      MARKED,
+      (_, quoted?: string) =>
+        quoted === undefined
+          ? this.#syntax.backslash
+          : this.#syntax.quoteName(quoted.slice(1, -1).replaceAll('""', '"')),
+    );
   }
 
   #followBackslashMode(): void {
@@ -116,6 +129,10 @@ export class StatementParser {
       throw refusal("the text holds more than one statement; executeDirectly() runs a script");
     }
     const statement = this.#literalStatement(text, split);
+    // The offsets of lists must hold for the text as it is once its names are quoted.
+    if (split.tokens.some(({ kind }) => kind === "portable")) {
+      return this.#parseOne(statement.source);
+    }
     return { ...statement, ...this.#findPlaceholders(text, split.tokens, statement.keyword) };
   }
 
@@ -123,11 +140,12 @@ export class StatementParser {
     const { numberedArguments, questionMarkOperator, placeholder } = this.#syntax;
     const wordAt = (index: number) => tokens[index] && wordOf(source, tokens[index]);
     const pieces = [""];
-    const lists: number[] = [];
+    const lists: ListPlace[] = [];
     const append = (text: string) => pieces[pieces.length - 1] += text;
-    let copied = tokens[0]!.start;
+    const offset = tokens[0]!.start;
+    let copied = offset;
     for (const [index, token] of tokens.entries()) {
-      if (token.kind !== "portable" && !isPlaceholderLike(token)) continue;
+      if (!isPlaceholderLike(token)) continue;
       const written = source.slice(token.start, token.end);
       if (written[0] === "$" && keyword === "create" && numberedArguments) continue;
       if (token.kind === "native") throw refusal(`write ? in place of ${written}`);
@@ -136,11 +154,13 @@ export class StatementParser {
       }
       append(source.slice(copied, token.start));
       copied = token.end;
-      if (token.kind === "portable") append(this.#respell(written));
-      else if (token.kind === "questionMark") append("?");
+      if (token.kind === "questionMark") append("?");
       else {
         if (wordAt(index + 1) === ")" && wordAt(index - 1) === "(" && wordAt(index - 2) === "in") {
-          lists.push(pieces.length - 1);
+          const negated = wordAt(index - 3) === "not";
+          const start = tokens[index - (negated ? 3 : 2)]!.start - offset;
+          const end = tokens[index + 1]!.end - offset;
+          lists.push({ parameter: pieces.length - 1, negated, start, end });
         }
         append(gapFor(source[token.start - 1]));
         pieces.push(gapFor(source[token.end]));
@@ -152,7 +172,7 @@ export class StatementParser {
   }
 
   #literalStatement(script: string, split: SplitStatement): ParsedStatement {
-    const { tokens, copiesFromClient, copyData } = split;
+    const { tokens, copyDirection, copyData } = split;
     const words: string[] = [];
     let text = "";
     let copied = tokens[0]!.start;
@@ -172,7 +192,8 @@ export class StatementParser {
       keyword: words.find((word) => word !== "(") ?? "",
       words,
       control: controlOf(words),
-      copiesFromClient,
+      copiesFromClient: copyDirection === "from",
+      copiesToClient: copyDirection === "to",
       copyData,
     };
   }

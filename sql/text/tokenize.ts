@@ -1,5 +1,5 @@
 // Cuts SQL text into tokens, as far as finding its statements and placeholders needs.
-import { PORTABLE_MARK } from "./fragment.ts";
+import { PORTABLE } from "./fragment.ts";
 
 /** What a database's lexer has besides the standard's strings, names and comments. */
 export interface Lexicon {
@@ -44,6 +44,7 @@ const WORD = /[\w\x80-\uFFFF][\w$\x80-\uFFFF]*/y;
 const DOLLAR_TAG = /\$(?:[A-Za-z_\x80-\uFFFF][\w\x80-\uFFFF]*)?\$/y;
 const NUMBERED = /[$?]\d+/y;
 const NAMED = /[:@$][\w\x80-\uFFFF]+/y;
+const MARKED = new RegExp(PORTABLE, "y");
 const COMMENT_EDGE = /\/\*|\*\//g;
 /** No server has version 999999: mariadb-dump hides a command for its own client behind it. */
 const EXECUTABLE_COMMENT = /\/\*M?!(?!999999)\d*/y;
@@ -96,10 +97,8 @@ export class Lexer {
       return { kind: "edge", start, end: start + 2 };
     }
     if (text[start] !== "/") return undefined;
-    const open = start + PORTABLE_MARK.length;
-    if (text.startsWith(PORTABLE_MARK, start) && (text[open] === '"' || text[open] === "'")) {
-      return { kind: "portable", start, end: this.#closingQuote(open, false) };
-    }
+    const marked = this.#matchEnd(MARKED, start);
+    if (marked !== undefined) return { kind: "portable", start, end: marked };
     const end = this.#lexicon.executableComments && this.#matchEnd(EXECUTABLE_COMMENT, start);
     if (!end) return undefined;
     this.#inExecutableComment = true;

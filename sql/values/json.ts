@@ -25,6 +25,13 @@ export function stringifyJson(value: unknown): string {
   }
 }
 
+/** The string that an object's `toJSON` gives, if it gives one: the object stands for that text. */
+export function jsonString(value: object): string | undefined {
+  if (!("toJSON" in value) || typeof value.toJSON !== "function") return undefined;
+  const json = value.toJSON("");
+  return typeof json === "string" ? json : undefined;
+}
+
 const keepIntegersExact: Reviver = (_key, value, { source = "" } = {}) =>
   typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(source)
     ? BigInt(source)

@@ -18,6 +18,7 @@ const dialect: Dialect = {
   catalog: sqliteCatalog,
   supportsDefaultInValues: false,
   currentSchema: sql`'main'`,
+  inNothing: (negated) => negated ? "NOT IN ()" : "IN ()",
   isWideInteger: () => true,
   // An expression has no declared type, and so no mapping.
   storedValue: (column) => sql`+${column}`,

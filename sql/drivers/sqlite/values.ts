@@ -2,7 +2,7 @@
 import { parseDeclaredType, valueKindOf } from "../../values/declared_type.ts";
 import type { ValueEncoder } from "../../values/encode_params.ts";
 import { narrowInteger } from "../../values/integer.ts";
-import { jsonOrText, stringifyJson } from "../../values/json.ts";
+import { jsonOrText, jsonString, stringifyJson } from "../../values/json.ts";
 import {
   formatTime,
   isTimeValue,
@@ -29,8 +29,11 @@ export const encodeForSqlite: ValueEncoder = (value) => {
     default:
       // Any other object, in first place, would be taken for named parameters.
       if (value instanceof Uint8Array) return new Uint8Array(value);
+      if (Array.isArray(value) && value.flat(Infinity).some(Number.isNaN)) {
+        throw new TypeError("SQLite would store the NaN in it as null");
+      }
       // With no offset, as CURRENT_TIMESTAMP has it: SQLite compares times as text.
-      return isTimeValue(value) ? formatTime(value, "") : stringifyJson(value);
+      return isTimeValue(value) ? formatTime(value, "") : jsonString(value) ?? stringifyJson(value);
   }
 };
 
