@@ -7,6 +7,7 @@ import { ROOT } from "../support/run.ts";
 const MAY_IMPORT: Record<string, string[]> = {
   internal: [],
   io: [],
+  lint: [],
   tls: ["io"],
   xml: ["io"],
   http: ["io", "tls"],

@@ -1,6 +1,7 @@
 // The package as its users get it, from outside the checkout.
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
+import manifest from "../../deno.json" with { type: "json" };
 import { postgresUrl } from "../sql/databases.ts";
 import { ROOT, run, runDeno, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
@@ -16,6 +17,17 @@ async function assertConsumerRuns(
   await Deno.writeTextFile(`${cwd}/main.ts`, CONSUMER.replace("@scopekit/core", specifier));
   const args = ["run", "-A", "--check", ...flags, "main.ts", MODULES.join(), cwd, postgresUrl()];
   assert.deepEqual((await succeed(runDeno(args, { cwd }))).split("\n"), [...MODULES, ""]);
+}
+
+/** Lints a slip in a project whose `deno.json` is `config`, and has it fixed. */
+async function assertPluginLoads(cwd: string, plugin: string, from: string, config = {}) {
+  const lint = { plugins: [plugin], rules: { tags: [] } };
+  await Deno.writeTextFile(`${cwd}/deno.json`, JSON.stringify({ ...config, lint }));
+  const slip = `import { connect } from "${from}";\nconst db = await connect("sqlite:a");\n`;
+  await Deno.writeTextFile(`${cwd}/slip.ts`, slip);
+  assert.match((await runDeno(["lint", "slip.ts"], { cwd })).stderr, /scopekit\/require-using/);
+  await succeed(runDeno(["lint", "--fix", "slip.ts"], { cwd }));
+  assert.equal(await Deno.readTextFile(`${cwd}/slip.ts`), slip.replace("const", "await using"));
 }
 
 function serveCheckout(): Deno.HttpServer<Deno.NetAddr> {
@@ -63,14 +75,26 @@ Deno.test({
       `${folder.path}/app/deno.json`,
       JSON.stringify({ links: ["../scopekit"] }),
     );
-    await assertConsumerRuns(`${folder.path}/app`, []);
+    const cwd = `${folder.path}/app`;
+    await assertConsumerRuns(cwd, []);
+    for (const cli of ["sql", "stasher"]) {
+      const printed = runDeno(["run", "-A", `@scopekit/core/${cli}/cli`, "--version"], { cwd });
+      assert.equal((await succeed(printed)).trim().split(" ")[1], manifest.version);
+    }
+    const links = ["../scopekit"];
+    await assertPluginLoads(cwd, "jsr:@scopekit/core/lint", "@scopekit/core/sql", { links });
+    await assertPluginLoads(cwd, "../scopekit/lint/mod.ts", "../scopekit/sql/mod.ts");
+    const imports = { "kit/": "../scopekit/" };
+    await assertPluginLoads(cwd, "../scopekit/lint/mod.ts", "kit/sql/mod.ts", { imports });
   },
 });
 
 Deno.test("it is used from its tarball, which holds no tests or benchmarks", async () => {
   using folder = tempDir();
   const cwd = folder.path;
-  await succeed(runDeno(["pack", "--allow-dirty", "--output", `${cwd}/core.tgz`]));
+  await succeed(
+    runDeno(["pack", "--no-source-maps", "--allow-dirty", "--output", `${cwd}/core.tgz`]),
+  );
   const files = (await succeed(run("tar", ["-tzf", "core.tgz"], { cwd }))).split("\n");
   assert.ok(files.includes("package/README.md"));
   assert.deepEqual(
@@ -81,6 +105,7 @@ Deno.test("it is used from its tarball, which holds no tests or benchmarks", asy
   await Deno.writeTextFile(`${cwd}/package.json`, JSON.stringify({ type: "module" }));
   await succeed(run("npm", ["install", "--prefer-offline", "./core.tgz"], { cwd }));
   await assertConsumerRuns(cwd, []);
+  await assertPluginLoads(cwd, "./node_modules/@scopekit/core/lint/mod.js", "@scopekit/core/sql");
 });
 
 Deno.test("the published files hold no tests or benchmarks", async () => {
@@ -91,7 +116,7 @@ Deno.test("the published files hold no tests or benchmarks", async () => {
   const tops = [...new Set(files.map((path) => path.split("/")[0]))].sort();
   assert.deepEqual(
     tops,
-    [...MODULES, "LICENSE", "README.md", "deno.json", "docs", "internal", "mod.ts"].sort(),
+    [...MODULES, "LICENSE", "README.md", "deno.json", "docs", "internal", "lint", "mod.ts"].sort(),
   );
 });
 

@@ -63,5 +63,12 @@ export function runExample(
 export function hasProgram(name: string): boolean {
   const found = new Deno.Command("sh", { args: ["-c", 'command -v "$0"', name] }).outputSync();
   if (!found.success && Deno.env.get("CI")) throw new Error(`CI needs ${name}, which is missing`);
+  if (!found.success) noteSkip(`${name} is not installed`);
   return found.success;
+}
+
+/** Tells the suite's summary why some tests do not run here. */
+export function noteSkip(reason: string): void {
+  const log = Deno.env.get("TEST_SKIP_LOG");
+  if (log) Deno.writeTextFileSync(log, `${reason}\n`, { append: true });
 }
