@@ -1,24 +1,23 @@
 // Holds the plugin's picture of the API to the API.
 import assert from "node:assert/strict";
-import { existsSync } from "node:fs";
-import { CALLS, ITEMS, MODULES, RESOURCES } from "../../lint/api.ts";
+import { CALLS, MODULES, RESOURCES } from "../../lint/api.ts";
 import * as root from "../../mod.ts";
 import type { ScopeCase } from "../support/scope_case.ts";
 
 /** Where the name of the exported type is not the one that errors show. */
 const EXPORTED_AS: Record<string, string> = { Response: "AgentResponse" };
 
-Deno.test("every resource of the scope contract is known, with its keyword", async () => {
-  const made = [...Object.values(CALLS).flatMap(Object.values).map(({ gives }) => gives)];
-  made.push(...Object.values(ITEMS), "io.StreamWriter");
-  for (const module of MODULES) {
-    const table = new URL(`../${module}/scope_cases.ts`, import.meta.url);
-    assert.ok(existsSync(table));
-    for (const { type, release } of (await import(table.href)).scopeCases as ScopeCase[]) {
-      const name = `${module}.${EXPORTED_AS[type] ?? type}`;
-      assert.equal(RESOURCES[name]?.keyword, release === "sync" ? "using" : "await using", name);
-      assert.ok(made.includes(name), `no call is known to make ${name}`);
-    }
+const cases = await Promise.all(MODULES.map(async (module) => {
+  const rows: ScopeCase[] = (await import(`../${module}/scope_cases.ts`)).scopeCases;
+  return rows.map((row) => ({ ...row, name: `${module}.${EXPORTED_AS[row.type] ?? row.type}` }));
+}));
+
+Deno.test("every resource of the scope contract is known, with its keyword", () => {
+  const made = Object.values(CALLS).flatMap(Object.values).map(({ gives }) => gives);
+  made.push("io.StreamWriter");
+  for (const { name, release } of cases.flat()) {
+    assert.equal(RESOURCES[name]?.keyword, release === "sync" ? "using" : "await using", name);
+    assert.ok(made.includes(name), `no call is known to make ${name}`);
   }
 });
 
