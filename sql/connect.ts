@@ -1,5 +1,6 @@
+// One connection to a database.
 import { Lifetime } from "../internal/lifetime.ts";
-import type { DatabaseOptions } from "./database_options.ts";
+import { type DatabaseOptions, databaseOptionsCheck } from "./database_options.ts";
 import type { Driver } from "./drivers/driver.ts";
 import { driverFor } from "./drivers/driver_for.ts";
 import { listen, type Listener } from "./listener.ts";
@@ -8,13 +9,15 @@ import type { CallOptions } from "./results.ts";
 import { Children } from "./session/children.ts";
 import { Session } from "./session/session.ts";
 import { type Lease, SingleSession } from "./session/session_source.ts";
-import { TransactionCalls } from "./calls/transaction.ts";
+import { TransactingQueryable } from "./calls/transaction.ts";
 
 /** The options of {@linkcode connect}. */
 export interface ConnectOptions extends DatabaseOptions, CallOptions {}
 
+const checkOptions = databaseOptionsCheck<ConnectOptions>("connect", { signal: true });
+
 /**
- * Opens one session: `sqlite:path`, `sqlite::memory:`, `postgres://…` or `postgresql://…`.
+ * Opens one session: `sqlite:path`, `sqlite::memory:`, `postgres://…` or `mysql://…`.
  *
  * @example
  * ```ts
@@ -28,6 +31,7 @@ export async function connect(
   url: string | URL,
   options: ConnectOptions = {},
 ): Promise<Connection> {
+  checkOptions(url, options);
   const driver = driverFor(url, options);
   options.signal?.throwIfAborted();
   const session = new Session(await driver.open(options.signal), driver.dialect);
@@ -41,21 +45,24 @@ export async function connect(
   });
 }
 
-export class LeasedConnection extends TransactionCalls implements Connection {
-  readonly #driver: Driver;
+export class LeasedConnection extends TransactingQueryable implements Connection {
   readonly #lease: Lease;
   readonly #source: SingleSession;
 
   constructor(driver: Driver, lease: Lease) {
-    const source = new SingleSession(lease.session, new Lifetime("Connection"), new Children());
+    const source = new SingleSession(
+      driver,
+      lease.session,
+      new Lifetime("Connection"),
+      new Children(),
+    );
     super(source);
-    this.#driver = driver;
     this.#lease = lease;
     this.#source = source;
   }
 
-  listen(channel: string, { signal }: CallOptions = {}): Promise<Listener> {
-    return listen({ driver: this.#driver, owner: this.#source }, channel, signal);
+  listen(channel: string, options?: CallOptions): Promise<Listener> {
+    return listen(this.#source, channel, options);
   }
 
   close(): Promise<void> {

@@ -1,12 +1,13 @@
+// A pool of connections to a database.
 import { LeasedConnection } from "./connect.ts";
-import { assertDuration, type DatabaseOptions } from "./database_options.ts";
-import type { Driver } from "./drivers/driver.ts";
+import { assertDuration, type DatabaseOptions, databaseOptionsCheck } from "./database_options.ts";
+import { signalOf } from "./calls/check_call_options.ts";
 import { driverFor } from "./drivers/driver_for.ts";
 import { listen, type Listener } from "./listener.ts";
 import type { Connection, Pool } from "./queryable.ts";
 import type { CallOptions } from "./results.ts";
 import { SessionPool } from "./session/session_pool.ts";
-import { TransactionCalls } from "./calls/transaction.ts";
+import { TransactingQueryable } from "./calls/transaction.ts";
 
 /** The options of {@linkcode createPool}. */
 export interface PoolOptions extends DatabaseOptions {
@@ -15,6 +16,11 @@ export interface PoolOptions extends DatabaseOptions {
   /** How long a call waits for a free connection, in milliseconds. Default 30,000. */
   acquireTimeout?: number | undefined;
 }
+
+const checkOptions = databaseOptionsCheck<PoolOptions>("create pool", {
+  max: true,
+  acquireTimeout: true,
+});
 
 /**
  * Makes a pool, which connects when it is first used. On `sqlite::memory:` it is one database.
@@ -31,31 +37,31 @@ export interface PoolOptions extends DatabaseOptions {
  * ```
  */
 export function createPool(url: string | URL, options: PoolOptions = {}): Pool {
-  const { max = 10, acquireTimeout = 30_000 } = options;
+  checkOptions(url, options);
+  const driver = driverFor(url, options);
+  const { max = driver.poolDefaults?.max ?? 10 } = options;
+  const { acquireTimeout = driver.poolDefaults?.acquireTimeout ?? 30_000 } = options;
   if (!Number.isInteger(max) || max < 1) {
     throw new RangeError("Cannot create pool: max must be a whole number, 1 or more");
   }
   assertDuration("acquireTimeout", acquireTimeout);
-  const driver = driverFor(url, options);
-  return new ConnectionPool(driver, new SessionPool(driver, max, acquireTimeout));
+  return new ConnectionPool(new SessionPool(driver, max, acquireTimeout));
 }
 
-class ConnectionPool extends TransactionCalls implements Pool {
-  readonly #driver: Driver;
+class ConnectionPool extends TransactingQueryable implements Pool {
   readonly #sessions: SessionPool;
 
-  constructor(driver: Driver, sessions: SessionPool) {
+  constructor(sessions: SessionPool) {
     super(sessions);
-    this.#driver = driver;
     this.#sessions = sessions;
   }
 
-  async acquire({ signal }: CallOptions = {}): Promise<Connection> {
+  async acquire(options?: CallOptions): Promise<Connection> {
     const { lifetime, children } = this.#sessions;
     lifetime.assertOpen("acquire a connection");
-    const { session, release } = await this.#sessions.hold(signal);
+    const { session, release } = await this.#sessions.hold(signalOf(options));
     lifetime.assertOpen("acquire a connection");
-    const connection: Connection = new LeasedConnection(this.#driver, {
+    const connection: Connection = new LeasedConnection(this.#sessions.driver, {
       session,
       release() {
         children.delete(connection);
@@ -66,8 +72,8 @@ class ConnectionPool extends TransactionCalls implements Pool {
     return connection;
   }
 
-  listen(channel: string, { signal }: CallOptions = {}): Promise<Listener> {
-    return listen({ driver: this.#driver, owner: this.#sessions }, channel, signal);
+  listen(channel: string, options?: CallOptions): Promise<Listener> {
+    return listen(this.#sessions, channel, options);
   }
 
   close(): Promise<void> {

@@ -1,5 +1,8 @@
+// LISTEN and NOTIFY, over a link of the listener's own.
 import { Lifetime } from "../internal/lifetime.ts";
-import type { Driver, Link } from "./drivers/driver.ts";
+import { signalOf } from "./calls/check_call_options.ts";
+import type { Link } from "./drivers/driver.ts";
+import type { CallOptions } from "./results.ts";
 import type { Children } from "./session/children.ts";
 import type { SessionSource } from "./session/session_source.ts";
 
@@ -24,13 +27,14 @@ const MAX_UNREAD = 10_000;
 const READ = "read notifications";
 
 export async function listen(
-  { driver, owner }: { driver: Driver; owner: SessionSource },
+  owner: SessionSource,
   channel: string,
-  signal: AbortSignal | undefined,
+  options: CallOptions | undefined,
 ): Promise<Listener> {
+  const signal = signalOf(options);
   owner.lifetime.assertOpen("listen");
   await using opened = new AsyncDisposableStack();
-  const link = await driver.open(signal);
+  const link = await owner.driver.open(signal);
   const listener = opened.use(new ChannelListener(link, owner.children));
   await listener.start(channel, signal);
   owner.lifetime.assertOpen("listen");
@@ -54,7 +58,9 @@ class ChannelListener implements Listener {
 
   async start(channel: string, signal: AbortSignal | undefined): Promise<void> {
     if (this.#link.listen === undefined) {
-      throw new Deno.errors.NotSupported("Cannot listen: only PostgreSQL has notifications");
+      throw new Deno.errors.NotSupported(
+        "Cannot listen: this database has no notifications; only PostgreSQL has",
+      );
     }
     const lost = (error: Error) => {
       this.#failure ??= error;

@@ -8,7 +8,7 @@ import type { Fragment } from "./text/fragment.ts";
 
 /** What may follow a statement's text: its parameters, its options, or both. */
 export type StatementArguments<Options = CallOptions> =
-  | [params?: readonly unknown[], options?: Options]
+  | [params?: readonly unknown[] | undefined, options?: Options | undefined]
   | [options: Options];
 
 /** A row for {@linkcode Queryable.insertMany}: values in the columns' order, or by their names. */

@@ -1,5 +1,9 @@
+// Prepared statements.
 import { Lifetime } from "../internal/lifetime.ts";
 import { assertWithinLimit, bind, splitArguments, templateFor } from "./calls/commands.ts";
+import { signalOf } from "./calls/check_call_options.ts";
+import type { Cursor, CursorOptions } from "./cursor/cursor.ts";
+import { openCursor } from "./cursor/open_cursor.ts";
 import type { Description } from "./drivers/driver.ts";
 import { executeMany } from "./calls/execute_many.ts";
 import type {
@@ -17,7 +21,10 @@ import type { ParsedStatement } from "./text/statement_parser.ts";
 export interface Statement<T = Row> extends Disposable {
   /** How many values a run takes. */
   readonly parameterCount: number;
-  /** What the database tells of each parameter. */
+  /**
+   * What the database tells of each parameter. PostgreSQL tells its `type` alone: `size`, `digits`
+   * and `nullable` are always `null`. SQLite tells nothing.
+   */
   parameters(): ParameterDescription[];
   /** What the database tells of each column of the result. */
   columns(): ColumnDescription[];
@@ -27,6 +34,10 @@ export interface Statement<T = Row> extends Disposable {
   query(params?: readonly unknown[], options?: CallOptions): Promise<T[]>;
   /** Runs it once for each set of parameters, all or nothing. */
   executeMany(paramSets: Iterable<readonly unknown[]>, options?: CallOptions): Promise<Result<T>>;
+  /** Opens a cursor over its rows, as `Queryable.cursor()` does. The cursor may outlast it. */
+  cursor(params?: readonly unknown[], options?: CursorOptions): Promise<Cursor<T>>;
+  /** The same, for a statement without parameters. */
+  cursor(options: CursorOptions): Promise<Cursor<T>>;
   /** Ends it. */
   close(): void;
 }
@@ -76,7 +87,8 @@ class PreparedStatement<T> implements Statement<T> {
 
   async execute(params?: readonly unknown[], options?: CallOptions): Promise<Result<T>> {
     this.#lifetime.assertOpen("execute statement");
-    const [values, { signal }] = splitArguments([params, options]);
+    const [values, given] = splitArguments([params, options]);
+    const signal = signalOf(given);
     const statement = this.#statement;
     const command = { statement, params: bind(statement, values, this.#source.dialect), signal };
     return await this.#source.use((session) => session.run(command), signal) as Result<T>;
@@ -89,8 +101,23 @@ class PreparedStatement<T> implements Statement<T> {
   async executeMany(sets: Iterable<readonly unknown[]>, options?: CallOptions): Promise<Result<T>> {
     this.#lifetime.assertOpen("execute statement");
     return await executeMany(this.#source, this.#statement, sets, {
-      signal: options?.signal,
+      signal: signalOf(options),
     }) as Result<T>;
+  }
+
+  async cursor(
+    params?: readonly unknown[] | CursorOptions,
+    options?: CursorOptions,
+  ): Promise<Cursor<T>> {
+    this.#lifetime.assertOpen("open cursor");
+    const [values, given] = splitArguments([params, options]);
+    const statement = this.#statement;
+    const bound = bind(statement, values, this.#source.dialect);
+    return await openCursor(
+      this.#source,
+      { statement, params: bound, signal: given?.signal },
+      given,
+    );
   }
 
   close(): void {

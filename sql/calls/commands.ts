@@ -1,31 +1,33 @@
 // From what a caller gives to what a session runs. All that throws here does so before sending.
 import type { Command, Dialect } from "../drivers/driver.ts";
 import type { CallOptions } from "../results.ts";
+import type { Script } from "../session/session.ts";
 import type { SessionSource } from "../session/session_source.ts";
 import { type Fragment, SqlFragment } from "../text/fragment.ts";
 import type { ParsedStatement } from "../text/statement_parser.ts";
 import { encodeParams } from "../values/encode_params.ts";
 
 const NONE: readonly unknown[] = [];
-const NO_OPTIONS = {};
 
 /** The parameters and the options of a call, of which the first may be left out. */
 export function splitArguments<Options extends CallOptions>(
-  [first, second]: readonly [(readonly unknown[] | Options)?, Options?],
-): [params: readonly unknown[], options: Partial<Options>] {
-  if (first === undefined || Array.isArray(first)) return [first ?? NONE, second ?? NO_OPTIONS];
+  given: readonly [(readonly unknown[] | Options | undefined)?, (Options | undefined)?],
+): [params: readonly unknown[], options: Options | undefined] {
+  const first = given[0];
+  if (first === undefined || Array.isArray(first)) return [first ?? NONE, given[1] ?? undefined];
   if (first === null || Object.getPrototypeOf(first) !== Object.prototype) {
     throw new TypeError("Cannot execute statement: the parameters must be an array");
   }
-  return [NONE, first as Options];
+  if (given[1] === undefined) return [NONE, first as Options];
+  throw new TypeError(
+    "Cannot execute statement: the parameters, an array, come before the options",
+  );
 }
 
 /** Reads a statement that `source` is asked to run. */
 export function statementFor(source: SessionSource, text: string | Fragment): ParsedStatement {
   source.lifetime.assertOpen("execute statement");
-  const statement = source.dialect.parser.parse(
-    text instanceof SqlFragment ? text.text : text as string,
-  );
+  const statement = source.dialect.parser.parse(text);
   if (source.session === undefined && (statement.control || statement.keyword === "savepoint")) {
     throw transactionOnPool();
   }
@@ -52,9 +54,9 @@ export function commandFor(
   return { statement, params: bind(statement, params, source.dialect), arrays, signal };
 }
 
-export function scriptFor(source: SessionSource, script: string, signal?: AbortSignal): Command[] {
+export function scriptFor(source: SessionSource, text: string): Script {
   source.lifetime.assertOpen("execute statement");
-  const statements = source.dialect.parser.parseScript(script);
+  const statements = source.dialect.parser.parseScript(text);
   // On SQLite a savepoint outside a transaction begins one.
   const opens = ({ control, keyword }: ParsedStatement) =>
     control === "begin" || keyword === "savepoint";
@@ -64,7 +66,7 @@ export function scriptFor(source: SessionSource, script: string, signal?: AbortS
   if (source.session === undefined && statements.findLastIndex(opens) > lastEnd) {
     throw transactionOnPool();
   }
-  return statements.map((statement) => ({ statement, params: NONE, signal }));
+  return { text, statements };
 }
 
 /** Checks and encodes the parameters for one run of a statement. */

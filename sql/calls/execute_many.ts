@@ -1,7 +1,9 @@
+// One statement, run for many sets of parameters.
 import { bind } from "./commands.ts";
 import type { Result } from "../results.ts";
-import type { Level } from "../session/session.ts";
+import type { WorkOptions } from "../session/session.ts";
 import type { SessionSource } from "../session/session_source.ts";
+import { assertStaysInTransaction } from "../session/transaction_stack.ts";
 import { SqlError, withIndex } from "../sql_error.ts";
 import type { ParsedStatement } from "../text/statement_parser.ts";
 
@@ -13,11 +15,12 @@ export async function executeMany(
   source: SessionSource,
   statement: ParsedStatement,
   paramSets: Iterable<readonly unknown[]>,
-  { signal, asker }: { signal: AbortSignal | undefined; asker?: Level },
+  { signal, caller }: WorkOptions,
 ): Promise<Result<unknown>> {
   if (statement.control !== undefined) {
     throw new TypeError("Cannot execute statement: executeMany() has a transaction of its own");
   }
+  assertStaysInTransaction(statement, source.dialect);
   const total: Result<unknown> = { rowCount: 0, rows: [], columns: [] };
   await source.use((session) =>
     session.atomically(async (link) => {
@@ -25,9 +28,10 @@ export async function executeMany(
       let done = 0;
       const send = async () => {
         try {
-          const { rowCount, rows, columns } = await link.runMany(statement, sets, signal);
+          const { rowCount, rows, columns, insertId } = await link.runMany(statement, sets, signal);
           total.rowCount += rowCount;
           total.columns = columns;
+          if (insertId !== undefined) total.insertId ??= insertId;
           for (const row of rows) total.rows.push(row);
         } catch (error) {
           if (error instanceof SqlError && error.index !== undefined) error.index += done;
@@ -45,6 +49,6 @@ export async function executeMany(
         if (sets.length === BATCH_SIZE) await send();
       }
       if (sets.length > 0) await send();
-    }, { signal, asker }), signal);
+    }, { signal, caller }), signal);
   return total;
 }

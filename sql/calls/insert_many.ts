@@ -1,7 +1,8 @@
+// A bulk load of rows from any iterable.
 import { abortable } from "../../internal/abortable.ts";
 import type { SessionSource } from "../session/session_source.ts";
 import { withIndex } from "../sql_error.ts";
-import { type Fragment, qualifiedName, quoteName } from "../text/fragment.ts";
+import { type Fragment, qualifiedName, sql } from "../text/fragment.ts";
 import { encodeValue, type ValueEncoder } from "../values/encode_params.ts";
 
 export interface BulkLoad {
@@ -16,8 +17,9 @@ export async function insertMany(source: SessionSource, load: BulkLoad): Promise
   const { columns, rows, signal } = load;
   source.lifetime.assertOpen("insert rows");
   if (columns.length === 0) throw new TypeError("Cannot insert rows: no column is named");
-  const table = qualifiedName(load.table).text;
-  const names = columns.map(quoteName);
+  const { parser } = source.dialect;
+  const table = parser.respell(qualifiedName(load.table));
+  const names = columns.map((column) => parser.respell(sql.identifier(column)));
   const encodeRow = rowEncoder(columns, source.dialect.encode);
 
   return await source.use((session) =>
@@ -36,10 +38,11 @@ export async function insertMany(source: SessionSource, load: BulkLoad): Promise
       } catch (error) {
         // As in `for await`, the error in flight outranks one from the source's clean-up.
         await pause(abortable(Promise.resolve(iterator.return?.()), signal)).catch(() => {});
-        throw error;
+        // A source that reads on this session fails once the load has, and that is the news.
+        throw loader.failure ?? error;
       }
       return await loader.finish();
-    }, { signal, asker: source.level }), signal);
+    }, { signal, caller: source.level }), signal);
 }
 
 /** Gives a function for each row in turn. The array that it returns is the same each time. */

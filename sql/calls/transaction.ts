@@ -1,35 +1,48 @@
+// Scoped transactions, and the calls that begin them.
 import { backoff } from "../../internal/backoff.ts";
 import { delay } from "../../internal/delay.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { logDebug } from "../../internal/log.ts";
 import type { BeginOptions, Transaction, TransactionOptions } from "../queryable.ts";
 import type { CallOptions } from "../results.ts";
-import { type Level, logFailedRollback } from "../session/session.ts";
+import type { Level } from "../session/session.ts";
 import { type Lease, type SessionSource, SingleSession } from "../session/session_source.ts";
 import { isRetryable } from "../sql_error.ts";
-import { StatementCalls } from "./statement_calls.ts";
+import { BaseQueryable } from "./base_queryable.ts";
+import { callOptionsCheck, FOREIGN_SIGNAL, signalOf } from "./check_call_options.ts";
 
 const ISOLATIONS = ["read uncommitted", "read committed", "repeatable read", "serializable"];
 /** The longest pause before a retry, in milliseconds. */
 const MAX_BACKOFF = 100;
 
+const checkOptions = callOptionsCheck<TransactionOptions>(
+  "begin transaction",
+  { isolation: true, readOnly: true, retries: true, signal: true },
+  {
+    ...FOREIGN_SIGNAL,
+    isolationLevel: { use: "isolation" },
+    isolation_level: { use: "isolation" },
+    accessMode: { use: "readOnly", matters: (mode) => /only/i.test(String(mode)) },
+  },
+);
+
 /** Adds transactions to the statement calls. A transaction is one of these itself: it nests. */
-export abstract class TransactionCalls extends StatementCalls {
-  begin(options: BeginOptions = {}): Promise<Transaction> {
-    return ScopedTransaction.begin(StatementCalls.sourceOf(this), options);
+export abstract class TransactingQueryable extends BaseQueryable {
+  begin(options?: BeginOptions): Promise<Transaction> {
+    return ScopedTransaction.begin(BaseQueryable.sourceOf(this), options);
   }
 
   async transaction<T>(
     work: (tx: Transaction) => T | Promise<T>,
-    options: TransactionOptions = {},
+    options?: TransactionOptions,
   ): Promise<T> {
-    const { retries = 0, signal } = options;
+    const { retries = 0, signal } = options ?? {};
     if (!(retries >= 0)) {
       throw new RangeError("Cannot begin transaction: retries must be 0 or more");
     }
     for (let attempt = 0;; attempt++) {
       try {
-        await using tx = await ScopedTransaction.begin(StatementCalls.sourceOf(this), options);
+        await using tx = await ScopedTransaction.begin(BaseQueryable.sourceOf(this), options);
         const value = await work(tx);
         if (!ScopedTransaction.wasSettled(tx)) await tx.commit({ signal });
         return value;
@@ -43,7 +56,7 @@ export abstract class TransactionCalls extends StatementCalls {
   }
 }
 
-class ScopedTransaction extends TransactionCalls implements Transaction {
+class ScopedTransaction extends TransactingQueryable implements Transaction {
   readonly #lifetime: Lifetime;
   readonly #owner: SessionSource;
   readonly #lease: Lease;
@@ -53,7 +66,7 @@ class ScopedTransaction extends TransactionCalls implements Transaction {
 
   constructor(owner: SessionSource, lease: Lease, level: Level) {
     const lifetime = new Lifetime("Transaction");
-    super(new SingleSession(lease.session, lifetime, level.children, level));
+    super(new SingleSession(owner.driver, lease.session, lifetime, level.children, level));
     this.#lifetime = lifetime;
     this.#owner = owner;
     this.#lease = lease;
@@ -61,8 +74,9 @@ class ScopedTransaction extends TransactionCalls implements Transaction {
     owner.children.add(this);
   }
 
-  static async begin(owner: SessionSource, options: BeginOptions): Promise<ScopedTransaction> {
-    const { isolation, readOnly, signal } = options;
+  static async begin(owner: SessionSource, options?: BeginOptions): Promise<ScopedTransaction> {
+    checkOptions(options);
+    const { isolation, readOnly, signal } = options ?? {};
     owner.lifetime.assertOpen("begin transaction");
     if (isolation !== undefined && !ISOLATIONS.includes(isolation)) {
       throw new TypeError(
@@ -94,7 +108,8 @@ class ScopedTransaction extends TransactionCalls implements Transaction {
     return tx.#settled;
   }
 
-  async commit({ signal }: CallOptions = {}): Promise<void> {
+  async commit(options?: CallOptions): Promise<void> {
+    const signal = signalOf(options);
     this.#lifetime.assertOpen("commit");
     const { session } = this.#lease;
     if (session.innermost !== this.#level) {
@@ -113,7 +128,7 @@ class ScopedTransaction extends TransactionCalls implements Transaction {
   async close(): Promise<void> {
     const { session } = this.#lease;
     if (!this.#lifetime.ended) {
-      return await this.#end(() => session.rollback(this.#level)).catch(logFailedRollback);
+      return await this.#end(() => session.rollback(this.#level)).catch(session.logFailedRollback);
     }
     if (this.#ending === undefined) return;
     // Its failure went to whoever began it.

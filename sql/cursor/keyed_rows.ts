@@ -89,8 +89,9 @@ export class KeyedRows implements RowSource<Key> {
   }
 
   async #run(query: Fragment, signal: AbortSignal | undefined): Promise<Result<unknown[]>> {
+    const text = this.#source.dialect.parser.respell(query);
     const params = [...this.#query.params, ...query.params];
-    const command = commandFor(this.#source, query.text, params, { signal, arrays: true });
+    const command = commandFor(this.#source, text, params, { signal, arrays: true });
     return await this.#source.use((session) => session.run(command), signal) as Result<unknown[]>;
   }
 }

@@ -1,19 +1,16 @@
+// The moves of a cursor, whatever its type.
 import { Lifetime } from "../../internal/lifetime.ts";
+import { signalOf } from "../calls/check_call_options.ts";
 import type { CallOptions } from "../results.ts";
 import type { Children } from "../session/children.ts";
 import { Semaphore } from "../../internal/semaphore.ts";
 import { FIRST_BATCH, nextBatchSize } from "./batch_size.ts";
-import {
-  type Bookmark,
-  CAPABILITIES,
-  type Cursor,
-  type CursorCapabilities,
-  type CursorType,
-} from "./cursor.ts";
+import type { Bookmark, Cursor, CursorCapabilities, CursorType } from "./cursor.ts";
 import type { Page, Reading, RowSource } from "./row_source.ts";
 
 export interface CursorSettings {
   readonly type: CursorType;
+  readonly moves: CursorCapabilities;
   readonly bookmarks: boolean;
   readonly signal: AbortSignal | undefined;
   /** Those whose end is the cursor's too. */
@@ -148,7 +145,7 @@ export class MovingCursor<T, Place> implements Cursor<T> {
         `Cannot ${MOVE}: the position must be a whole number within ±${MAX_COUNT}`,
       );
     }
-    return [...(await this.#inTurn(plan, options?.signal))?.rows ?? []] as T[];
+    return [...(await this.#inTurn(plan, signalOf(options)))?.rows ?? []] as T[];
   }
 
   /** Makes a move once those before it are made. Gives nothing past an end. */
@@ -215,8 +212,8 @@ export class MovingCursor<T, Place> implements Cursor<T> {
 
   #assertAble(needs: keyof CursorCapabilities | undefined): void {
     this.#lifetime.assertOpen(MOVE);
-    const { type, bookmarks } = this.#settings;
-    if (needs !== undefined && !CAPABILITIES.cursors[type][needs]) {
+    const { type, moves, bookmarks } = this.#settings;
+    if (needs !== undefined && !moves[needs]) {
       throw new Deno.errors.NotSupported(
         `Cannot ${MOVE}: a ${type} cursor has only next(); open it with { type: "static" }`,
       );

@@ -1,27 +1,37 @@
+// Checks a cursor's options, and picks the source of its rows.
+import { callOptionsCheck, FOREIGN_SIGNAL } from "../calls/check_call_options.ts";
 import type { Command } from "../drivers/driver.ts";
 import type { SessionSource } from "../session/session_source.ts";
-import { CAPABILITIES, type Cursor, type CursorOptions } from "./cursor.ts";
+import type { Cursor, CursorOptions } from "./cursor.ts";
 import { KeyedRows } from "./keyed_rows.ts";
-import { MovingCursor } from "./moving_cursor.ts";
+import { type CursorSettings, MovingCursor } from "./moving_cursor.ts";
 import { StoredRows } from "./stored_rows.ts";
 import { WindowedRows } from "./windowed_rows.ts";
 
 const OPEN = "open cursor";
 const QUERIES = ["select", "with", "values", "table"];
 
+const checkOptions = callOptionsCheck<CursorOptions>(
+  OPEN,
+  { type: true, bookmarks: true, key: true, keysetSize: true, signal: true },
+  FOREIGN_SIGNAL,
+);
+
 export async function openCursor<T>(
   source: SessionSource,
   query: Command,
-  options: CursorOptions,
+  options: CursorOptions = {},
 ): Promise<Cursor<T>> {
+  checkOptions(options);
+  const types = source.dialect.capabilities.cursors;
   const { type = "forward", bookmarks = false, keysetSize, signal } = options;
   const key = [options.key ?? []].flat();
   const keyed = type === "keyset" || type === "dynamic";
-  const fault = !Object.hasOwn(CAPABILITIES.cursors, type)
-    ? `the type must be one of ${Object.keys(CAPABILITIES.cursors).join(", ")}`
+  const fault = !Object.hasOwn(types, type)
+    ? `the type must be one of ${Object.keys(types).join(", ")}`
     : !QUERIES.includes(query.statement.keyword)
     ? "the statement must be a query"
-    : bookmarks && !CAPABILITIES.cursors[type].bookmarks
+    : bookmarks && !types[type].bookmarks
     ? `a ${type} cursor has no bookmarks`
     : keyed !== key.length > 0
     ? "keyset and dynamic cursors, and only they, need a key: the unique columns that order the rows"
@@ -31,23 +41,24 @@ export async function openCursor<T>(
     : undefined;
   if (fault !== undefined) throw new TypeError(`Cannot ${OPEN}: ${fault}`);
 
-  if (!keyed) return await openStored(source, query, { type, bookmarks });
+  const settings = { type, moves: types[type], bookmarks, signal };
+  if (!keyed) return await openStored(source, query, settings);
   const present = new KeyedRows(source, query, key);
   await present.assertKeyIsNeverNull(signal);
   const rows = type === "dynamic" ? present : new WindowedRows(present, keysetSize ?? 100);
   // The first window shows the rows as they are now. Elsewhere it checks the query and the key.
   await rows.read({ direction: 1, skip: 0, count: 1, signal });
   source.lifetime.assertOpen(OPEN);
-  return new MovingCursor(rows, { type, bookmarks, signal, owners: [source.children] });
+  return new MovingCursor(rows, { ...settings, owners: [source.children] });
 }
 
 async function openStored<T>(
   source: SessionSource,
   query: Command,
-  { type, bookmarks }: { type: "forward" | "static"; bookmarks: boolean },
+  settings: Omit<CursorSettings, "owners">,
 ): Promise<Cursor<T>> {
   const { signal } = query;
-  const scroll = type === "static";
+  const scroll = settings.type === "static";
   const holding = source.hold(signal);
   const lease = holding instanceof Promise ? await holding : holding;
   const owners = [source.children];
@@ -57,14 +68,14 @@ async function openStored<T>(
       // It is part of the open transaction, even if it was asked of the connection.
       const level = lease.session.innermost;
       if (level) owners.push(level.children);
-      return link.storeResult(query, scroll);
+      return link.storeResult(query, scroll, source.session === undefined);
     }, signal);
   } catch (error) {
     await lease.release();
     throw error;
   }
   const rows = new StoredRows(lease, result, scroll);
-  const cursor = new MovingCursor<T, number>(rows, { type, bookmarks, signal, owners });
+  const cursor = new MovingCursor<T, number>(rows, { ...settings, owners });
   if (!source.lifetime.ended) return cursor;
   await cursor.close();
   throw source.lifetime.closedError(OPEN);

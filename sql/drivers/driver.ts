@@ -11,6 +11,8 @@ export type Awaitable<T> = T | Promise<T>;
 /** One database, as a URL names it. */
 export interface Driver {
   readonly dialect: Dialect;
+  /** What the URL asks of a pool. */
+  readonly poolDefaults?: { max?: number | undefined; acquireTimeout?: number | undefined };
   open(signal?: AbortSignal): Promise<Link>;
   /** Releases what the links share, once all of them are closed. */
   close(): void;
@@ -21,7 +23,7 @@ export interface Command {
   readonly statement: ParsedStatement;
   readonly params: readonly unknown[];
   /** Rows as arrays, not objects. */
-  readonly arrays?: boolean;
+  readonly arrays?: boolean | undefined;
   readonly signal?: AbortSignal | undefined;
 }
 
@@ -40,7 +42,7 @@ export interface Description {
 /** One database session. It is given one call at a time, throws `SqlError`, and never reconnects. */
 export interface Link {
   readonly closed: boolean;
-  /** Also false once the database has rolled back by itself. */
+  /** As the database tells it, but true from `begin()` on, even if BEGIN is yet to be sent. */
   readonly inTransaction: boolean;
   begin(mode: TransactionMode): Awaitable<void>;
   run(command: Command): Awaitable<Result<unknown>>;
@@ -53,8 +55,15 @@ export interface Link {
   describe(statement: ParsedStatement, signal?: AbortSignal): Awaitable<Description>;
   /** Starts a bulk load, inside a transaction. The names are quoted already. */
   load(table: string, columns: readonly string[], signal?: AbortSignal): Awaitable<Loader>;
-  /** Keeps a query's result on the database's side. In a transaction, it need not outlast that. */
-  storeResult(command: Command, scroll: boolean): Awaitable<StoredResult>;
+  /**
+   * Keeps a query's result, in the database or beside it. In a transaction, it need not outlast
+   * that. `isAlone` promises that the link gets no other work until the result is freed.
+   */
+  storeResult(command: Command, scroll: boolean, isAlone: boolean): Awaitable<StoredResult>;
+  /** Reads a script one statement at a time, where one can change how the next is to be read. */
+  readScript?(script: string): Iterable<ParsedStatement>;
+  /** For each parameter: whether its type, under any domains, is an array or JSON. */
+  takesDocuments?(statement: ParsedStatement, signal?: AbortSignal): Awaitable<boolean[]>;
   /** Starts to pass on notifications. Missing where the database has none. */
   listen?(channel: string, handler: NotificationHandler, signal?: AbortSignal): Promise<void>;
   /** Asks the server to stop the running statement. */
@@ -65,6 +74,8 @@ export interface Link {
 
 /** Takes the rows of a bulk load. Other statements may run on the link between its calls. */
 export interface Loader {
+  /** The database's error, if the load failed between two calls. */
+  readonly failure?: unknown;
   /** Takes a row of encoded values. True asks for a `flush()` before the next. */
   add(row: readonly unknown[]): boolean;
   flush(): Promise<void>;

@@ -1,3 +1,4 @@
+// The errors of lost connections and failed transactions, which read the same on every database.
 import { isRetryable, SqlError } from "../sql_error.ts";
 
 /** For work on a connection that is known to be dead, so that nothing was sent. */
@@ -23,5 +24,13 @@ export function outcomeUnknown(cause: unknown): SqlError {
   return new SqlError(
     "Cannot commit: the connection was lost during COMMIT, so the outcome is unknown",
     { kind: "connection", code: "08007", sql: "COMMIT", cause },
+  );
+}
+
+/** For work in a scoped transaction that the database has ended by itself. */
+export function transactionEnded(action: string): SqlError {
+  return new SqlError(
+    `Cannot ${action}: the database has ended the transaction, so what came before may be committed`,
+    { kind: "other", code: "25P01" },
   );
 }

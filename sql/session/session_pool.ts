@@ -1,3 +1,4 @@
+// The sessions of a pool.
 import { Lifetime } from "../../internal/lifetime.ts";
 import type { Awaitable, Dialect, Driver } from "../drivers/driver.ts";
 import { SqlError } from "../sql_error.ts";
@@ -14,7 +15,7 @@ export class SessionPool implements SessionSource {
   readonly dialect: Dialect;
   readonly lifetime = new Lifetime("Pool");
   readonly children = new Children();
-  readonly #driver: Driver;
+  readonly driver: Driver;
   readonly #places: Semaphore;
   readonly #limit: NonNullable<WaitOptions["limit"]>;
   readonly #sessions = new Set<Session>();
@@ -24,7 +25,7 @@ export class SessionPool implements SessionSource {
 
   constructor(driver: Driver, max: number, acquireTimeout: number) {
     this.dialect = driver.dialect;
-    this.#driver = driver;
+    this.driver = driver;
     this.#places = new Semaphore(max);
     const message = `Cannot ${ACQUIRE}: all ${max} of the pool's were in use for ` +
       `${acquireTimeout} ms (acquireTimeout)`;
@@ -54,7 +55,7 @@ export class SessionPool implements SessionSource {
         await session.reset();
         await session.close();
       }));
-      this.#driver.close();
+      this.driver.close();
     });
   }
 
@@ -78,7 +79,7 @@ export class SessionPool implements SessionSource {
   async #open(signal: AbortSignal | undefined): Promise<Session> {
     try {
       const signals = signal ? [signal, this.#closing.signal] : [this.#closing.signal];
-      const session = new Session(await this.#driver.open(AbortSignal.any(signals)), this.dialect);
+      const session = new Session(await this.driver.open(AbortSignal.any(signals)), this.dialect);
       this.#sessions.add(session);
       this.lifetime.assertOpen(ACQUIRE);
       return session;

@@ -1,5 +1,6 @@
+// Where calls get their session from.
 import type { Lifetime } from "../../internal/lifetime.ts";
-import type { Awaitable, Dialect } from "../drivers/driver.ts";
+import type { Awaitable, Dialect, Driver } from "../drivers/driver.ts";
 import type { Children } from "./children.ts";
 import type { Level, Session } from "./session.ts";
 
@@ -11,13 +12,15 @@ export interface Lease {
 
 /** Where a connection's, a pool's or a transaction's calls get their session from. */
 export interface SessionSource {
+  /** Opens further links to the same database. */
+  readonly driver: Driver;
   readonly dialect: Dialect;
   readonly lifetime: Lifetime;
   readonly children: Children;
   /** The session that every call gets. A pool has none. */
-  readonly session?: Session;
+  readonly session?: Session | undefined;
   /** The level that a transaction stands for. */
-  readonly level?: Level;
+  readonly level?: Level | undefined;
   /** Lends a session for one piece of work. */
   use<T>(work: (session: Session) => Awaitable<T>, signal?: AbortSignal): Awaitable<T>;
   /** Lends a session for longer. */
@@ -29,6 +32,7 @@ export class SingleSession implements SessionSource {
   readonly dialect: Dialect;
 
   constructor(
+    readonly driver: Driver,
     readonly session: Session,
     readonly lifetime: Lifetime,
     readonly children: Children,

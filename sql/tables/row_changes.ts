@@ -1,7 +1,7 @@
 // INSERT, UPDATE and save().
 import type { Queryable } from "../queryable.ts";
 import type { CallOptions, Row } from "../results.ts";
-import { StatementCalls } from "../calls/statement_calls.ts";
+import { BaseQueryable } from "../calls/base_queryable.ts";
 import { type Fragment, sql, SqlFragment } from "../text/fragment.ts";
 import { copyOf } from "../values/copy_of.ts";
 import { isSameValue } from "./column_codecs.ts";
@@ -63,7 +63,7 @@ export async function saveRow(
   );
   const sent = changed.map((column): Assignment => [column, copyOf(row[column.name])]);
   const start = update(table, sent);
-  const { session } = StatementCalls.sourceOf(db);
+  const { session } = BaseQueryable.sourceOf(db);
   const [stored] = await db.queryArrays(
     sql`${start} WHERE ${sql.join(key, sql` AND `)} ${returning(changed)}`,
     [],

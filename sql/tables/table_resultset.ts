@@ -3,7 +3,7 @@ import { commandFor } from "../calls/commands.ts";
 import { openCursor } from "../cursor/open_cursor.ts";
 import type { Queryable } from "../queryable.ts";
 import type { CallOptions, Row } from "../results.ts";
-import { StatementCalls } from "../calls/statement_calls.ts";
+import { BaseQueryable } from "../calls/base_queryable.ts";
 import { comparison, Condition } from "../text/constraint.ts";
 import { type Fragment, sql, SqlFragment } from "../text/fragment.ts";
 import { stepsOf } from "./join_tree.ts";
@@ -84,7 +84,7 @@ export class TableResultset {
   }
 
   [Symbol.asyncIterator](): AsyncIterator<Row> {
-    const source = StatementCalls.sourceOf(this.#db);
+    const source = BaseQueryable.sourceOf(this.#db);
     const query = commandFor(source, selectQuery(this.#plan), [], { arrays: true });
     return streamRows(() => openCursor(source, query, {}), new RowAssembler(this.#plan));
   }

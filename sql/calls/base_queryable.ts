@@ -1,12 +1,9 @@
+// The statement calls that connections, pools and transactions share.
 import type { Catalog } from "../catalog/catalog.ts";
 import { CatalogReader } from "../catalog/catalog_reader.ts";
 import { commandFor, scriptFor, splitArguments, templateFor } from "./commands.ts";
-import {
-  CAPABILITIES,
-  type Capabilities,
-  type Cursor,
-  type CursorOptions,
-} from "../cursor/cursor.ts";
+import { signalOf } from "./check_call_options.ts";
+import type { Capabilities, Cursor, CursorOptions } from "../cursor/cursor.ts";
 import { openCursor } from "../cursor/open_cursor.ts";
 import type { Awaitable } from "../drivers/driver.ts";
 import { executeMany } from "./execute_many.ts";
@@ -26,7 +23,7 @@ import { prepare, type Statement } from "../statement.ts";
 import type { Fragment } from "../text/fragment.ts";
 
 /** The calls of {@linkcode Queryable}, over any source of sessions. */
-export abstract class StatementCalls implements Queryable {
+export abstract class BaseQueryable implements Queryable {
   readonly #source: SessionSource;
 
   constructor(source: SessionSource) {
@@ -57,7 +54,7 @@ export abstract class StatementCalls implements Queryable {
   }
 
   get capabilities(): Capabilities {
-    return CAPABILITIES;
+    return this.#source.dialect.capabilities;
   }
 
   async query<T>(text: string | Fragment, ...rest: StatementArguments): Promise<T[]> {
@@ -82,13 +79,14 @@ export abstract class StatementCalls implements Queryable {
     return (result instanceof Promise ? await result : result) as Result<T>;
   }
 
-  async executeDirectly(script: string, { signal }: CallOptions = {}): Promise<Result[]> {
-    const commands = scriptFor(this.#source, script, signal);
+  async executeDirectly(text: string, options?: CallOptions): Promise<Result[]> {
+    const signal = signalOf(options);
+    const script = scriptFor(this.#source, text);
     const results: Result[] = [];
     const collect = (result: Result<unknown>) => void results.push(result as Result);
     try {
       await this.#source.use(
-        (session) => session.runScript(commands, collect, this.#source.level),
+        (session) => session.runScript(script, collect, { signal, caller: this.#source.level }),
         signal,
       );
     } catch (error) {
@@ -101,12 +99,12 @@ export abstract class StatementCalls implements Queryable {
   async executeMany<T>(
     text: string | Fragment,
     paramSets: Iterable<readonly unknown[]>,
-    { signal }: CallOptions = {},
+    options?: CallOptions,
   ): Promise<Result<T>> {
     const statement = templateFor(this.#source, text);
     return await executeMany(this.#source, statement, paramSets, {
-      signal,
-      asker: this.#source.level,
+      signal: signalOf(options),
+      caller: this.#source.level,
     }) as Result<T>;
   }
 
@@ -114,13 +112,14 @@ export abstract class StatementCalls implements Queryable {
     table: string | Fragment,
     columns: readonly string[],
     rows: Iterable<InsertRow> | AsyncIterable<InsertRow>,
-    { signal }: CallOptions = {},
+    options?: CallOptions,
   ): Promise<{ rowCount: number }> {
+    const signal = signalOf(options);
     return { rowCount: await insertMany(this.#source, { table, columns, rows, signal }) };
   }
 
-  prepare<T>(text: string | Fragment, { signal }: CallOptions = {}): Promise<Statement<T>> {
-    return prepare(this.#source, text, signal);
+  async prepare<T>(text: string | Fragment, options?: CallOptions): Promise<Statement<T>> {
+    return await prepare(this.#source, text, signalOf(options));
   }
 
   async cursor<T>(
@@ -128,7 +127,7 @@ export abstract class StatementCalls implements Queryable {
     ...rest: StatementArguments<CursorOptions>
   ): Promise<Cursor<T>> {
     const [params, options] = splitArguments(rest);
-    const command = commandFor(this.#source, text, params, { signal: options.signal });
+    const command = commandFor(this.#source, text, params, { signal: options?.signal });
     return await openCursor(this.#source, command, options);
   }
 
@@ -137,10 +136,11 @@ export abstract class StatementCalls implements Queryable {
     rest: StatementArguments,
     arrays: boolean,
   ): Awaitable<Result<unknown>> {
-    const [params, { signal }] = splitArguments(rest);
+    const [params, options] = splitArguments(rest);
+    const signal = signalOf(options);
     const command = commandFor(this.#source, text, params, { signal, arrays });
     // A query changes nothing that a savepoint's rollback could lose.
-    const asker = command.statement.keyword === "select" ? undefined : this.#source.level;
-    return this.#source.use((session) => session.run(command, asker), signal);
+    const caller = command.statement.keyword === "select" ? undefined : this.#source.level;
+    return this.#source.use((session) => session.run(command, caller), signal);
   }
 }
