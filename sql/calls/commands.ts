@@ -77,7 +77,7 @@ export function bind(
 ): unknown[] {
   const expected = statement.parameterCount;
   assertWithinLimit(statement, dialect);
-  const encoded = encodeParams(params, dialect.encode);
+  const encoded = encodeParams(params, dialect.encode, statement.lists);
   if (encoded.length === expected) return encoded;
   throw new TypeError(
     `Cannot execute statement: expected ${expected} parameter${expected === 1 ? "" : "s"}, ` +

@@ -6,6 +6,7 @@ import type { SessionSource } from "../session/session_source.ts";
 import { assertStaysInTransaction } from "../session/transaction_stack.ts";
 import { SqlError, withIndex } from "../sql_error.ts";
 import type { ParsedStatement } from "../text/statement_parser.ts";
+import { expandLists, hasLists } from "../values/lists.ts";
 
 /** How many sets share a round trip. */
 const BATCH_SIZE = 500;
@@ -21,18 +22,16 @@ export async function executeMany(
     throw new TypeError("Cannot execute statement: executeMany() has a transaction of its own");
   }
   assertStaysInTransaction(statement, source.dialect);
+  const { dialect } = source;
   const total: Result<unknown> = { rowCount: 0, rows: [], columns: [] };
   await source.use((session) =>
     session.atomically(async (link) => {
-      let sets: unknown[][] = [];
+      let sets: (readonly unknown[])[] = [];
       let done = 0;
-      const send = async () => {
+      const send = async (sent = statement) => {
+        if (sets.length === 0) return;
         try {
-          const { rowCount, rows, columns, insertId } = await link.runMany(statement, sets, signal);
-          total.rowCount += rowCount;
-          total.columns = columns;
-          if (insertId !== undefined) total.insertId ??= insertId;
-          for (const row of rows) total.rows.push(row);
+          addResult(total, await link.runMany(sent, sets as unknown[][], signal));
         } catch (error) {
           if (error instanceof SqlError && error.index !== undefined) error.index += done;
           throw error;
@@ -40,15 +39,34 @@ export async function executeMany(
         done += sets.length;
         sets = [];
       };
-      for (const params of paramSets) {
+      const refuse = (error: unknown): never => {
+        throw error === signal?.reason ? error : withIndex(error, done + sets.length);
+      };
+      for (const given of paramSets) {
+        let params: unknown[];
         try {
-          sets.push(bind(statement, params, source.dialect));
+          params = bind(statement, given, dialect);
         } catch (error) {
-          throw withIndex(error, done + sets.length);
+          return refuse(error);
         }
-        if (sets.length === BATCH_SIZE) await send();
+        if (hasLists({ statement, params })) {
+          // Its lists make a statement of their own, which the other sets cannot share.
+          await send();
+          const plain = await expandLists({ statement, params, signal }, dialect, link).catch(
+            refuse,
+          );
+          sets.push(plain.params);
+          await send(plain.statement);
+        } else if (sets.push(params) === BATCH_SIZE) await send();
       }
-      if (sets.length > 0) await send();
+      await send();
     }, { signal, caller }), signal);
   return total;
+}
+
+function addResult(total: Result<unknown>, { rowCount, rows, columns, insertId }: Result<unknown>) {
+  total.rowCount += rowCount;
+  total.columns = columns;
+  if (insertId !== undefined) total.insertId ??= insertId;
+  for (const row of rows) total.rows.push(row);
 }

@@ -3,6 +3,7 @@ import { backoff } from "../../internal/backoff.ts";
 import { delay } from "../../internal/delay.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { logDebug } from "../../internal/log.ts";
+import { noteBegin } from "../drivers/open_transaction.ts";
 import type { BeginOptions, Transaction, TransactionOptions } from "../queryable.ts";
 import type { CallOptions } from "../results.ts";
 import type { Level } from "../session/session.ts";
@@ -86,13 +87,14 @@ class ScopedTransaction extends TransactingQueryable implements Transaction {
     if (owner.level !== undefined && (isolation !== undefined || readOnly)) {
       throw new TypeError("Cannot begin savepoint: isolation and readOnly are its transaction's");
     }
+    const beginning = noteBegin();
     // No wait where none is needed: a statement asked for next must come after BEGIN.
     const holding = owner.hold(signal);
     const lease = holding instanceof Promise ? await holding : holding;
     let level;
     try {
-      const beginning = lease.session.begin({ isolation, readOnly, signal }, owner.level);
-      level = beginning instanceof Promise ? await beginning : beginning;
+      const begun = lease.session.begin({ isolation, readOnly, signal }, owner.level, beginning);
+      level = begun instanceof Promise ? await begun : begun;
     } catch (error) {
       await lease.release();
       throw error;

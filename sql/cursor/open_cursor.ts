@@ -2,6 +2,7 @@
 import { callOptionsCheck, FOREIGN_SIGNAL } from "../calls/check_call_options.ts";
 import type { Command } from "../drivers/driver.ts";
 import type { SessionSource } from "../session/session_source.ts";
+import { expandLists, hasLists } from "../values/lists.ts";
 import type { Cursor, CursorOptions } from "./cursor.ts";
 import { KeyedRows } from "./keyed_rows.ts";
 import { type CursorSettings, MovingCursor } from "./moving_cursor.ts";
@@ -64,11 +65,12 @@ async function openStored<T>(
   const owners = [source.children];
   let result;
   try {
-    result = await lease.session.perform((link) => {
+    result = await lease.session.perform(async (link) => {
       // It is part of the open transaction, even if it was asked of the connection.
       const level = lease.session.innermost;
       if (level) owners.push(level.children);
-      return link.storeResult(query, scroll, source.session === undefined);
+      const plain = hasLists(query) ? await expandLists(query, source.dialect, link) : query;
+      return await link.storeResult(plain, scroll, source.session === undefined);
     }, signal);
   } catch (error) {
     await lease.release();

@@ -2,9 +2,11 @@
 import { logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
 import type { Awaitable, Command, Dialect, Link, TransactionMode } from "../drivers/driver.ts";
+import { type Beginning, noteBegin } from "../drivers/open_transaction.ts";
 import type { Result } from "../results.ts";
 import { SqlError } from "../sql_error.ts";
 import type { ParsedStatement } from "../text/statement_parser.ts";
+import { expandLists, hasLists } from "../values/lists.ts";
 import { type Level, TransactionStack } from "./transaction_stack.ts";
 import { Turns } from "./turns.ts";
 
@@ -35,6 +37,7 @@ export class Session {
   readonly #link: Link;
   readonly #turns: Turns;
   readonly #stack: TransactionStack;
+  #beginning: Beginning | undefined;
   #hasLoggedLoss = false;
 
   constructor(link: Link, dialect: Dialect) {
@@ -55,6 +58,11 @@ export class Session {
   /** Whether nothing is pending and no transaction is open, not even one begun by a statement. */
   get isIdle(): boolean {
     return !this.#turns.isBusy && !this.#inTransaction;
+  }
+
+  /** How the open transaction began, if there is one. */
+  get beginning(): Beginning | undefined {
+    return this.#inTransaction ? this.#beginning : undefined;
   }
 
   run(command: Command, caller?: Level): Awaitable<Result<unknown>> {
@@ -102,6 +110,7 @@ export class Session {
     return this.#turns.take(async () => {
       stack.assertInnermost(caller);
       stack.assertUsable("execute statement");
+      if (!this.#inTransaction) this.#beginning = noteBegin();
       const own = stack.innermost === undefined ? await stack.begin({ signal }) : undefined;
       const level = stack.innermost!;
       let result: T;
@@ -122,9 +131,10 @@ export class Session {
   }
 
   /** Begins a transaction, or a savepoint in `parent`. */
-  begin(mode: TransactionMode, parent?: Level): Awaitable<Level> {
+  begin(mode: TransactionMode, parent?: Level, beginning?: Beginning): Awaitable<Level> {
     return this.#turns.take(() => {
       const isFree = parent ? parent.pausedLoads === 0 : !this.#link.inTransaction;
+      if (!this.#inTransaction) this.#beginning = beginning;
       if (this.innermost === parent && isFree) return this.#stack.begin(mode);
       throw new TypeError(
         parent === undefined
@@ -178,8 +188,18 @@ export class Session {
   }
 
   #run(command: Command): Awaitable<Result<unknown>> {
+    if (hasLists(command)) return this.#expandLists(command).then((plain) => this.#run(plain));
     this.#stack.admit(command.statement);
+    if (command.statement.control === "begin") this.#beginning = noteBegin();
     return this.#stack.guard((link) => link.run(command));
+  }
+
+  /** Only the question to the database can abort the transaction. A list that is refused does not. */
+  #expandLists(command: Command): Promise<Command> {
+    return expandLists(command, this.dialect, {
+      takesDocuments: (statement, signal) =>
+        this.#stack.guard((link) => link.takesDocuments?.(statement, signal) ?? []),
+    });
   }
 
   async #pause<T>(level: Level, waiting: Promise<T>): Promise<T> {

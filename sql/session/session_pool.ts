@@ -1,6 +1,7 @@
 // The sessions of a pool.
 import { Lifetime } from "../../internal/lifetime.ts";
 import type { Awaitable, Dialect, Driver } from "../drivers/driver.ts";
+import { describeHolder } from "../drivers/open_transaction.ts";
 import { SqlError } from "../sql_error.ts";
 import { withCleanUp } from "./awaitable.ts";
 import { Children } from "./children.ts";
@@ -31,7 +32,7 @@ export class SessionPool implements SessionSource {
       `${acquireTimeout} ms (acquireTimeout)`;
     this.#limit = {
       after: acquireTimeout,
-      error: () => new SqlError(message, { kind: "busy", code: "ACQUIRE_TIMEOUT" }),
+      error: () => new SqlError(message + this.#blame(), { kind: "busy", code: "ACQUIRE_TIMEOUT" }),
     };
   }
 
@@ -57,6 +58,17 @@ export class SessionPool implements SessionSource {
       }));
       this.driver.close();
     });
+  }
+
+  /** Names the oldest open transaction, which is the likeliest to have been forgotten. */
+  #blame(): string {
+    const [oldest, ...others] = [...this.#sessions].flatMap(({ beginning }) => beginning ?? [])
+      .sort((a, b) => a.at - b.at);
+    if (oldest === undefined) return "";
+    const holders = others.length === 0
+      ? "One is held by"
+      : `${others.length + 1} are held by transactions, the oldest being`;
+    return `. ${holders} ${describeHolder(oldest)}`;
   }
 
   #take(signal: AbortSignal | undefined): Awaitable<Session> {
