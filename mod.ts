@@ -14,6 +14,19 @@
  * console.log(await db.query("SELECT * FROM memos")); // []
  * ```
  *
+ * Each module can also be imported by itself, as `@scopekit/core/sql`:
+ *
+ * | Module | For |
+ * | --- | --- |
+ * | {@linkcode sql} | PostgreSQL, SQLite and MySQL: transactions, pools, migrations, typed tables |
+ * | {@linkcode io} | Read limits, timeouts, buffers and atomic files |
+ * | {@linkcode tls} | Verified sessions, listeners and certificates |
+ * | {@linkcode http} | A user agent and a server |
+ * | {@linkcode xml} | Parsing, streaming, XPath and editing |
+ * | {@linkcode stasher} | A durable repository of named objects, with expiry and locks |
+ *
+ * `@scopekit/core/lint` is a plugin for `deno lint` that finds a forgotten `using`.
+ *
  * @module
  */
 

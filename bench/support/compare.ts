@@ -1,3 +1,7 @@
+import { formatFigure, median, record } from "./results.ts";
+
+export { median };
+
 /** Does one round of work and tells how many units it did, or its own rate if it timed itself. */
 export type Contender = () => Amount | Promise<Amount>;
 type Amount = number | { rate: number };
@@ -41,6 +45,7 @@ export async function compare(comparison: Comparison): Promise<void> {
     if (rates !== ourRates) {
       const ratio = median(rates.map((rate, round) => ourRates[round]! / rate));
       const target = targets[name];
+      record({ work, unit, value: median(ourRates), peer: name, ratio, goal: target });
       line += `   ours is ${ratio.toFixed(2)}x`;
       if (target !== undefined) line += verdict(ratio >= target, `${target}x`);
     }
@@ -51,6 +56,7 @@ export async function compare(comparison: Comparison): Promise<void> {
 /** Prints a figure that has no peer, such as a peak of memory, beside the most that is wanted. */
 export function report(work: string, figure: { value: number; unit: string; most?: number }): void {
   const { value, unit, most } = figure;
+  record({ work, unit, value, goal: most });
   const judged = most === undefined ? "" : verdict(value <= most, `at most ${most} ${unit}`);
   console.log(`\n${work}\n  ${formatFigure(value)} ${unit}${judged}`);
 }
@@ -60,14 +66,6 @@ export function isChosen(work: string): boolean {
   return work.includes(Deno.env.get("BENCH_ONLY") ?? "");
 }
 
-export function median(values: number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1]!;
-}
-
 function verdict(met: boolean, target: string): string {
   return ` (target ${target}: ${met ? "met" : "MISSED"})`;
-}
-
-function formatFigure(value: number): string {
-  return value.toLocaleString("en-US", { maximumSignificantDigits: 3 });
 }

@@ -1,6 +1,6 @@
 // The oldest Deno that is supported, and one before it. Both come from npm, so this runs in CI alone.
 import assert from "node:assert/strict";
-import { resolve } from "node:path";
+import { relative } from "node:path";
 import { postgresUrl } from "../sql/databases.ts";
 import { noteSkip, ROOT, run, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
@@ -14,7 +14,10 @@ const [oldest, tooOld] = ["TEST_OLDEST_DENO", "TEST_TOO_OLD_DENO"].map((variable
 /** A project that links the checkout, with the `imports` entry that an older Deno needs. */
 function linkedProject() {
   const folder = tempDir();
-  const config = { links: [resolve(ROOT)], imports: { "@scopekit/core": "jsr:@scopekit/core" } };
+  const config = {
+    links: [relative(folder.path, ROOT)],
+    imports: { "@scopekit/core": "jsr:@scopekit/core" },
+  };
   Deno.writeTextFileSync(`${folder.path}/deno.json`, JSON.stringify(config));
   Deno.copyFileSync(`${ROOT}tests/package/consumer.ts`, `${folder.path}/main.ts`);
   return folder;

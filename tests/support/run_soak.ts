@@ -1,7 +1,7 @@
-// `deno task soak [bookshop | stasher] [seconds]`: the long runs under faults, by default both in turn.
+// `deno task soak [bookshop | stasher | parsers] [seconds]`: the long runs, by default all in turn.
 import { ROOT } from "./run.ts";
 
-const SOAKS = ["bookshop", "stasher"];
+const SOAKS = ["bookshop", "stasher", "parsers"];
 const [first = "", ...rest] = Deno.args;
 const chosen = SOAKS.includes(first);
 
