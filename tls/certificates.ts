@@ -1,8 +1,12 @@
+import { optionsCheck } from "../internal/check_options.ts";
+import type { Identity } from "./options.ts";
+import { checkIdentity } from "./sessions/check_options.ts";
+import { readIdentity } from "./sessions/key_material.ts";
+import { mayIssue } from "./x509/constraints.ts";
 import { normalizeHost } from "./x509/host_name.ts";
 import { ObjectIds } from "./x509/object_ids.ts";
-import { splitCertificate } from "./x509/parse_certificate.ts";
-import { fromPem } from "./x509/pem.ts";
-import { KEY_ALGORITHM, type Signer, writeCertificate } from "./x509/write_certificate.ts";
+import { isKeyOf, toSigning } from "./x509/signatures.ts";
+import { type Signer, writeCertificate } from "./x509/write_certificate.ts";
 
 /** A certificate and its private key, in PEM. */
 export interface CertifiedKey {
@@ -46,6 +50,20 @@ export interface Authority extends CertifiedKey {
 const HOUR = 3_600_000;
 const MAX_COMMON_NAME = 64;
 
+const checkAuthorityOptions = optionsCheck<AuthorityOptions>(
+  "create authority",
+  { commonName: true, days: true, validFrom: true },
+);
+const checkCertificateOptions = optionsCheck<CertificateOptions>(
+  "create certificate",
+  { commonName: true, days: true, hostnames: true, validFrom: true },
+  {
+    altNames: { use: "hostnames" },
+    subjectAltName: { use: "hostnames" },
+    validTo: { use: "days" },
+  },
+);
+
 /**
  * Makes a P-256 key and a certificate signed by it. A peer trusts it when given its `cert` in
  * `caCerts`.
@@ -63,6 +81,7 @@ export function createSelfSigned(options: CertificateOptions = {}): Promise<Cert
 
 /**
  * Makes a certificate authority or, given the `cert` and `key` of an earlier one, opens that again.
+ * One made elsewhere may have an RSA, ECDSA or Ed25519 key.
  *
  * @example
  * ```ts
@@ -74,15 +93,22 @@ export function createSelfSigned(options: CertificateOptions = {}): Promise<Cert
  * ```
  */
 export async function createAuthority(
-  options: AuthorityOptions | CertifiedKey = {},
+  options: AuthorityOptions | Identity = {},
 ): Promise<Authority> {
-  const { cert, key } = "cert" in options || "key" in options
-    ? options as CertifiedKey
-    : await createRoot(options);
-  const signer = await openSigner({ cert, key }).catch((cause) => {
-    throw new TypeError(`Cannot open authority: ${cause.message}`, { cause });
-  });
-  return { cert, key, issue: (options = {}) => createLeaf(options, signer) };
+  const isReopening = "cert" in options || "key" in options;
+  if (isReopening) checkIdentity(options as Identity);
+  else checkAuthorityOptions(options);
+  const identity = isReopening ? options as Identity : await createRoot(options);
+  try {
+    const { cert, key, signer } = openAuthority(identity);
+    return { cert, key, issue: (options = {}) => createLeaf(options, signer) };
+  } catch (cause) {
+    const detail = (cause as Error).message.replace(/^Cannot use the option /, "");
+    throw new TypeError(
+      `Cannot open authority from a cert and a key, both in PEM or DER: ${detail}`,
+      { cause },
+    );
+  }
 }
 
 function createRoot(options: AuthorityOptions): Promise<CertifiedKey> {
@@ -97,6 +123,7 @@ function createRoot(options: AuthorityOptions): Promise<CertifiedKey> {
 }
 
 async function createLeaf(options: CertificateOptions, issuer?: Signer): Promise<CertifiedKey> {
+  checkCertificateOptions(options);
   const defaults = options.commonName === undefined ? ["localhost", "127.0.0.1", "::1"] : [];
   if (!Array.isArray(options.hostnames ?? defaults)) {
     throw new TypeError("Cannot create certificate: hostnames must be an array");
@@ -137,22 +164,11 @@ function validity(options: ValidityOptions, defaultDays: number) {
   return { validFrom, validTo };
 }
 
-async function openSigner({ cert = "", key = "" }: Partial<CertifiedKey>): Promise<Signer> {
-  const certificate = fromPem(cert).find(({ label }) => label === "CERTIFICATE");
-  const secret = fromPem(key).find(({ label }) => label === "PRIVATE KEY");
-  if (!certificate || !secret) throw new Error("it needs a cert and a PKCS #8 key, both in PEM");
-  const { subject, publicKey, isAuthority, extensions } = splitCertificate(certificate.der);
-  const keyId = extensions.get(ObjectIds.subjectKeyId)?.content;
-  if (!keyId || !isAuthority) throw new Error("the certificate is not that of an authority");
-
-  const { subtle } = crypto;
-  const [privateKey, verifier] = await Promise.all([
-    subtle.importKey("pkcs8", secret.der, KEY_ALGORITHM, false, ["sign"]),
-    subtle.importKey("spki", publicKey, KEY_ALGORITHM, false, ["verify"]),
-  ]).catch(() => Promise.reject(new Error("its key is not a P-256 key")));
-  const signature = await subtle.sign(KEY_ALGORITHM, privateKey, keyId);
-  if (!await subtle.verify(KEY_ALGORITHM, verifier, signature, keyId)) {
-    throw new Error("the key does not belong to the certificate");
-  }
-  return { name: subject.whole, keyId, privateKey };
+function openAuthority(identity: Identity): CertifiedKey & { signer: Signer } {
+  if (!identity.cert || !identity.key) throw new Error("one of them is missing");
+  const { cert, key, leaf } = readIdentity(identity)!;
+  if (!mayIssue(leaf)) throw new Error("the certificate is not that of an authority");
+  if (!isKeyOf(leaf, key)) throw new Error("the key does not belong to the certificate");
+  const keyId = leaf.extensions.get(ObjectIds.subjectKeyId)?.content;
+  return { cert, key, signer: { name: leaf.subject.whole, keyId, ...toSigning(leaf, key) } };
 }

@@ -1,4 +1,5 @@
 import { chooseEngine } from "./engines/choose_engine.ts";
+import { connectTcp } from "./engines/tcp.ts";
 import { shakeHands } from "./sessions/handshake.ts";
 import { OpenSession } from "./sessions/open_session.ts";
 import type { ClientOptions } from "./options.ts";
@@ -40,7 +41,9 @@ export async function connect(options: ConnectOptions): Promise<TlsSession> {
   const engine = chooseEngine(options.engine, settings);
   signal?.throwIfAborted();
   using endpoint = engine.configure(settings);
-  const channel = await endpoint.connect({ hostname: toDialed(hostname), port }, signal);
+  const address = { hostname: toDialed(hostname), port };
+  const channel =
+    await (endpoint.connect?.(address, signal) ?? connectTcp(endpoint, address, signal));
   return new OpenSession(await shakeHands(channel, { engine: engine.name, settings, signal }));
 }
 

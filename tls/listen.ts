@@ -1,8 +1,6 @@
-import { chooseEngine } from "./engines/choose_engine.ts";
-import { shakeHands } from "./sessions/handshake.ts";
 import { OpenListener, type TlsListener } from "./listener.ts";
 import type { ServerOptions } from "./options.ts";
-import { toSettings } from "./sessions/settings.ts";
+import { TlsServer } from "./sessions/tls_server.ts";
 
 /** Options of {@linkcode listen}. */
 export interface ListenOptions extends ServerOptions {
@@ -31,16 +29,9 @@ export interface ListenOptions extends ServerOptions {
  */
 export function listen(options: ListenOptions): TlsListener {
   const { hostname = "127.0.0.1", port, signal, onHandshakeError } = options;
-  const settings = toSettings(options, { role: "server", source: "listen" });
-  const engine = chooseEngine(options.engine, settings);
-  signal?.throwIfAborted();
   using opened = new DisposableStack();
-  const endpoint = opened.use(engine.configure(settings));
-  const acceptor = opened.adopt(endpoint.listen({ hostname, port }), (open) => open.close());
-  return new OpenListener(acceptor, {
-    owned: opened.move(),
-    shakeHands: (channel, signal) => shakeHands(channel, { engine: engine.name, settings, signal }),
-    onHandshakeError,
-    signal,
-  });
+  const server = opened.use(new TlsServer(options, "listen"));
+  signal?.throwIfAborted();
+  const acceptor = opened.adopt(server.listen({ hostname, port }), (open) => open.close());
+  return new OpenListener(acceptor, { owned: opened.move(), server, onHandshakeError, signal });
 }

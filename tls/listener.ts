@@ -1,9 +1,12 @@
+import { optionsCheck } from "../internal/check_options.ts";
 import { delay } from "../internal/delay.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { logDebug, logError } from "../internal/log.ts";
 import type { Acceptor, Channel } from "./engines/engine.ts";
 import { isDisconnection } from "./errors.ts";
 import { type Established, OpenSession } from "./sessions/open_session.ts";
+import type { TlsServer } from "./sessions/tls_server.ts";
+import type { ServerCertificates } from "./options.ts";
 import type { TlsSession } from "./session.ts";
 
 /**
@@ -14,7 +17,12 @@ export interface TlsListener extends AsyncDisposable, AsyncIterable<TlsSession> 
   /** The address that it listens on. */
   readonly addr: Deno.NetAddr;
   /** Waits for the next session. An abort leaves that session for the next call. */
-  accept(options?: { signal?: AbortSignal }): Promise<TlsSession>;
+  accept(options?: { signal?: AbortSignal | undefined }): Promise<TlsSession>;
+  /**
+   * Replaces all the certificates that later clients are shown. Open sessions go on. If the new ones
+   * are unusable it throws, and the old ones stay. The native engine throws `NotSupported`.
+   */
+  setCertificate(certificates: ServerCertificates): void;
   /** Stops listening, and ends any `for await` loop over the listener. */
   close(): Promise<void>;
 }
@@ -22,10 +30,14 @@ export interface TlsListener extends AsyncDisposable, AsyncIterable<TlsSession> 
 interface OpenListenerOptions {
   /** Closes the acceptor and what it stands on. */
   owned: Disposable;
-  shakeHands(channel: Channel, signal: AbortSignal): Promise<Established>;
+  server: TlsServer;
   onHandshakeError: ((error: Error, remoteAddr: Deno.NetAddr) => void) | undefined;
   signal: AbortSignal | undefined;
 }
+
+type AcceptOptions = { signal?: AbortSignal | undefined };
+
+const checkAcceptOptions = optionsCheck<AcceptOptions>("accept", { signal: true });
 
 /** With this many sessions that nobody has taken, further clients wait in the system's backlog. */
 const MOST_UNCLAIMED = 128;
@@ -50,7 +62,9 @@ export class OpenListener implements TlsListener {
     options.signal?.addEventListener("abort", this.#abort, { once: true });
   }
 
-  async accept({ signal }: { signal?: AbortSignal } = {}): Promise<TlsSession> {
+  async accept(options: AcceptOptions = {}): Promise<TlsSession> {
+    checkAcceptOptions(options);
+    const { signal } = options;
     this.#lifetime.assertOpen("accept");
     signal?.throwIfAborted();
     const ready = this.#unclaimed.shift();
@@ -66,6 +80,11 @@ export class OpenListener implements TlsListener {
     } finally {
       signal?.removeEventListener("abort", abort);
     }
+  }
+
+  setCertificate(certificates: ServerCertificates): void {
+    this.#lifetime.assertOpen("set the certificate");
+    this.#options.server.setCertificate(certificates);
   }
 
   async *[Symbol.asyncIterator](): AsyncIterator<TlsSession> {
@@ -123,7 +142,7 @@ export class OpenListener implements TlsListener {
 
   async #admit(channel: Channel, signal: AbortSignal): Promise<void> {
     try {
-      const established = await this.#options.shakeHands(channel, signal);
+      const established = await this.#options.server.shakeHands(channel, signal);
       const [wait] = this.#waiting;
       if (wait === undefined) return void this.#unclaimed.push(established);
       this.#waiting.delete(wait);

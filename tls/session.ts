@@ -16,6 +16,11 @@ export interface TlsSession extends Reader, Writer, AsyncDisposable {
   readonly remoteAddr: Deno.NetAddr | undefined;
   /** The application protocol that was agreed on, if any. */
   readonly alpnProtocol: string | null;
+  /**
+   * The name that the client asked for, in lower case, if it asked for one: an IP address is never
+   * asked for. A server needs `inspect`.
+   */
+  readonly serverName: string | undefined;
   /** The peer's certificate, if it presented one. Needs `inspect`. */
   readonly peerCertificate: PeerCertificate | undefined;
   /** The version in use, such as `"TLSv1.3"`. Needs `inspect`. */
@@ -26,7 +31,11 @@ export interface TlsSession extends Reader, Writer, AsyncDisposable {
   readonly resumed: boolean;
   /** The input as a web stream. Cancelling it closes the session. */
   readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
-  /** The output as a web stream. Closing it calls `closeWrite()`; aborting it closes the session. */
+  /**
+   * The output as a web stream. Closing it calls `closeWrite()`. Aborting it, as `pipeTo` does when
+   * its source fails, closes the session so that the peer sees `"truncated"`. The native engine
+   * cannot: its peer sees a clean end. Where that matters, pass `engine: "node"`.
+   */
   readonly writable: WritableStream<Uint8Array>;
   /** Reads into `p`. Gives `null` after the peer's close_notify, and throws at any other end. */
   read(p: Uint8Array): Promise<number | null>;

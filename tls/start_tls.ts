@@ -14,6 +14,8 @@ export interface StartClientOptions extends ClientOptions {
   role: "client";
   /** The name to ask for and to verify. The default is the peer's IP address. */
   hostname?: string | undefined;
+  /** The same as `hostname`, before which it goes, as it does in `connect()`. */
+  serverName?: string | undefined;
 }
 
 /** Options of {@linkcode startTls} for a server. */
@@ -49,5 +51,9 @@ function findPurpose(carrier: Carrier, options: StartClientOptions | StartServer
   if (options.role === "server") return { role: "server", source };
   if (options.role !== "client") throw optionError("role", 'it must be "client" or "server"');
   const peer = carrier.remoteAddr as Partial<Deno.NetAddr> | undefined;
-  return { role: "client", source, serverName: options.hostname ?? peer?.hostname };
+  return {
+    role: "client",
+    source,
+    serverName: options.serverName ?? options.hostname ?? peer?.hostname,
+  };
 }

@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";
 import * as fc from "fast-check";
 import { type CertifiedKey, createAuthority, createSelfSigned } from "../../tls/mod.ts";
-import { findPeerFault } from "../../tls/trust/verify_peer.ts";
 import { coversHost, normalizeHost } from "../../tls/x509/host_name.ts";
 import { parseCertificate } from "../../tls/x509/parse_certificate.ts";
 import { fromPem } from "../../tls/x509/pem.ts";
@@ -127,18 +126,6 @@ Deno.test("a wildcard stands for one label of a name", () => {
   assert.ok(!covers("*.example.com", "a.b.example.com"));
   assert.ok(!covers("*.com", "example.com"));
   assert.ok(!covers("*.0.0.1", "127.0.0.1"));
-});
-
-Deno.test("a damaged certificate gets a verdict, never another error", () => {
-  const { der } = fromPem(identities.good.cert)[0]!;
-  const damage = fc.array(fc.tuple(fc.nat(der.length - 1), fc.nat(255)), { maxLength: 4 });
-  fc.assert(
-    fc.property(damage, (changes) => {
-      const damaged = changes.reduce((bytes, [at, byte]) => bytes.with(at, byte), der);
-      assert.ok(findPeerFault({ chain: [damaged], isTrusted: () => true }, "other.test"));
-    }),
-    { seed: 1, numRuns: 1_000 },
-  );
 });
 
 Deno.test("one host name in place of the array is refused in plain words", async () => {

@@ -1,4 +1,5 @@
 import type { Reader, Writer } from "../../io/mod.ts";
+import type { TlsError } from "../errors.ts";
 import type { TlsEngine } from "../options.ts";
 import type { Settings } from "../sessions/settings.ts";
 import type { Bytes } from "../x509/der.ts";
@@ -16,7 +17,7 @@ export interface Address {
   port: number;
 }
 
-/** An implementation of TLS. Lifetimes, timeouts and the checks of names are written above it. */
+/** An implementation of TLS. Lifetimes, timeouts and the verdict on a peer are written above it. */
 export interface Engine extends TlsEngine {
   /** The first thing in `settings` that it cannot honour, in words that follow "Cannot use". */
   findUnsupported(settings: Settings): string | undefined;
@@ -28,8 +29,10 @@ export interface Engine extends TlsEngine {
 export interface Endpoint extends Disposable {
   /** The channel owns `carrier`. If this throws, the caller still does. */
   secure(carrier: Carrier): Channel | Promise<Channel>;
-  connect(address: Address, signal: AbortSignal | undefined): Promise<Channel>;
-  listen(address: Address): Acceptor;
+  /** Only for an engine that cannot `secure` a socket that we connect. */
+  connect?(address: Address, signal: AbortSignal | undefined): Promise<Channel>;
+  /** Only for an engine that cannot `secure` a socket that we accept. */
+  listen?(address: Address): Acceptor;
 }
 
 export interface Acceptor {
@@ -53,8 +56,8 @@ export interface Channel extends Reader, Writer {
 export interface Credentials {
   /** The peer's own comes first. */
   readonly chain: readonly Bytes[];
-  /** Whether the chain leads to a trusted authority. The name is not looked at. */
-  isTrusted(): boolean;
+  /** Why the chain is not trusted or, if `name` is given, does not cover it. */
+  findFault(name: string | undefined): TlsError | undefined;
 }
 
 /** What a handshake agreed on. */
@@ -62,5 +65,7 @@ export interface Details extends Credentials {
   readonly protocol: string;
   readonly cipher: string;
   readonly resumed: boolean;
+  /** On a server, the name that the client asked for. */
+  readonly requestedName?: string | undefined;
   sessionData?(): Bytes;
 }

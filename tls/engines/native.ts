@@ -6,22 +6,19 @@ import {
   protocolError,
   type TlsError,
   truncationError,
-  verificationError,
 } from "../errors.ts";
 import type { Settings } from "../sessions/settings.ts";
-import { UNTRUSTED } from "../trust/verify_peer.ts";
-import { toPem } from "../x509/pem.ts";
-import { assertKeyMatches, findGnutlsOption } from "./rustls.ts";
-import { overTcp } from "./tcp.ts";
+import { explainRuntimeRefusal, toRuntimeTrust } from "../trust/runtime_trust.ts";
+import { assertUsable, findGnutlsOption } from "./rustls.ts";
 
 /** Deno's own TLS: the fastest engine, and the one with the fewest options. */
 export const native: Engine = { name: "native", findUnsupported, configure };
 
 function findUnsupported(settings: Settings): string | undefined {
-  const { role, source, identity } = settings;
+  const { role, source, identities } = settings;
   if (source === "transport") return "a transport that is not a TCP socket";
   if (role === "server" && source === "socket") return "the server role on an open socket";
-  if (role === "client" && identity) {
+  if (role === "client" && identities.length > 0) {
     // `Deno.startTls` drops a certificate without a word, and `Deno.connectTls` has one host name.
     if (source === "socket") return "cert and key on an open socket";
     if (!settings.isNameDialed) return "cert and key together with serverName";
@@ -30,35 +27,37 @@ function findUnsupported(settings: Settings): string | undefined {
   if (role === "client" && settings.systemCerts !== undefined) return "systemCerts";
   if (settings.minVersion === "TLSv1.3") return "minVersion";
   if (settings.maxVersion === "TLSv1.2") return "maxVersion";
+  if (identities.length > 1) return "certificates";
+  if (settings.commonNameAsHost) return "a common name as the host";
   if (settings.requireClientCert) return "requireClientCert";
   return settings.inspect ? "inspect" : findGnutlsOption(settings);
 }
 
 function configure(settings: Settings): Endpoint {
-  const { identity } = settings;
-  if (identity) assertKeyMatches(identity);
-  const alpnProtocols = settings.alpn.length > 0 ? settings.alpn : undefined;
+  settings.identities.forEach(assertUsable);
+  const [identity] = settings.identities.map(({ cert, key }) => ({ cert, key }));
+  const { caCerts, omissions } = toRuntimeTrust(settings);
+  const alpn = settings.alpn.length > 0 && { alpnProtocols: settings.alpn };
   const client = {
-    hostname: settings.serverName,
-    caCerts: settings.authorities.map((authority) => toPem("CERTIFICATE", authority)),
-    alpnProtocols,
+    ...settings.serverName !== undefined && { hostname: settings.serverName },
+    caCerts,
+    ...alpn,
     unsafelyDisableHostnameVerification: settings.verify === "chain",
   };
-  const secure = async (carrier: Carrier) =>
-    toChannel(await Deno.startTls(carrier as Deno.TcpConn, client));
+  const connect: Endpoint["connect"] = async (address, signal) => {
+    const connecting = Deno.connectTls({ ...client, ...identity, ...address });
+    return toChannel(await abortable(connecting, signal, (late) => late.close()), omissions);
+  };
 
   return {
-    secure,
-    async connect(address, signal) {
-      if (identity === undefined) return await overTcp(secure).connect(address, signal);
-      const connecting = Deno.connectTls({ ...client, ...identity, ...address });
-      return toChannel(await abortable(connecting, signal, (late) => late.close()));
-    },
+    secure: async (carrier: Carrier) =>
+      toChannel(await Deno.startTls(carrier as Deno.TcpConn, client), omissions),
+    ...identity && { connect },
     listen(address) {
-      const listener = Deno.listenTls({ ...address, ...identity!, alpnProtocols });
+      const listener = Deno.listenTls({ ...address, ...identity!, ...alpn });
       return {
         addr: listener.addr,
-        accept: async () => toChannel(await listener.accept()),
+        accept: async () => toChannel(await listener.accept(), []),
         close: () => listener.close(),
       };
     },
@@ -66,36 +65,19 @@ function configure(settings: Settings): Endpoint {
   };
 }
 
-function toChannel(conn: Deno.TlsConn): Channel {
+function toChannel(conn: Deno.TlsConn, omissions: readonly TlsError[]): Channel {
   return {
     addresses: conn,
-    handshake: () => conn.handshake().catch(throwHandshakeFailure),
+    handshake: () =>
+      conn.handshake().catch((cause) => {
+        throw explainRuntimeRefusal(cause, omissions) ??
+          (isDisconnection(cause) ? cause : handshakeError(cause.message, { cause }));
+      }),
     read: (p) => conn.read(p).catch(throwReadFailure),
     write: (p) => conn.write(p),
     closeWrite: () => conn.closeWrite(),
     destroy: () => Promise.resolve(conn[Symbol.dispose]()),
   };
-}
-
-function throwHandshakeFailure(cause: Error): never {
-  throw explainRuntimeRefusal(cause) ??
-    (isDisconnection(cause) ? cause : handshakeError(cause.message, { cause }));
-}
-
-/** The runtime tells what is wrong with a certificate only in the words of its message. */
-export function explainRuntimeRefusal(cause: Error): TlsError | undefined {
-  const detail = /invalid peer certificate: (.*)/s.exec(cause.message)?.[1];
-  if (detail === undefined) return undefined;
-  if (/^(?:certificate not valid for name|NotValidForName)/.test(detail)) {
-    return verificationError("hostname", detail, { cause });
-  }
-  if (/^(?:certificate expired|certificate not valid yet|Expired|NotValidYet)/.test(detail)) {
-    return verificationError("expired", detail, { cause });
-  }
-  const advice = detail.includes("CaUsedAsEndEntity")
-    ? `it presented an authority's certificate as its own, which only engine: "node" accepts`
-    : `${UNTRUSTED} (${detail})`;
-  return verificationError("untrusted", advice, { cause });
 }
 
 function throwReadFailure(cause: Error): never {

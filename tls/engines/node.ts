@@ -1,60 +1,74 @@
 import type { Duplex } from "node:stream";
-import type { TLSSocket } from "node:tls";
+import type { SecureContext, TLSSocket } from "node:tls";
 import { builtin } from "./builtin.ts";
-import type { Carrier, Endpoint, Engine } from "./engine.ts";
+import type { Endpoint, Engine } from "./engine.ts";
+import { type KeyPair, pickIdentity } from "../sessions/key_material.ts";
 import type { Settings } from "../sessions/settings.ts";
+import { toTrust } from "../trust/verify_peer.ts";
 import { isAddress } from "../x509/host_name.ts";
-import { ObjectIds } from "../x509/object_ids.ts";
-import { fromPem, toPem } from "../x509/pem.ts";
+import { toPem } from "../x509/pem.ts";
 import { NodeChannel } from "./node_channel.ts";
-import { createChainCheck } from "./node_trust.ts";
-import { assertKeyMatches, findGnutlsOption } from "./rustls.ts";
-import { overTcp } from "./tcp.ts";
+import { getSystemRoots, hasRuntimeRoot } from "./node_roots.ts";
+import { assertUsable, findGnutlsOption } from "./rustls.ts";
 
-/** The runtime's `node:tls`, over any transport. */
+/** The runtime's `node:tls`, over any transport. It shakes hands, and we judge the certificates. */
 export const node: Engine = { name: "node", findUnsupported: findGnutlsOption, configure };
 
 function configure(settings: Settings): Endpoint {
-  const { tls } = builtin;
-  const { role, identity, serverName, systemCerts, minVersion, maxVersion } = settings;
-  if (identity) assertKeyMatches(identity);
-  const system = systemCerts ? tls.getCACertificates("system").flatMap(fromPem) : [];
-  const authorities = [...settings.authorities, ...system.map(({ der }) => der)];
-  const ca = authorities.map((authority) => toPem("CERTIFICATE", authority));
-  const hasOtherRoots = role === "client" && systemCerts !== false;
-
-  // The `ca` option replaces the runtime's roots, where `addCACert` adds to them.
-  const secureContext = tls.createSecureContext({
-    ...identity,
-    minVersion: minVersion ?? "TLSv1.2",
-    maxVersion: maxVersion ?? "TLSv1.3",
-    ca: hasOtherRoots ? undefined : ca,
+  settings.identities.forEach(assertUsable);
+  const trust = toTrust(settings, {
+    anchors: settings.systemCerts ? getSystemRoots() : [],
+    hasHiddenRoot: hasRuntimeRoot,
   });
-  if (hasOtherRoots) { for (const pem of ca) secureContext.context.addCACert(pem); }
-  const shared = {
-    secureContext,
-    ALPNProtocols: settings.alpn.length > 0 ? settings.alpn : undefined,
+  const openSocket = settings.role === "server" ? prepareServer(settings) : prepareClient(settings);
+  return {
+    secure: (carrier) => new NodeChannel(carrier, { openSocket, settings, trust }),
+    [Symbol.dispose]() {},
   };
+}
 
-  // Neither role leaves the verdict on a certificate to the runtime: the channel reports it.
-  const openSocket = (stream: Duplex): TLSSocket =>
-    role === "server"
-      ? new tls.TLSSocket(stream, {
-        ...shared,
-        isServer: true,
-        requestCert: !!settings.requireClientCert,
-        rejectUnauthorized: settings.requireClientCert === true,
-      })
-      : tls.connect({
-        ...shared,
-        socket: stream,
-        host: serverName ?? "0.0.0.0",
-        servername: serverName === undefined || isAddress(serverName) ? undefined : serverName,
-        rejectUnauthorized: false,
-        checkServerIdentity: () => undefined,
-      });
-  const purpose = role === "client" ? ObjectIds.serverAuth : ObjectIds.clientAuth;
-  const checkChain = createChainCheck(authorities, { hasOtherRoots, purpose });
-  const secure = (carrier: Carrier) => new NodeChannel(carrier, { openSocket, checkChain });
-  return { secure, ...overTcp(secure), [Symbol.dispose]() {} };
+function prepareClient(settings: Settings): (stream: Duplex) => TLSSocket {
+  const { serverName, identities: [identity] } = settings;
+  const secureContext = createContext(settings, identity);
+  return (stream) =>
+    builtin.tls.connect({
+      secureContext,
+      ALPNProtocols: toAlpn(settings),
+      socket: stream,
+      host: serverName ?? "0.0.0.0",
+      servername: serverName === undefined || isAddress(serverName) ? undefined : serverName,
+      rejectUnauthorized: false,
+      checkServerIdentity: () => undefined,
+    });
+}
+
+function prepareServer(settings: Settings): (stream: Duplex) => TLSSocket {
+  const { identities, requireClientCert } = settings;
+  const contexts = identities.map((identity) => createContext(settings, identity));
+  const SNICallback = (name: string, done: (error: null, context?: SecureContext) => void) =>
+    done(null, contexts[pickIdentity(identities, name)]);
+  return (stream) =>
+    new builtin.tls.TLSSocket(stream, {
+      secureContext: contexts[0],
+      ...contexts.length > 1 && { SNICallback },
+      ALPNProtocols: toAlpn(settings),
+      isServer: true,
+      requestCert: Boolean(requireClientCert),
+      rejectUnauthorized: requireClientCert === true,
+    });
+}
+
+function createContext(settings: Settings, identity: KeyPair | undefined): SecureContext {
+  return builtin.tls.createSecureContext({
+    ...identity && { cert: identity.cert, key: identity.key },
+    minVersion: settings.minVersion ?? "TLSv1.2",
+    maxVersion: settings.maxVersion ?? "TLSv1.3",
+    // A server names its authorities to the client, which may have several certificates to pick from.
+    ...settings.role === "server" &&
+      { ca: settings.authorities.map(({ bytes }) => toPem("CERTIFICATE", bytes)) },
+  });
+}
+
+function toAlpn({ alpn }: Settings): string[] | undefined {
+  return alpn.length > 0 ? alpn : undefined;
 }

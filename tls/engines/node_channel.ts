@@ -1,27 +1,28 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { builtin } from "./builtin.ts";
-import type { Carrier, Channel, Details } from "./engine.ts";
-import { handshakeError, protocolError, truncationError, verificationError } from "../errors.ts";
+import type { Carrier, Channel, Credentials, Details } from "./engine.ts";
+import {
+  handshakeError,
+  protocolError,
+  type TlsError,
+  truncationError,
+  verificationError,
+} from "../errors.ts";
 import { nextTurn } from "../../internal/next_turn.ts";
-import { NO_CERTIFICATE } from "../trust/verify_peer.ts";
+import type { Settings } from "../sessions/settings.ts";
+import type { Trust } from "../trust/verify_chain.ts";
+import { damageError, findFault, NO_CERTIFICATE, toCredentials } from "../trust/verify_peer.ts";
 import type { Bytes } from "../x509/der.ts";
+import { splitCertificate } from "../x509/parse_certificate.ts";
+import { handleOf } from "./node_internals.ts";
+import { isParsedByRustls, Transcript, UnprovenKeyError } from "./node_key_proof.ts";
 import { CHUNK_SIZE, Wire } from "./wire.ts";
 
 interface NodeChannelOptions {
   openSocket(stream: Duplex): TLSSocket;
-  checkChain(chain: readonly Bytes[]): boolean;
-}
-
-/**
- * The public API gives neither a server's verdict on a client outside `tls.Server`, nor a chain as
- * it was presented. If these members ever go, the handshake throws: no peer passes unchecked.
- */
-interface SocketInternals {
-  _handle: {
-    verifyError(): unknown;
-    getPeerCertificateChain(): { certificates: Bytes[] } | null;
-  };
+  settings: Settings;
+  trust: Trust;
 }
 
 /**
@@ -33,21 +34,37 @@ export class NodeChannel implements Channel {
   readonly #wire: Wire;
   readonly #stream: Duplex;
   readonly #socket: TLSSocket;
-  readonly #checkChain: NodeChannelOptions["checkChain"];
+  readonly #settings: Settings;
+  readonly #trust: Trust;
   readonly #plaintext: Uint8Array[] = [];
   readonly #writes = new Set<PromiseWithResolvers<void>>();
+  #transcript: Transcript | undefined;
+  /** Whether output is held to the verdict on the server, which the runtime does not wait for. */
+  #isGuarded: boolean;
+  #peer: Credentials | undefined;
+  #keyFault: TlsError | undefined;
+  #refusal: TlsError | undefined;
   #isSecure = false;
   #hasEnded = false;
   #failure: (Error & { code?: string }) | undefined;
 
-  constructor(carrier: Carrier, { openSocket, checkChain }: NodeChannelOptions) {
+  constructor(carrier: Carrier, { openSocket, settings, trust }: NodeChannelOptions) {
     this.addresses = carrier;
-    this.#checkChain = checkChain;
-    this.#wire = new Wire(carrier, (bytes) => this.#stream.push(bytes.slice()));
+    this.#settings = settings;
+    this.#trust = trust;
+    this.#isGuarded = settings.role === "client";
+    if (settings.commonNameAsHost || settings.bindsChannel) this.#transcript = new Transcript();
+    this.#wire = new Wire(carrier, (bytes) => {
+      this.#transcript?.noteReceived(bytes);
+      this.#stream.push(bytes.slice());
+    });
     this.#stream = new builtin.stream.Duplex({
       read() {},
       write: (bytes, _encoding, done) => {
-        this.#wire.send(bytes);
+        this.#transcript?.noteSent(bytes);
+        // What follows the server's certificate holds our own.
+        if (this.#isGuarded) this.#judgeServer();
+        if (this.#refusal === undefined) this.#wire.send(bytes);
         done();
       },
     });
@@ -61,6 +78,7 @@ export class NodeChannel implements Channel {
 
   async handshake(): Promise<{ alpnProtocol: string | null; details: Details }> {
     while (!this.#isSecure) {
+      if (this.#refusal) throw this.#refusal;
       const cause = this.#failure;
       if (cause?.code === "ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE") {
         throw verificationError("untrusted", NO_CERTIFICATE, { cause });
@@ -72,15 +90,17 @@ export class NodeChannel implements Channel {
       if (cause !== undefined) throw handshakeError(cause.message, { cause });
       if (this.#hasEnded || !await this.#receive()) throw new Deno.errors.UnexpectedEof();
     }
+    if (this.#isGuarded) this.#judgeServer();
+    if (this.#refusal) throw this.#refusal;
     const socket = this.#socket;
-    const { _handle } = socket as unknown as SocketInternals;
-    const chain = _handle.getPeerCertificateChain()?.certificates ?? [];
-    const isAccepted = !_handle.verifyError();
+    const peer = this.#readPeer() ?? toCredentials([], this.#trust);
+    this.#transcript = undefined;
+    this.#isGuarded = false;
     return {
       alpnProtocol: socket.alpnProtocol || null,
       details: {
-        chain,
-        isTrusted: () => isAccepted && this.#checkChain(chain),
+        ...peer,
+        requestedName: (socket as { servername?: string | false }).servername || undefined,
         protocol: socket.getProtocol()!,
         cipher: socket.getCipher().standardName,
         resumed: socket.isSessionReused(),
@@ -122,6 +142,37 @@ export class NodeChannel implements Channel {
     await this.#wire.close();
     // The socket finishes closing in callbacks of its own.
     await nextTurn();
+  }
+
+  #judgeServer(): void {
+    const peer = this.#readPeer();
+    if (peer === undefined) return;
+    this.#isGuarded = false;
+    this.#refusal = findFault(peer, this.#settings);
+    if (this.#settings.bindsChannel) this.#refusal ??= this.#keyFault;
+    this.#wire.wake();
+  }
+
+  /** The peer, once its certificates have come. */
+  #readPeer(): Credentials | undefined {
+    if (this.#peer !== undefined || this.#socket.destroyed) return this.#peer;
+    const chain = handleOf(this.#socket).getPeerCertificateChain()?.certificates;
+    if (!chain?.length) return undefined;
+    this.#keyFault = this.#findKeyFault(chain[0]!);
+    return this.#peer = toCredentials(chain, this.#trust, this.#keyFault);
+  }
+
+  #findKeyFault(bytes: Bytes): TlsError | undefined {
+    try {
+      const leaf = splitCertificate(bytes);
+      if (isParsedByRustls(leaf)) return undefined;
+      const transcript = this.#socket.getProtocol() === "TLSv1.2" ? this.#transcript : undefined;
+      if (transcript === undefined) return new UnprovenKeyError(leaf);
+      if (transcript.isSignedBy(leaf)) return undefined;
+      return verificationError("untrusted", "it does not hold the key of its certificate");
+    } catch (cause) {
+      return damageError(cause);
+    }
   }
 
   /** Waits for something to happen. False if nothing more can. */

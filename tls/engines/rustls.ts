@@ -1,8 +1,11 @@
 // What the two built-in engines share, both being rustls underneath.
-import { builtin } from "./builtin.ts";
-import type { CertifiedKey } from "../certificates.ts";
 import { optionError } from "../errors.ts";
+import type { KeyPair } from "../sessions/key_material.ts";
 import type { Settings } from "../sessions/settings.ts";
+import { hasStrongKey, isKeyOf, type KeyKind, readKeyKind } from "../x509/signatures.ts";
+
+const KEY_KINDS: readonly (KeyKind | undefined)[] = ["RSA", "P-256", "P-384", "P-521", "Ed25519"];
+const usable = new WeakSet<KeyPair>();
 
 /** `node:tls` takes options like these and ignores them. */
 export function findGnutlsOption(settings: Settings): string | undefined {
@@ -10,14 +13,23 @@ export function findGnutlsOption(settings: Settings): string | undefined {
     .find((option) => settings[option] !== undefined);
 }
 
-/** Left to the runtime, the wrong key shows only at a handshake, as an "unsupported protocol". */
-export function assertKeyMatches({ cert, key }: CertifiedKey): void {
-  const { createPrivateKey, X509Certificate } = builtin.crypto;
-  let matches;
+/** Left to the runtime, a bad key shows only at a handshake, as an "unsupported protocol". */
+export function assertUsable(identity: KeyPair): void {
+  if (usable.has(identity)) return;
+  const problem = findKeyProblem(identity);
+  if (problem !== undefined) throw optionError("key", problem);
+  usable.add(identity);
+}
+
+function findKeyProblem({ leaf, key }: KeyPair): string | undefined {
   try {
-    matches = new X509Certificate(cert).checkPrivateKey(createPrivateKey(key));
+    const kind = readKeyKind(leaf);
+    if (!KEY_KINDS.includes(kind)) {
+      return `only the gnutls engine can sign with ${kind ?? "this kind of key"}`;
+    }
+    if (!hasStrongKey(leaf)) return "an RSA key needs at least 2,048 bits";
+    return isKeyOf(leaf, key) ? undefined : "it does not belong to the first certificate of cert";
   } catch {
-    throw optionError("key", "it is damaged, or of an unknown kind");
+    return "it is damaged, or of an unknown kind";
   }
-  if (!matches) throw optionError("key", "it does not belong to the first certificate of cert");
 }

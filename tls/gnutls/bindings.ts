@@ -37,6 +37,7 @@ const SYMBOLS = {
   gnutls_credentials_set: fn([p, int, p], int),
   gnutls_priority_set: fn([p, p], int),
   gnutls_server_name_set: fn([p, int, b, size], int),
+  gnutls_session_ext_register: fn([p, b, int, int, "function", p, p, p, p, uint], int),
   gnutls_alpn_set_protocols: fn([p, b, uint, uint], int),
   gnutls_certificate_server_set_request: fn([p, int], "void"),
   gnutls_handshake_set_timeout: fn([p, uint], "void"),
@@ -79,7 +80,6 @@ const SYMBOLS = {
   gnutls_x509_crt_deinit: fn([p], "void"),
   gnutls_x509_crt_import: fn([p, b, int], int),
   gnutls_x509_trust_list_init: fn([b, uint], int),
-  gnutls_x509_trust_list_deinit: fn([p, uint], "void"),
   gnutls_x509_trust_list_add_trust_mem: fn([p, b, p, int, uint, uint], int),
   gnutls_x509_trust_list_add_trust_file: fn([p, b, p, int, uint, uint], int),
   gnutls_x509_trust_list_add_system_trust: fn([p, uint, uint], int),
@@ -122,7 +122,11 @@ export const PROTOCOL_NAMES: Readonly<Record<number, string>> = {
 };
 export const CERTIFICATE_CREDENTIALS = 1;
 export const DNS_NAME = 1;
-export const REQUIRE_CERTIFICATE = 2;
+export const ClientCertificate = { request: 1, require: 2 } as const;
+/** Extension 0. GnuTLS will not hand that number over, but keeps only the low 16 bits of this one. */
+export const SERVER_NAME_EXTENSION = 0x1_0000;
+/** An extension that is parsed even when a session is resumed. */
+export const PARSE_ALWAYS = 3;
 export const SHUT_WRITE = 1;
 export const APPEND_TO_DEFAULT_PRIORITY = 1;
 export const HAS_TICKET = 1 << 7;
@@ -142,6 +146,8 @@ export interface Host {
   pull(data: Handle, size: number): number;
   hasInput(): boolean;
   acceptsPeer(): boolean;
+  /** Gets the content of a client's server name extension. */
+  noteServerName(extension: Bytes): void;
   store(id: Bytes, data: Bytes): boolean;
   retrieve(id: Bytes): Uint8Array | undefined;
   remove(id: Bytes): void;
@@ -179,6 +185,10 @@ export function openLibrary(fileNames: string[]) {
     pullTimeout:
       new Deno.UnsafeCallback(fn([p, uint], int), () => host!.hasInput() ? 1 : 0).pointer,
     verify: new Deno.UnsafeCallback(fn([p], int), () => host!.acceptsPeer() ? 0 : -1).pointer,
+    serverName: new Deno.UnsafeCallback(fn([p, p, size], int), (_, data, length) => {
+      if (data !== null) host!.noteServerName(viewOf(data, Number(length)));
+      return 0;
+    }).pointer,
     store: new Deno.UnsafeCallback(
       fn([p, DATUM, DATUM], int),
       (_, id, data) => host!.store(readDatum(id), readDatum(data)) ? 0 : -1,

@@ -2,7 +2,7 @@ import { RELEASE_TIMEOUT } from "../../internal/release.ts";
 import type { Carrier, Channel, Credentials, Details } from "../engines/engine.ts";
 import { CHUNK_SIZE, Wire } from "../engines/wire.ts";
 import { truncationError } from "../errors.ts";
-import { findFault } from "../trust/verify_peer.ts";
+import { findFault, toCredentials } from "../trust/verify_peer.ts";
 import { waitBriefly } from "../../internal/wait_briefly.ts";
 import { type Bytes, equal } from "../x509/der.ts";
 import type { Configuration } from "./configuration.ts";
@@ -53,10 +53,10 @@ export class GnutlsChannel implements Channel {
     }
     await this.#send();
 
-    const { alpnProtocol, protocol, cipher, resumed } = records;
+    const { alpnProtocol, protocol, cipher, resumed, requestedName } = records;
     // A resumed session has the chain of the first one, and is verified from it like any other.
     const peer = this.#toPeer(records.chain);
-    const details = { ...peer, protocol, cipher, resumed };
+    const details = { ...peer, protocol, cipher, resumed, requestedName };
     if (role === "server") return { alpnProtocol, details };
     if (!resumed) {
       this.#offered = undefined;
@@ -125,14 +125,7 @@ export class GnutlsChannel implements Channel {
     if (known?.length === chain.length && chain.every((der, index) => equal(der, known[index]))) {
       return this.#peer!;
     }
-    let isTrusted: boolean | undefined;
-    return this.#peer = {
-      chain,
-      isTrusted: () => {
-        this.#wire.assertOpen();
-        return isTrusted ??= this.#configuration.trust.accepts(chain);
-      },
-    };
+    return this.#peer = toCredentials(chain, this.#configuration.trust);
   }
 
   get #context(): string {

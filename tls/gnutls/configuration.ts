@@ -1,22 +1,29 @@
 import { optionError } from "../errors.ts";
 import type { Settings } from "../sessions/settings.ts";
+import { type KeyPair, pickIdentity } from "../sessions/key_material.ts";
+import type { Trust } from "../trust/verify_chain.ts";
+import { toTrust } from "../trust/verify_peer.ts";
 import { isAddress } from "../x509/host_name.ts";
 import {
   AlpnFlag,
   APPEND_TO_DEFAULT_PRIORITY,
   CERTIFICATE_CREDENTIALS,
+  ClientCertificate,
   DNS_NAME,
   Format,
   type Handle,
   InitFlag,
   library,
-  REQUIRE_CERTIFICATE,
+  PARSE_ALWAYS,
+  SERVER_NAME_EXTENSION,
   toDatums,
 } from "./bindings.ts";
 import { ServerSessions } from "./server_sessions.ts";
-import { Trust } from "./trust.ts";
+import { hasRoot } from "./roots.ts";
 
 const encoder = new TextEncoder();
+/** Some versions of GnuTLS keep this pointer. */
+const EXTENSION_NAME = encoder.encode("server_name\0");
 const TICKET_KEY_SIZE = 64;
 /** GnuTLS has room for no more. */
 const MOST_ALPN_NAMES = 8;
@@ -27,14 +34,15 @@ export class Configuration {
   readonly settings: Settings;
   readonly trust: Trust;
   readonly serverSessions: ServerSessions | undefined;
-  readonly #credentials: Handle;
+  /** One for each of the identities, or one that is empty. */
+  readonly #credentials: Handle[];
   readonly #priority: Handle;
   readonly #owned: DisposableStack;
   #holders = 1;
 
   constructor(settings: Settings) {
-    const { c, create, describe } = library();
-    const { identity, sessionCache, sessionData, alpn, requireClientCert = false } = settings;
+    const { c } = library();
+    const { identities, sessionCache, sessionData, alpn, requireClientCert = false } = settings;
     if (sessionData !== undefined && !(sessionData instanceof Uint8Array)) {
       throw optionError("sessionData", "it must be a Uint8Array");
     }
@@ -46,22 +54,13 @@ export class Configuration {
     this.serverSessions = sessionCache && new ServerSessions(sessionCache, !!requireClientCert);
 
     using opened = new DisposableStack();
-    this.#credentials = opened.adopt(
-      create(c.gnutls_certificate_allocate_credentials),
-      c.gnutls_certificate_free_credentials,
-    );
-    if (identity !== undefined) {
-      const [cert, key] = [identity.cert, identity.key].map((pem) => toDatums(encoder.encode(pem)));
-      const status = c.gnutls_certificate_set_x509_key_mem(
-        this.#credentials,
-        cert!,
-        key!,
-        Format.pem,
-      );
-      if (status < 0) throw optionError("key", describe(status));
-    }
+    this.#credentials = (identities.length > 0 ? identities : [undefined])
+      .map((identity) => createCredentials(identity, opened));
     this.#priority = opened.adopt(createPriority(settings), c.gnutls_priority_deinit);
-    this.trust = opened.use(new Trust(settings));
+    this.trust = toTrust(settings, {
+      hasHiddenRoot: (path) => hasRoot(path, settings.systemCerts),
+      pinsIssued: true,
+    });
     this.#owned = opened.move();
   }
 
@@ -83,7 +82,7 @@ export class Configuration {
       c.gnutls_deinit,
     );
     check(c.gnutls_priority_set(session, this.#priority));
-    check(c.gnutls_credentials_set(session, CERTIFICATE_CREDENTIALS, this.#credentials));
+    check(c.gnutls_credentials_set(session, CERTIFICATE_CREDENTIALS, this.#credentials[0]!));
     c.gnutls_handshake_set_timeout(session, 0); // Ours is above the engine.
     c.gnutls_transport_set_push_function(session, callbacks.push);
     c.gnutls_transport_set_pull_function(session, callbacks.pull);
@@ -104,6 +103,12 @@ export class Configuration {
     return session;
   }
 
+  /** Has a server present the certificate for `name`. */
+  answerTo(session: Handle, name: string): void {
+    const credentials = this.#credentials[pickIdentity(this.settings.identities, name)]!;
+    library().c.gnutls_credentials_set(session, CERTIFICATE_CREDENTIALS, credentials);
+  }
+
   closeSession(session: Handle): void {
     library().c.gnutls_deinit(session);
     this.release();
@@ -112,9 +117,29 @@ export class Configuration {
   #configureServer(session: Handle): void {
     const { c, callbacks, check } = library();
     const sessions = this.serverSessions;
-    if (this.settings.requireClientCert) {
-      c.gnutls_certificate_server_set_request(session, REQUIRE_CERTIFICATE);
+    const { requireClientCert } = this.settings;
+    if (requireClientCert) {
+      const { request, require } = ClientCertificate;
+      c.gnutls_certificate_server_set_request(
+        session,
+        requireClientCert === true ? require : request,
+      );
     }
+    // GnuTLS's own reader of this extension refuses a name with an underscore, and knows no wildcard.
+    check(
+      c.gnutls_session_ext_register(
+        session,
+        EXTENSION_NAME,
+        SERVER_NAME_EXTENSION,
+        PARSE_ALWAYS,
+        callbacks.serverName,
+        null,
+        null,
+        null,
+        null,
+        0,
+      ),
+    );
     // Without a cache nothing is resumed, but a ticket still spares a client its wait for one.
     const key = sessions?.ticketKey ?? crypto.getRandomValues(new Uint8Array(TICKET_KEY_SIZE));
     if (sessions !== undefined) {
@@ -126,6 +151,19 @@ export class Configuration {
     }
     check(c.gnutls_session_ticket_enable_server(session, toDatums(key)));
   }
+}
+
+function createCredentials(identity: KeyPair | undefined, owner: DisposableStack): Handle {
+  const { c, create, describe } = library();
+  const credentials = owner.adopt(
+    create(c.gnutls_certificate_allocate_credentials),
+    c.gnutls_certificate_free_credentials,
+  );
+  if (identity === undefined) return credentials;
+  const [cert, key] = [identity.cert, identity.key].map((pem) => toDatums(encoder.encode(pem)));
+  const status = c.gnutls_certificate_set_x509_key_mem(credentials, cert!, key!, Format.pem);
+  if (status < 0) throw optionError("key", describe(status));
+  return credentials;
 }
 
 function createPriority({ priority, minVersion, maxVersion }: Settings): Handle {

@@ -1,6 +1,4 @@
-import type { Carrier, Engine } from "../engines/engine.ts";
-import { overTcp } from "../engines/tcp.ts";
-import { closedError } from "../errors.ts";
+import type { Engine } from "../engines/engine.ts";
 import type { TlsEngine } from "../options.ts";
 import { library } from "./bindings.ts";
 import { GnutlsChannel } from "./channel.ts";
@@ -11,14 +9,10 @@ const engine: Engine = {
   findUnsupported: () => undefined,
   configure(settings) {
     const configuration = new Configuration(settings);
-    const held = new DisposableStack();
-    held.defer(() => configuration.release());
-    const secure = (carrier: Carrier) => {
-      // A listener may accept a socket in the moment that it is closed.
-      if (held.disposed) throw closedError();
-      return new GnutlsChannel(carrier, configuration);
+    return {
+      secure: (carrier) => new GnutlsChannel(carrier, configuration),
+      [Symbol.dispose]: () => configuration.release(),
     };
-    return { secure, ...overTcp(secure), [Symbol.dispose]: () => held.dispose() };
   },
 };
 

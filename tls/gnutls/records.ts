@@ -25,12 +25,16 @@ const NO_BYTES = new Uint8Array();
 /** More than the header, padding and tag of a record with any modern cipher. */
 const RECORD_OVERHEAD = 64;
 const RECORD_SIZE = 16_384;
+/** Before a server name stand the length of the list, the kind of name, and its length. */
+const SERVER_NAME_START = 5;
 
 /**
  * One GnuTLS session, between two buffers of ciphertext. It never waits, so nothing is in progress
  * when it is freed; after that, every method throws before it touches the session.
  */
 export class Records implements Host {
+  /** On a server, the name that the client asked for. */
+  requestedName: string | undefined;
   readonly #library = library();
   readonly #configuration: Configuration;
   readonly #judge: (chain: Bytes[]) => TlsError | undefined;
@@ -202,6 +206,11 @@ export class Records implements Host {
       this.#refusal = error;
     }
     return this.#refusal === undefined;
+  }
+
+  noteServerName(extension: Bytes): void {
+    this.requestedName = new TextDecoder().decode(extension.subarray(SERVER_NAME_START));
+    this.#configuration.answerTo(this.#session, this.requestedName);
   }
 
   store(id: Bytes, data: Bytes): boolean {

@@ -39,7 +39,7 @@ export async function shakeHands(
     logDebug("tls", `shook hands as a ${role} on the ${engine} engine`);
     // Tickets take one round trip, and the handshake took at least that.
     const ticketDelay = role === "client" ? 2 * (performance.now() - start) : 0;
-    return { channel, engine, ...agreed, ticketDelay };
+    return { channel, engine, settings, ...agreed, ticketDelay };
   } catch (cause) {
     await channel.destroy();
     if (!isDisconnection(cause)) throw cause;

@@ -1,52 +1,80 @@
 // Reads certificates and keys as users give them, so that every engine gets one form of them.
-import type { CertifiedKey } from "../certificates.ts";
 import { optionError } from "../errors.ts";
 import type { PemOrDer, TlsOptions } from "../options.ts";
-import type { Bytes } from "../x509/der.ts";
-import { splitCertificate } from "../x509/parse_certificate.ts";
-import { fromPem, toPem } from "../x509/pem.ts";
+import { asDer, decode } from "../x509/der.ts";
+import { coversHost, normalizeHost } from "../x509/host_name.ts";
+import { type Certificate, readHostnames, splitCertificate } from "../x509/parse_certificate.ts";
+import { fromPem, toPem, toPemText } from "../x509/pem.ts";
+import { readPrivateKey } from "../x509/private_key.ts";
+
+/** What we present, in PEM that we have written, with the key decrypted. */
+export interface KeyPair {
+  readonly cert: string;
+  readonly key: string;
+  readonly leaf: Certificate;
+  readonly hostnames: readonly string[];
+}
 
 export function readIdentity(
-  { cert, key }: Pick<TlsOptions, "cert" | "key" | "passphrase">,
-): CertifiedKey | undefined {
-  if (cert === undefined && key === undefined) return undefined;
+  { cert, key, passphrase }: Pick<TlsOptions, "cert" | "key" | "passphrase">,
+): KeyPair | undefined {
+  if (cert === undefined && key === undefined) {
+    if (passphrase === undefined) return undefined;
+    throw optionError("passphrase", "it needs a cert and a key");
+  }
   if (cert === undefined) throw optionError("key", "it needs a cert");
   if (key === undefined) throw optionError("cert", "it needs a key");
-  const chain = readCertificates("cert", cert);
-  if (/BEGIN ENCRYPTED PRIVATE KEY|Proc-Type: 4,ENCRYPTED/.test(toText(key))) {
-    throw optionError("key", "it is encrypted; decrypt it with `openssl pkey`");
+  if (typeof (passphrase ?? "") !== "string") {
+    throw optionError("passphrase", "it must be a string");
   }
-  const secret = readBlocks("key", key).find(({ label }) => label.endsWith("PRIVATE KEY"));
-  if (secret === undefined) throw notPemError("key", "private key");
+  const chain = readCertificates("cert", cert);
+  const secret = readFile("key", key, () => readPrivateKey(key, passphrase));
+  if (secret === undefined) throw emptyFileError("key", "private key");
   return {
-    cert: chain.map((certificate) => toPem("CERTIFICATE", certificate)).join(""),
-    key: toPem(secret.label, secret.der),
+    cert: chain.map(({ bytes }) => toPem("CERTIFICATE", bytes)).join(""),
+    key: secret,
+    leaf: chain[0]!,
+    hostnames: readFile("cert", cert, () => readHostnames(chain[0]!)),
   };
 }
 
-export function readCertificates(option: string, pem: PemOrDer): Bytes[] {
-  const blocks = readBlocks(option, pem).filter(({ label }) => label === "CERTIFICATE");
-  if (blocks.length === 0) throw notPemError(option, "certificate");
+export function readCertificates(option: string, file: PemOrDer): Certificate[] {
+  const blocks = readFile(option, file, () => {
+    const pem = fromPem(toPemText(file));
+    if (pem.length === 0) return decode(asDer(file) ?? new Uint8Array()).map(({ whole }) => whole);
+    return pem.filter(({ label }) => label === "CERTIFICATE").map(({ der }) => der);
+  });
+  if (blocks.length === 0) throw emptyFileError(option, "certificate");
   try {
-    for (const { der } of blocks) splitCertificate(der);
+    return blocks.map(splitCertificate);
   } catch (error) {
     throw optionError(option, `a certificate is damaged: ${(error as Error).message}`);
   }
-  return blocks.map(({ der }) => der);
 }
 
-function readBlocks(option: string, pem: PemOrDer): ReturnType<typeof fromPem> {
+/** The index of what a server presents when asked for `name`: an exact name goes before a wildcard. */
+export function pickIdentity(identities: readonly KeyPair[], name: string | undefined): number {
+  const host = name === undefined ? undefined : normalizeHost(name);
+  if (host === undefined) return 0;
+  const exact = identities.findIndex(({ hostnames }) => hostnames.includes(host));
+  if (exact >= 0) return exact;
+  return Math.max(0, identities.findIndex(({ hostnames }) => coversHost(hostnames, host)));
+}
+
+function readFile<T>(option: string, file: PemOrDer, read: () => T): T {
+  if (typeof file !== "string" && !(file instanceof Uint8Array)) {
+    throw optionError(option, "it must be PEM text, or a Uint8Array of PEM or DER");
+  }
   try {
-    return fromPem(toText(pem));
+    return read();
   } catch (error) {
     throw optionError(option, (error as Error).message);
   }
 }
 
-function toText(pem: PemOrDer): string {
-  return typeof pem === "string" ? pem : new TextDecoder().decode(pem);
-}
-
-function notPemError(option: string, content: string): Error {
-  return optionError(option, `it holds no ${content} in PEM; pass a file's text, not its path`);
+function emptyFileError(option: string, content: string): Error {
+  return optionError(
+    option,
+    `it holds no ${content} in PEM or DER; pass a file's content, not its path`,
+  );
 }

@@ -6,13 +6,15 @@ import { discardInput } from "./discard_input.ts";
 import type { Channel, Details } from "../engines/engine.ts";
 import { isDisconnection, TlsError } from "../errors.ts";
 import type { TlsSession } from "../session.ts";
-import { findPeerFault } from "../trust/verify_peer.ts";
+import { isAddress, normalizeHost } from "../x509/host_name.ts";
+import type { Settings } from "./settings.ts";
 import { parseCertificate, type PeerCertificate } from "../x509/parse_certificate.ts";
 
 /** A channel whose handshake has succeeded. */
 export interface Established {
   channel: Channel;
   engine: string;
+  settings: Settings;
   alpnProtocol: string | null;
   details?: Details;
   /** For how many milliseconds the server may still send tickets: 0 on a server. */
@@ -29,6 +31,7 @@ export class OpenSession implements TlsSession {
   readonly alpnProtocol: string | null;
   readonly #channel: Channel;
   readonly #details: Details | undefined;
+  readonly #settings: Settings;
   readonly #ticketDelay: number;
   readonly #lifetime = new Lifetime("TlsSession");
   #hasRead = false;
@@ -39,14 +42,22 @@ export class OpenSession implements TlsSession {
   #readable: ReadableStream<Uint8Array<ArrayBuffer>> | undefined;
   #writable: WritableStream<Uint8Array> | undefined;
 
-  constructor({ channel, engine, alpnProtocol, details, ticketDelay }: Established) {
+  constructor({ channel, engine, settings, alpnProtocol, details, ticketDelay }: Established) {
     this.engine = engine;
     this.localAddr = toNetAddr(channel.addresses.localAddr);
     this.remoteAddr = toNetAddr(channel.addresses.remoteAddr);
     this.alpnProtocol = alpnProtocol;
     this.#channel = channel;
     this.#details = details;
+    this.#settings = settings;
     this.#ticketDelay = ticketDelay;
+  }
+
+  get serverName(): string | undefined {
+    const { role, serverName } = this.#settings;
+    const asked = role === "client" ? serverName : this.#inspect("get serverName").requestedName;
+    const name = asked === undefined ? undefined : normalizeHost(asked);
+    return name === undefined || isAddress(name) ? undefined : name;
   }
 
   get peerCertificate(): PeerCertificate | undefined {
@@ -134,7 +145,7 @@ export class OpenSession implements TlsSession {
 
   verifyPeer(name?: string): void {
     this.#lifetime.assertOpen("verify peer");
-    const fault = findPeerFault(this.#inspect("verify peer"), name);
+    const fault = this.#inspect("verify peer").findFault(name);
     if (fault !== undefined) throw fault;
   }
 

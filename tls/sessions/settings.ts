@@ -1,9 +1,9 @@
-import type { CertifiedKey } from "../certificates.ts";
-import type { ClientOptions, ServerOptions, TlsOptions } from "../options.ts";
-import type { Bytes } from "../x509/der.ts";
+import type { ClientOptions, ServerCertificates, ServerOptions, TlsOptions } from "../options.ts";
 import { normalizeHost } from "../x509/host_name.ts";
+import type { Certificate } from "../x509/parse_certificate.ts";
 import { optionError } from "../errors.ts";
-import { readCertificates, readIdentity } from "./key_material.ts";
+import { checkClientOptions, checkIdentity, checkServerOptions } from "./check_options.ts";
+import { type KeyPair, readCertificates, readIdentity } from "./key_material.ts";
 
 /** What a session is set up for. */
 export interface Purpose {
@@ -14,15 +14,23 @@ export interface Purpose {
   serverName?: string | undefined;
   /** Whether `serverName` is also the address that is connected to. */
   isNameDialed?: boolean | undefined;
+  /**
+   * As libpq does, takes the common name of a certificate without alternative names for its host,
+   * and admits X.509 version 1.
+   */
+  commonNameAsHost?: boolean | undefined;
+  /** Demands that the server holds its certificate's key, even if nothing else is verified. */
+  bindsChannel?: boolean | undefined;
 }
 
-type GivenOptions = ClientOptions & Partial<ServerOptions>;
+type GivenOptions = ClientOptions & ServerOptions;
+type ReadOptions = keyof ServerCertificates | "caCerts" | "engine" | "signal";
 
 /** Options that have been checked, with their defaults filled in. */
-export interface Settings
-  extends Purpose, Omit<GivenOptions, "cert" | "key" | "caCerts" | "engine" | "signal"> {
-  identity: CertifiedKey | undefined;
-  authorities: Bytes[];
+export interface Settings extends Purpose, Omit<GivenOptions, ReadOptions> {
+  /** What we may present. A client has at most one, and a server's first is its default. */
+  identities: readonly KeyPair[];
+  authorities: readonly Certificate[];
   /** `"none"` on a server that asks for no certificate, and never `"full"` on a server. */
   verify: "full" | "chain" | "none";
   alpn: string[];
@@ -33,7 +41,9 @@ const VERSIONS = ["TLSv1.2", "TLSv1.3"];
 
 /** Throws for options that are malformed, or that would have no effect. */
 export function toSettings(options: GivenOptions, purpose: Purpose): Settings {
-  const { cert, key, caCerts = [], engine: _engine, signal: _signal, ...rest } = options;
+  const isClient = purpose.role === "client";
+  (isClient ? checkClientOptions : checkServerOptions)(options);
+  const { caCerts = [], requireClientCert } = options;
   const { verify = "full", alpn = [], minVersion, maxVersion, handshakeTimeout = 10_000 } = options;
   checkChoice("verify", verify, ["full", "chain", "none"]);
   checkChoice("minVersion", minVersion, VERSIONS);
@@ -45,18 +55,43 @@ export function toSettings(options: GivenOptions, purpose: Purpose): Settings {
   if (!Array.isArray(alpn) || !alpn.every((name) => /^[ -~]{1,255}$/.test(name))) {
     throw optionError("alpn", "it must be an array of names of 1 to 255 ASCII characters");
   }
-  if (!Array.isArray(caCerts)) throw optionError("caCerts", "it must be an array of PEM texts");
+  if (!Array.isArray(caCerts)) throw optionError("caCerts", "it must be an array of certificates");
+  if (typeof requireClientCert === "string" && requireClientCert !== "optional") {
+    throw optionError("requireClientCert", 'it must be true, false or "optional"');
+  }
+  if (isClient && options.certificates) throw optionError("certificates", "it is for servers");
 
   const settings: Settings = {
-    ...rest,
     ...purpose,
-    identity: readIdentity({ cert, key, passphrase: options.passphrase }),
+    identities: isClient ? [readIdentity(options) ?? []].flat() : readServerIdentities(options),
     authorities: caCerts.flatMap((pem) => readCertificates("caCerts", pem)),
     verify,
     alpn: [...alpn],
     handshakeTimeout,
+    minVersion,
+    maxVersion,
+    requireClientCert: requireClientCert === "optional" ? "optional" : Boolean(requireClientCert),
+    inspect: options.inspect,
+    priority: options.priority,
+    sessionCache: options.sessionCache,
+    sessionData: options.sessionData,
+    systemCerts: options.systemCerts,
   };
-  return purpose.role === "client" ? finishClient(settings) : finishServer(settings, options);
+  return isClient ? finishClient(settings) : finishServer(settings, options);
+}
+
+export function readServerIdentities(options: ServerCertificates): KeyPair[] {
+  const { certificates = [] } = options;
+  if (!Array.isArray(certificates)) throw optionError("certificates", "it must be an array");
+  const named = certificates.map((identity) => {
+    checkIdentity(identity);
+    const pair = readIdentity(identity ?? {});
+    if (pair === undefined) throw optionError("certificates", "each needs a cert and a key");
+    return pair;
+  });
+  const identities = [readIdentity(options) ?? [], named].flat();
+  if (identities.length === 0) throw optionError("cert", "a server needs cert and key");
+  return identities;
 }
 
 function finishClient(settings: Settings): Settings {
@@ -65,19 +100,23 @@ function finishClient(settings: Settings): Settings {
   if (settings.systemCerts === false && settings.authorities.length === 0) {
     throw optionError("systemCerts", "without it, caCerts must name an authority to trust");
   }
-  if (settings.serverName === undefined) {
-    if (settings.verify !== "full") return settings;
+  return withServerName(settings, settings.serverName);
+}
+
+/** A client's settings for the server of this name. */
+export function withServerName(settings: Settings, name: string | undefined): Settings {
+  if (name === undefined) {
+    if (settings.verify !== "full") return { ...settings, serverName: undefined };
     throw optionError("hostname", "it is needed to verify the server");
   }
-  const serverName = normalizeHost(settings.serverName);
+  const serverName = normalizeHost(name);
   if (serverName === undefined || serverName.startsWith("*")) {
-    throw optionError("hostname", `"${settings.serverName}" is not a host name or an IP address`);
+    throw optionError("hostname", `"${name}" is not a host name or an IP address`);
   }
   return { ...settings, serverName };
 }
 
 function finishServer(settings: Settings, { verify }: TlsOptions): Settings {
-  if (settings.identity === undefined) throw optionError("cert", "a server needs cert and key");
   if (settings.sessionData) throw optionError("sessionData", "it is for clients");
   if (settings.systemCerts) throw optionError("systemCerts", "a server trusts caCerts alone");
   const hasAuthorities = settings.authorities.length > 0;

@@ -1,70 +1,51 @@
-// What the extensions of a certificate allow (RFC 5280, section 4.2.1).
-import { children, type Element, readObjectId, Tag } from "./der.ts";
-import { addressToBytes, isAddress } from "./host_name.ts";
-import { ObjectIds } from "./object_ids.ts";
-import { DNS_NAME_FIELD, IP_ADDRESS_FIELD } from "./parse_certificate.ts";
+// What the extensions of a certificate allow (RFC 5280, section 4.2.1), but for name constraints.
+import { children, readInteger, readObjectId, Tag } from "./der.ts";
+import { ExtensionIds, ObjectIds } from "./object_ids.ts";
+import { type Certificate, isSelfIssued } from "./parse_certificate.ts";
 
-type Extensions = ReadonlyMap<string, Element | undefined>;
+export const KeyUsage = {
+  digitalSignature: 0x80,
+  keyEncipherment: 0x20,
+  keyAgreement: 0x08,
+  keyCertSign: 0x04,
+} as const;
 
-const DIRECTORY_NAME_FIELD = 4;
+/** Revocation lists and policies bind only a verifier that asks about them, as in OpenSSL. */
 const UNDERSTOOD: readonly string[] = [
-  ObjectIds.basicConstraints,
-  ObjectIds.extendedKeyUsage,
-  ObjectIds.keyUsage,
-  ObjectIds.nameConstraints,
-  ObjectIds.subjectAltName,
+  ...Object.values(ExtensionIds),
+  "2.5.29.31", // cRLDistributionPoints
+  "2.5.29.32", // certificatePolicies
+  "2.5.29.33", // policyMappings
+  "2.5.29.36", // policyConstraints
+  "2.5.29.54", // inhibitAnyPolicy
 ];
 
-export function understandsAll(criticalExtensions: readonly string[]): boolean {
-  return criticalExtensions.every((id) => UNDERSTOOD.includes(id));
+export function findUnknownCritical({ criticalExtensions }: Certificate): string | undefined {
+  return criticalExtensions.find((id) => !UNDERSTOOD.includes(id));
 }
 
-export function allowsPurpose(extensions: Extensions, purpose: string): boolean {
+export function allowsPurpose({ extensions }: Certificate, purpose: string): boolean {
   const purposes = extensions.get(ObjectIds.extendedKeyUsage);
   return purposes === undefined || children(purposes).some((id) => readObjectId(id) === purpose);
 }
 
-/** Whether an authority may have `count` further authorities below it. */
-export function allowsAuthoritiesBelow(extensions: Extensions, count: number): boolean {
+/** Whether its key may be used in any of the ways in `usages`, a sum of {@linkcode KeyUsage}. */
+export function allowsUsage({ extensions }: Certificate, usages: number): boolean {
+  const bits = extensions.get(ObjectIds.keyUsage)?.content;
+  return bits === undefined || ((bits[1] ?? 0) & usages) !== 0;
+}
+
+/** Whether a certificate that is trusted outright is an authority. Old roots do not say CA:TRUE. */
+export function mayIssue(certificate: Certificate): boolean {
+  const { extensions, isAuthority, version } = certificate;
+  if (extensions.has(ObjectIds.basicConstraints)) return isAuthority;
+  if (version === 1) return isSelfIssued(certificate);
+  return extensions.has(ObjectIds.keyUsage) && allowsUsage(certificate, KeyUsage.keyCertSign);
+}
+
+/** How many further authorities an authority may have below it. */
+export function readPathLength({ extensions }: Certificate): number {
   const constraints = extensions.get(ObjectIds.basicConstraints);
   const most = constraints && children(constraints).find(({ tag }) => tag === Tag.integer);
-  return most === undefined || count <= most.content.reduce((sum, byte) => sum * 256 + byte, 0);
-}
-
-/** Whether an authority may vouch for these hosts. As in rustls, a limit on subjects allows none. */
-export function allowsHosts(extensions: Extensions, hosts: readonly string[]): boolean {
-  const constraints = extensions.get(ObjectIds.nameConstraints);
-  return constraints === undefined || children(constraints).every((list) => {
-    const isPermitting = list.tag === Tag.compoundField;
-    const bases = children(list).flatMap((subtree) => children(subtree).slice(0, 1));
-    if (bases.some(({ tag }) => tag === Tag.compoundField + DIRECTORY_NAME_FIELD)) return false;
-    return hosts.every((host) => {
-      const field = Tag.field + (isAddress(host) ? IP_ADDRESS_FIELD : DNS_NAME_FIELD);
-      const relevant = bases.filter(({ tag }) => tag === field).map(({ content }) => content);
-      if (!isPermitting) {
-        return !relevant.some((base) => isWithin(host, base) || mayCover(host, base));
-      }
-      return relevant.length === 0 || relevant.some((base) => isWithin(host, base));
-    });
-  });
-}
-
-/** `base` is a domain, or an address followed by its mask. */
-function isWithin(host: string, base: Uint8Array): boolean {
-  if (isAddress(host)) {
-    const address = addressToBytes(host);
-    return base.length === 2 * address.length &&
-      address.every((byte, at) => ((byte ^ base[at]!) & base[address.length + at]!) === 0);
-  }
-  const domain = toDomain(base);
-  return domain === "" || `.${host}`.endsWith(`.${domain}`) ||
-    (domain.startsWith(".") && host.endsWith(domain));
-}
-
-function mayCover(host: string, base: Uint8Array): boolean {
-  return host === toDomain(base).replace(/^[^.]+/, "*");
-}
-
-function toDomain(base: Uint8Array): string {
-  return new TextDecoder().decode(base).toLowerCase();
+  return most === undefined ? Infinity : readInteger(most);
 }

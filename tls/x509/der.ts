@@ -5,6 +5,7 @@ export const Tag = {
   integer: 0x02,
   bitString: 0x03,
   octetString: 0x04,
+  null: 0x05,
   objectId: 0x06,
   utf8String: 0x0c,
   teletexString: 0x14,
@@ -71,6 +72,11 @@ export function time(date: Date): Bytes {
   return encode(isShort ? Tag.utcTime : Tag.generalizedTime, bytes);
 }
 
+/** A copy of a file that starts as DER does. */
+export function asDer(file: string | Uint8Array): Bytes | undefined {
+  return typeof file !== "string" && file[0] === Tag.sequence ? new Uint8Array(file) : undefined;
+}
+
 /** The elements that stand side by side in `bytes`. */
 export function decode(bytes: Bytes): Element[] {
   const elements = [];
@@ -98,6 +104,11 @@ export function children(element: Element | undefined): Element[] {
 export function required(element: Element | undefined): Element {
   if (element === undefined) throw new Deno.errors.InvalidData("a field is missing");
   return element;
+}
+
+/** The value of an integer that is not negative. */
+export function readInteger(element: Element | undefined): number {
+  return required(element).content.reduce((sum, byte) => sum * 256 + byte, 0);
 }
 
 export function readObjectId(element: Element | undefined): string {

@@ -1,16 +1,18 @@
 import * as der from "./der.ts";
-import { addressToBytes, isAddress } from "./host_name.ts";
+import { toGeneralName } from "./name_constraints.ts";
 import { ObjectIds } from "./object_ids.ts";
-import { DNS_NAME_FIELD, IP_ADDRESS_FIELD } from "./parse_certificate.ts";
+import { EXTENSIONS_TAG } from "./parse_certificate.ts";
 import { toPem } from "./pem.ts";
 
-export const KEY_ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
+const KEY_ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 
 /** Whoever signs certificates. */
 export interface Signer {
   name: der.Bytes;
-  keyId: der.Bytes;
-  privateKey: CryptoKey;
+  /** An authority that was made elsewhere may have none. */
+  keyId: der.Bytes | undefined;
+  algorithm: der.Bytes;
+  sign(body: der.Bytes): Uint8Array | Promise<Uint8Array>;
 }
 
 export interface CertificateContent {
@@ -37,9 +39,8 @@ export async function writeCertificate(
   const publicKeyInfo = new Uint8Array(await crypto.subtle.exportKey("spki", publicKey));
   const keyId = new Uint8Array(await crypto.subtle.digest("SHA-256", publicKeyInfo), 0, 20);
   const name = writeName(content.commonName);
-  const signer = issuer ?? { name, keyId, privateKey };
-
-  const algorithm = der.sequence(der.objectId(ObjectIds.ecdsaWithSha256));
+  const signer = issuer ?? { name, keyId, ...signWith(privateKey) };
+  const { algorithm } = signer;
   const body = der.sequence(
     der.encode(Tag.compoundField, der.integer(Uint8Array.of(2))), // Version 3.
     der.integer(crypto.getRandomValues(new Uint8Array(16))),
@@ -49,21 +50,32 @@ export async function writeCertificate(
     name,
     publicKeyInfo,
     der.encode(
-      Tag.compoundField + 3,
+      EXTENSIONS_TAG,
       der.sequence(
         extension(ObjectIds.subjectKeyId, der.encode(Tag.octetString, keyId)),
-        extension(ObjectIds.authorityKeyId, der.sequence(der.encode(Tag.field, signer.keyId))),
+        ...signer.keyId
+          ? [extension(ObjectIds.authorityKeyId, der.sequence(der.encode(Tag.field, signer.keyId)))]
+          : [],
         ...content.isAuthority ? authorityExtensions() : leafExtensions(content.hostnames),
       ),
     ),
   );
-  // WebCrypto gives the signature's two numbers side by side, and X.509 wants them as a sequence.
-  const pair = new Uint8Array(await crypto.subtle.sign(KEY_ALGORITHM, signer.privateKey, body));
-  const signature = der.sequence(der.integer(pair.slice(0, 32)), der.integer(pair.slice(32)));
+  const signature = await signer.sign(body);
   const certificate = der.sequence(body, algorithm, der.encode(Tag.bitString, [0], signature));
   return {
     cert: toPem("CERTIFICATE", certificate),
     key: toPem("PRIVATE KEY", new Uint8Array(await crypto.subtle.exportKey("pkcs8", privateKey))),
+  };
+}
+
+function signWith(key: CryptoKey): Pick<Signer, "algorithm" | "sign"> {
+  return {
+    algorithm: der.sequence(der.objectId(ObjectIds.ecdsaWithSha256)),
+    async sign(body) {
+      // WebCrypto gives the signature's two numbers side by side, and X.509 wants a sequence.
+      const pair = new Uint8Array(await crypto.subtle.sign(KEY_ALGORITHM, key, body));
+      return der.sequence(der.integer(pair.slice(0, 32)), der.integer(pair.slice(32)));
+    },
   };
 }
 
@@ -81,11 +93,7 @@ function authorityExtensions(): der.Bytes[] {
 }
 
 function leafExtensions(hostnames: string[]): der.Bytes[] {
-  const names = hostnames.map((host) =>
-    isAddress(host)
-      ? der.encode(Tag.field + IP_ADDRESS_FIELD, addressToBytes(host))
-      : der.encode(Tag.field + DNS_NAME_FIELD, new TextEncoder().encode(host))
-  );
+  const names = hostnames.map(toGeneralName).map(({ tag, content }) => der.encode(tag, content));
   const purposes = [ObjectIds.serverAuth, ObjectIds.clientAuth].map(der.objectId);
   return [
     extension(ObjectIds.basicConstraints, der.sequence(), "critical"),
@@ -95,7 +103,7 @@ function leafExtensions(hostnames: string[]): der.Bytes[] {
   ];
 }
 
-function extension(id: string, value: der.Bytes, critical?: "critical"): der.Bytes {
+export function extension(id: string, value: der.Bytes, critical?: "critical"): der.Bytes {
   const flags = critical ? [TRUE] : [];
   return der.sequence(der.objectId(id), ...flags, der.encode(Tag.octetString, value));
 }

@@ -1,5 +1,5 @@
+// The roots of the runtime and of the system, for the gnutls engine.
 import { builtin } from "../engines/builtin.ts";
-import type { Settings } from "../sessions/settings.ts";
 import { ObjectIds } from "../x509/object_ids.ts";
 import {
   addressOf,
@@ -17,47 +17,27 @@ import {
 let systemRoots: Handle | undefined;
 let runtimeRoots: Handle | undefined;
 
-/** The authorities that one endpoint trusts. */
-export class Trust implements Disposable {
-  readonly #settings: Settings;
-  readonly #own: Handle;
-
-  constructor(settings: Settings) {
-    this.#settings = settings;
-    this.#own = createList();
-    for (const authority of settings.authorities) addTo(this.#own, authority, Format.der);
+/** Whether `path` leads to one of the runtime's roots or, if asked for, one of the system's. */
+export function hasRoot(path: readonly Bytes[], systemCerts: boolean | undefined): boolean {
+  const { c, create } = library();
+  using parsed = new DisposableStack();
+  const certificates = new BigUint64Array(path.length);
+  for (const [index, der] of path.entries()) {
+    const certificate = parsed.adopt(create(c.gnutls_x509_crt_init), c.gnutls_x509_crt_deinit);
+    if (c.gnutls_x509_crt_import(certificate, toDatums(der), Format.der) < 0) return false;
+    certificates[index] = addressOf(certificate);
   }
-
-  /** Whether the peer's `chain` leads to one of them, and is meant for the peer's role. */
-  accepts(chain: readonly Bytes[]): boolean {
-    const { c, create } = library();
-    const { role, systemCerts } = this.#settings;
-    using parsed = new DisposableStack();
-    const certificates = new BigUint64Array(chain.length);
-    for (const [index, der] of chain.entries()) {
-      const certificate = parsed.adopt(create(c.gnutls_x509_crt_init), c.gnutls_x509_crt_deinit);
-      if (c.gnutls_x509_crt_import(certificate, toDatums(der), Format.der) < 0) return false;
-      certificates[index] = addressOf(certificate);
-    }
-    const purpose = role === "client" ? ObjectIds.serverAuth : ObjectIds.clientAuth;
-    const isIn = (list: Handle) => verify(list, certificates, purpose);
-    if (isIn(this.#own)) return true;
-    if (role === "server" || systemCerts === false) return false;
-    return isIn(getRuntimeRoots()) || (systemCerts === true && isIn(getSystemRoots()));
-  }
-
-  [Symbol.dispose](): void {
-    library().c.gnutls_x509_trust_list_deinit(this.#own, 1);
-  }
+  return verify(getRuntimeRoots(), certificates) ||
+    (systemCerts === true && verify(getSystemRoots(), certificates));
 }
 
-function verify(list: Handle, certificates: BigUint64Array<ArrayBuffer>, purpose: string): boolean {
+function verify(list: Handle, certificates: BigUint64Array<ArrayBuffer>): boolean {
   const faults = new Uint32Array(1);
   const status = library().c.gnutls_x509_trust_list_verify_crt2(
     list,
     certificates,
     certificates.length,
-    toTypedString(KEY_PURPOSE, purpose),
+    toTypedString(KEY_PURPOSE, ObjectIds.serverAuth),
     1,
     VERIFY_PROFILE_MEDIUM,
     faults,
@@ -72,8 +52,9 @@ function getRuntimeRoots(): Handle {
   const { c } = library();
   const encoder = new TextEncoder();
   const list = runtimeRoots = createList();
-  if (isGranted({ name: "sys", kind: "ca" })) {
-    for (const pem of builtin.tls.getCACertificates()) addTo(list, encoder.encode(pem), Format.pem);
+  // Deno 2.7 cannot list them.
+  if (isGranted({ name: "sys", kind: "ca" }) && "getCACertificates" in builtin.tls) {
+    for (const pem of builtin.tls.getCACertificates()) addTo(list, encoder.encode(pem));
   } else {
     c.gnutls_x509_trust_list_add_system_trust(list, 0, 0);
   }
@@ -112,6 +93,6 @@ function createList(): Handle {
 }
 
 /** An authority that GnuTLS cannot read is left out, so that its peers are untrusted. */
-function addTo(list: Handle, certificate: Uint8Array, format: number): void {
-  library().c.gnutls_x509_trust_list_add_trust_mem(list, toDatums(certificate), null, format, 0, 0);
+function addTo(list: Handle, pem: Uint8Array): void {
+  library().c.gnutls_x509_trust_list_add_trust_mem(list, toDatums(pem), null, Format.pem, 0, 0);
 }
