@@ -10,7 +10,7 @@ import type { ValueEncoder } from "../values/encode_params.ts";
 /** What can be known of a database without talking to it. */
 export interface Dialect {
   /** For users, and for the names of their files. */
-  readonly name: "postgres" | "sqlite";
+  readonly name: "postgres" | "sqlite" | "mysql";
   /** Reads SQL text, and quotes the names of fragments as the database does. */
   readonly parser: StatementParser;
   readonly maxParameters: number;
@@ -28,7 +28,11 @@ export interface Dialect {
   readonly supportsDefaultInValues: boolean;
   /** Whether an upsert heeds only the key that it names. Otherwise it heeds every unique key. */
   readonly supportsConflictTarget: boolean;
+  /** Whether `(a, b) > (?, ?)` can use an index. */
+  readonly indexesRowComparisons: boolean;
 
+  /** An expression for how far apart the numbers are that one INSERT gives its rows. */
+  readonly serialStep: Fragment;
   /** An expression for the schema in which a table without one is made. */
   readonly currentSchema: Fragment;
   /** What follows `INSERT INTO table` for a row of nothing but defaults. */
@@ -59,6 +63,8 @@ export const COMMON_DIALECT: Omit<
   commitsImplicitly: () => false,
   supportsDefaultInValues: true,
   supportsConflictTarget: true,
+  indexesRowComparisons: true,
+  serialStep: sql`1`,
   currentSchema: sql`current_schema()`,
   defaultValues: sql`DEFAULT VALUES`,
   onConflict(key, updated) {

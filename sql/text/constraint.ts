@@ -27,11 +27,13 @@ export interface Constraint extends Fragment {}
 export interface Spellings {
   /** An expression that gives each value in the one spelling that parameters have. */
   canonical(expression: Fragment): Fragment;
+  /** The same for a value or a fragment that the column is compared with. */
+  operand(value: unknown): unknown;
   /**
    * A test of the bare column, which an index can answer. It holds at least for the rows that stand
-   * in `relation` to one of `values`. There is none where it would not help.
+   * in `relation` to one of `operands`, of which there is one or more.
    */
-  narrow(column: Fragment, relation: string, values: readonly unknown[]): Fragment | undefined;
+  narrow(column: Fragment, relation: string, operands: readonly unknown[]): Fragment;
   /** Given a stored value: what is equal or later is stored as no less than this. */
   lower(stored: Fragment): Fragment;
   /** Given a stored value: what is equal or earlier is stored as no more than this. */
@@ -156,9 +158,8 @@ export function comparison(
     const known = [...SQL_OPERATORS.keys()].join(", ");
     throw new TypeError(`Cannot build constraint: the operator must be one of ${known}`);
   }
-  const { expression, column: { write, holdsArrays } = {} } = typeof column === "string"
-    ? resolve(column)
-    : { expression: sql`(${qualifiedName(column)})` };
+  const { expression, column: { write, holdsArrays } = {}, spellings }: ReturnType<ColumnResolver> =
+    typeof column === "string" ? resolve(column) : { expression: sql`(${qualifiedName(column)})` };
   const operand = (value: unknown) => {
     if (value === undefined) throw new TypeError("Cannot build constraint: a value is undefined");
     if (value instanceof SqlFragment) return sql`(${value})`;
@@ -169,33 +170,50 @@ export function comparison(
   const isList = Array.isArray(value) && (!holdsArrays || name.endsWith("in"));
   if (isList || (equality && value === null)) {
     if (!equality) throw new TypeError(`Cannot build constraint: ${name} does not take a list`);
-    return membership(expression, Array.from(isList ? value : [null], operand), symbol === "<>");
+    return membership(
+      { expression, spellings },
+      Array.from(isList ? value : [null], operand),
+      symbol === "<>",
+    );
   }
   const right = operand(value);
   if (name.endsWith("in") && value instanceof SqlFragment) {
     return sql`(${expression} ${sql.raw(name.toUpperCase())} ${right})`;
   }
   const between = sql.raw(symbol);
-  if (!name.endsWith("like")) return sql`(${expression} ${between} ${right})`;
-  return name.endsWith("ilike")
-    ? sql`(lower(${expression}) ${between} lower(${right}) ${LIKE_ESCAPE})`
-    : sql`(${expression} ${between} ${right} ${LIKE_ESCAPE})`;
+  if (name.endsWith("ilike")) {
+    return sql`(lower(${expression}) ${between} lower(${right}) ${LIKE_ESCAPE})`;
+  }
+  if (name.endsWith("like")) return sql`(${expression} ${between} ${right} ${LIKE_ESCAPE})`;
+  if (spellings === undefined) return sql`(${expression} ${between} ${right})`;
+  const respelled = spellings.operand(right);
+  const exact = sql`(${spellings.canonical(expression)} ${between} ${respelled})`;
+  if (symbol === "<>") return exact;
+  return sql`(${spellings.narrow(expression, symbol, [respelled])} AND ${exact})`;
 }
 
-function membership(expression: Fragment, list: unknown[], negated: boolean): Fragment {
-  const values = list.filter((value) => value !== null);
-  const members = sql.join(values);
-  if (negated) {
-    if (values.length === 0) return sql`(${expression} IS NOT NULL)`;
-    return values.length === list.length
-      ? sql`(${expression} NOT IN (${members}))`
-      : sql`(${expression} NOT IN (${members}) AND ${expression} IS NOT NULL)`;
+function membership(
+  { expression, spellings }: ReturnType<ColumnResolver>,
+  list: unknown[],
+  negated: boolean,
+): Fragment {
+  const given = list.filter((value) => value !== null);
+  if (given.length === 0) {
+    if (negated) return sql`(${expression} IS NOT NULL)`;
+    return list.length === 0 ? FALSE : sql`(${expression} IS NULL)`;
   }
-  if (list.length === 0) return FALSE;
-  if (values.length === 0) return sql`(${expression} IS NULL)`;
-  return values.length === list.length
-    ? sql`(${expression} IN (${members}))`
-    : sql`(${expression} IN (${members}) OR ${expression} IS NULL)`;
+  const values = spellings ? given.map((value) => spellings.operand(value)) : given;
+  const left = spellings?.canonical(expression) ?? expression;
+  const hasNull = given.length < list.length;
+  // One array between the parentheses of IN would be taken for the list.
+  const exact = values.length === 1 && Array.isArray(values[0])
+    ? sql`${left} ${sql.raw(negated ? "<>" : "=")} ${values[0]}`
+    : sql`${left} ${sql.raw(negated ? "NOT IN" : "IN")} (${sql.join(values)})`;
+  if (negated) {
+    return hasNull ? sql`(${exact} AND ${expression} IS NOT NULL)` : sql`(${exact})`;
+  }
+  const test = spellings ? sql`${spellings.narrow(expression, "=", values)} AND ${exact}` : exact;
+  return hasNull ? sql`(${test} OR ${expression} IS NULL)` : sql`(${test})`;
 }
 
 export function chain(

@@ -37,7 +37,7 @@ export class SqlFragment implements Fragment {
  */
 const PORTABLE_MARK = "/*scopekit*/";
 /** Matches a marked name, which it captures with its quotes, or the marked backslash. */
-export const PORTABLE = new RegExp(`${RegExp.escape(PORTABLE_MARK)}(?:((?:"[^"]*")+)|'\\\\')`);
+export const PORTABLE = new RegExp(`${RegExp.escape(PORTABLE_MARK)}(?:("(?:[^"\\0]|"")+")|'\\\\')`);
 
 /** Ends a LIKE. SQLite has no escape character unless it is given one. */
 export const LIKE_ESCAPE: Fragment = new SqlFragment(`ESCAPE ${PORTABLE_MARK}'\\'`);

@@ -1,10 +1,23 @@
+// Keeps passwords and parameters out of logs and errors.
 import { isDebugging, logDebug } from "../../internal/log.ts";
 
 export const HIDDEN = "…";
 
+const BEFORE_PASSWORD = [
+  /\bpassword(?:\s*\(\s*|\s+(?!"))/,
+  /\b(?:master_|source_)?password\s*=\s*/,
+  /\bset\s+password\s+for\b[^=]{0,400}=\s*/,
+  /\bidentified\s+(?:(?:with|via)\s+\S{1,80}\s+)?(?:by|as|using)\s*/,
+];
+/** Captures what leads up to a password, and matches all that follows. */
+const PASSWORD = new RegExp(
+  `(${BEFORE_PASSWORD.map(({ source }) => source).join("|")})(?:e?'|"|\\$\\w*\\$)[^]*`,
+  "i",
+);
+
 /** SQL as logs and errors show it: a password can only be written as a literal, so it is hidden. */
 export function redactSql(text: string): string {
-  return text.replace(/(\bpassword\s+)(?:e?'|\$\w*\$)[^]*/i, `$1'${HIDDEN}'`);
+  return text.replace(PASSWORD, `$1'${HIDDEN}'`);
 }
 
 export function logSql(text: string): void {

@@ -83,6 +83,23 @@ contractTest("random constraints choose the rows that SQL's logic does", async (
   );
 });
 
+contractTest("where() takes any number of comparisons, and refuses part of one", async (db) => {
+  await db.execute("CREATE TABLE t(id INTEGER, a INTEGER, b INTEGER)");
+  await db.insertMany("t", ["id", "a", "b"], ROWS);
+  const both = where("a", "=", 1, "b", "in", [2, null], "id", ">", 8);
+  assert.deepEqual(await column(db, `SELECT id FROM t WHERE ${both}`, [both]), [11]);
+  assert.throws(() => where("a", "=", 1, "b", "="), /received 5 arguments/);
+  assert.throws(() => where("a", "in", 1, 2), /received 4 arguments/);
+});
+
+contractTest("a constraint's text needs no constraint among the parameters", async (db) => {
+  await db.executeDirectly("CREATE TABLE t(s TEXT); INSERT INTO t VALUES ('a_'), ('ab'), (NULL)");
+  await db.executeDirectly(`DELETE FROM t WHERE ${where("s", "=", null)}`);
+  const { text, params } = where("s", "not like", "a\\_");
+  assert.deepEqual(await column(db, `SELECT s FROM t WHERE ${text}`, [...params]), ["ab"]);
+  assert.deepEqual(await column(db, "SELECT count(*) FROM t"), [2]);
+});
+
 contractTest("SQL in a name, an operator or a value never changes the statement", async (db) => {
   const hostile = [`a" = 1 OR "1`, "a; DROP TABLE t; --", "'?'", "/*", "$1", "\\"];
   await db.execute(

@@ -1,3 +1,4 @@
+// A compiled statement, and the making of its rows.
 import type { SQLInputValue, StatementColumnMetadata, StatementSync } from "node:sqlite";
 import type { Result, Row } from "../../results.ts";
 import { rowTemplate } from "../../values/row_template.ts";
@@ -39,10 +40,9 @@ export interface Compiler {
   readonly compilations: number;
   readonly alwaysBigInt: boolean;
   prepare(text: string): StatementSync;
+  /** Makes SQLite notice what other connections have done to the schema. */
+  refreshSchema(): void;
 }
-
-/** Makes SQLite notice what other connections have done to the schema. */
-const READ_SCHEMA = "SELECT 1 FROM sqlite_master LIMIT 0";
 
 /**
  * A statement that follows changes to its tables. Left alone, its first run after one has the old
@@ -85,7 +85,7 @@ export class CompiledStatement {
   /** The rows, not yet mapped. Only `all()` reports every error: `get()` and `iterate()` hide some. */
   stored(params: readonly unknown[]): unknown[][] {
     if (this.#writesAndReturnsAll) {
-      this.#compiler.prepare(READ_SCHEMA).all();
+      this.#compiler.refreshSchema();
       this.#compile();
     }
     const { compilations, alwaysBigInt } = this.#compiler;

@@ -1,25 +1,32 @@
+// One open SQLite database, with its compiled statements and the state of its transaction.
 import type { DatabaseSync, StatementSync } from "node:sqlite";
-import { logSql } from "../../text/redact.ts";
 import { Semaphore } from "../../../internal/semaphore.ts";
-import { SqlError } from "../../sql_error.ts";
+import { logSql } from "../../text/redact.ts";
+import { type Beginning, noteBegin } from "../open_transaction.ts";
 import { CompiledStatement, type Compiler } from "./compiled_statement.ts";
 import { toSqlError } from "./errors.ts";
+import { defineTimeFunctions } from "./time_spellings.ts";
 
-export interface HandleOptions {
-  readonly path: string;
-  readonly readOnly: boolean;
-  readonly alwaysBigInt: boolean;
-}
+/** One thing that a statement does, as SQLite tells its authorizer while it compiles that. */
+export type Action = [code: number, first: string | null, second: string | null, schema: string];
 
 /** The runtime has this, though its types do not. */
-type Authorizable = DatabaseSync & { setAuthorizer(authorize: () => number): void };
+type Authorizable = DatabaseSync & {
+  setAuthorizer(authorize: (...action: Action) => number): void;
+};
+
+interface OpenTransaction {
+  readonly beginning: Beginning;
+  readOnly: boolean;
+  /** Whether it has run anything but queries, and so may hold the write lock. */
+  writes: boolean;
+}
 
 const CACHED_STATEMENTS = 200;
 const SQLITE_OK = 0;
-/** The queue of writers for each open file. It only makes waiting fair: SQLite's locks make it safe. */
-const writerQueues = new Map<string, { gate: Semaphore; handles: number }>();
+/** The handles on each open file. Its gate only makes waiting fair: SQLite's locks make it safe. */
+const openFiles = new Map<string, { gate: Semaphore; handles: Set<Handle> }>();
 
-/** An open database, with its compiled statements. */
 export class Handle implements Compiler {
   readonly alwaysBigInt: boolean;
   /** Whether several links use it, so that even a reader must wait for another's transaction. */
@@ -27,47 +34,53 @@ export class Handle implements Compiler {
   /** Held by the link that is in a transaction which others must wait for. */
   readonly gate: Semaphore;
   compilations = 0;
+  /** How many transactions and savepoints have begun. A rollback goes back to one of those. */
+  rollbackPoints = 0;
   #closed = false;
-  /** Whether the open transaction is read-only. */
-  #refusesWrites = false;
-  /** Temporary tables whose DROP a rollback would undo. */
-  readonly #dropAgain: string[] = [];
+  #transaction: OpenTransaction | undefined;
+  #queryOnly = false;
+  #actions: Action[] | undefined;
+  readonly #afterTransaction: (() => void)[] = [];
   readonly #database: DatabaseSync;
   readonly #file: string | null;
+  /** This handle, and this process's others on its file. */
+  readonly #neighbours: Set<Handle>;
   readonly #cache = new Map<string, CompiledStatement>();
 
-  constructor(Database: typeof DatabaseSync, { path, readOnly, alwaysBigInt }: HandleOptions) {
-    try {
-      this.#database = new Database(path, { readOnly });
-    } catch (cause) {
-      if (cause instanceof Deno.errors.NotCapable) throw cause;
-      const message = `Cannot open "${path}": ${(cause as Error).message}`;
-      throw new SqlError(message, { kind: "connection", code: "SQLITE_CANTOPEN", cause });
-    }
+  constructor(database: DatabaseSync, alwaysBigInt: boolean) {
+    this.#database = database;
     // SQLite's own wait blocks the thread, and so the very task that holds the lock.
-    this.#database.exec("PRAGMA busy_timeout = 0");
+    database.exec("PRAGMA busy_timeout = 0");
     // The one sign that a statement's columns may have changed, even by another process's doing.
-    (this.#database as Authorizable).setAuthorizer(() => (this.compilations++, SQLITE_OK));
+    (database as Authorizable).setAuthorizer((...action) => {
+      this.compilations++;
+      this.#actions?.push(action);
+      return SQLITE_OK;
+    });
+    defineTimeFunctions(database);
     this.alwaysBigInt = alwaysBigInt;
-    this.#file = this.#database.location() || null;
+    this.#file = database.location() || null;
     this.isShared = this.#file === null;
-    const queue = writerQueues.get(this.#file ?? "") ?? { gate: new Semaphore(1), handles: 0 };
-    if (this.#file !== null) writerQueues.set(this.#file, queue);
-    queue.handles++;
-    this.gate = queue.gate;
+    const file = openFiles.get(this.#file ?? "") ?? { gate: new Semaphore(1), handles: new Set() };
+    if (this.#file !== null) openFiles.set(this.#file, file);
+    this.#neighbours = file.handles.add(this);
+    this.gate = file.gate;
   }
 
   get inTransaction(): boolean {
     return !this.#closed && this.#database.isTransaction;
   }
 
-  /** Compiles a statement, or finds it compiled. */
-  cached(text: string): CompiledStatement {
-    let statement = this.#cache.get(text);
+  /**
+   * Compiles a statement, or finds it compiled. Only garbage collection frees one, and until then
+   * it slows each change of the schema or of a setting. So whatever recurs must come from here.
+   */
+  cached(text: string, key = text): CompiledStatement {
+    let statement = this.#cache.get(key);
     if (statement !== undefined) return statement;
     statement = this.compile(text);
     if (this.#cache.size >= CACHED_STATEMENTS) this.#cache.delete(this.#cache.keys().next().value!);
-    this.#cache.set(text, statement);
+    this.#cache.set(key, statement);
     return statement;
   }
 
@@ -79,11 +92,26 @@ export class Handle implements Compiler {
     return this.#database.prepare(text);
   }
 
+  /** Compiles a statement to learn what it would do. */
+  actionsOf(text: string): Action[] {
+    const actions = this.#actions = [];
+    try {
+      this.prepare(text);
+    } finally {
+      this.#actions = undefined;
+    }
+    return actions;
+  }
+
+  refreshSchema(): void {
+    this.ask("SELECT 1 FROM sqlite_master LIMIT 0");
+  }
+
   /** Runs a statement of the driver's own, and gives its rows as they are stored. */
   ask(sql: string, params: readonly unknown[] = [], action = "execute statement"): unknown[][] {
     logSql(sql);
     try {
-      return this.compile(sql).stored(params);
+      return this.cached(sql).stored(params);
     } catch (error) {
       throw toSqlError(error, { action, sql, params });
     }
@@ -91,32 +119,47 @@ export class Handle implements Compiler {
 
   /** Makes the transaction that has just begun read-only. */
   refuseWrites(): void {
-    this.ask("PRAGMA query_only = ON");
-    this.#refusesWrites = true;
+    this.#transaction!.readOnly = true;
   }
 
-  /** Runs work on temporary tables, which a read-only transaction may have too. */
-  allowingWrites<T>(work: () => T): T {
-    if (!this.#refusesWrites) return work();
-    this.ask("PRAGMA query_only = OFF");
-    try {
-      return work();
-    } finally {
-      this.ask("PRAGMA query_only = ON");
+  /**
+   * Comes before a statement that may write. The setting that refuses it waits until now, because
+   * changing a setting makes SQLite compile every statement again.
+   */
+  expectWrite(): void {
+    if (this.#transaction?.readOnly) this.#setQueryOnly(true);
+  }
+
+  /** Comes before work on temporary tables, which a read-only transaction may have too. */
+  expectTemporaryWrite(): void {
+    this.#setQueryOnly(false);
+  }
+
+  /** Comes after each of the user's statements, to follow the transaction. */
+  settle(hasWritten: boolean): void {
+    if (this.inTransaction) {
+      this.#transaction ??= { beginning: noteBegin(), readOnly: false, writes: false };
+      this.#transaction.writes ||= hasWritten && !this.#transaction.readOnly;
+    } else if (this.#transaction !== undefined) {
+      this.#transaction = undefined;
+      this.#setQueryOnly(false);
+      for (const work of this.#afterTransaction.splice(0)) work();
     }
   }
 
-  dropTemporary(table: string): void {
-    this.allowingWrites(() => this.ask(`DROP TABLE IF EXISTS ${table}`));
-    if (this.inTransaction) this.#dropAgain.push(table);
+  afterTransaction(work: () => void): void {
+    this.#afterTransaction.push(work);
   }
 
-  /** Tidies up after a transaction, if one has ended. */
-  settle(): void {
-    if ((!this.#refusesWrites && this.#dropAgain.length === 0) || this.inTransaction) return;
-    if (this.#refusesWrites) this.ask("PRAGMA query_only = OFF");
-    this.#refusesWrites = false;
-    for (const table of this.#dropAgain.splice(0)) this.dropTemporary(table);
+  /** The transaction of this process, if there is one, that a statement here must wait for. */
+  blockingTransaction(): Beginning | undefined {
+    if (this.isShared) return this.#transaction?.beginning;
+    const open = [...this.#neighbours].flatMap((other) =>
+      other !== this && other.#transaction || []
+    );
+    const writer = open.find(({ writes }) => writes);
+    return (writer ?? (open.length > 0 && this.#waitsForReaders() ? open[0] : undefined))
+      ?.beginning;
   }
 
   close(): void {
@@ -124,8 +167,21 @@ export class Handle implements Compiler {
     this.#closed = true;
     this.#cache.clear();
     this.#database.close();
-    if (this.#file !== null && --writerQueues.get(this.#file)!.handles === 0) {
-      writerQueues.delete(this.#file);
+    this.#neighbours.delete(this);
+    if (this.#file !== null && this.#neighbours.size === 0) openFiles.delete(this.#file);
+  }
+
+  #setQueryOnly(on: boolean): void {
+    if (on === this.#queryOnly) return;
+    this.ask(`PRAGMA query_only = ${on ? "ON" : "OFF"}`);
+    this.#queryOnly = on;
+  }
+
+  #waitsForReaders(): boolean {
+    try {
+      return this.ask("PRAGMA journal_mode")[0]![0] !== "wal";
+    } catch {
+      return false; // Only a writer can keep this from being read.
     }
   }
 }

@@ -1,5 +1,7 @@
+// Waits for SQLite's locks without blocking the thread.
 import { delay } from "../../../internal/delay.ts";
 import type { Awaitable } from "../driver.ts";
+import { describeHolder } from "../open_transaction.ts";
 import { SqlError } from "../../sql_error.ts";
 import { isLockedOut } from "./errors.ts";
 import type { Handle } from "./handle.ts";
@@ -86,9 +88,11 @@ export class LockWait {
   }
 
   #timedOut(cause?: SqlError): SqlError {
+    const blocking = this.#handle.blockingTransaction();
+    const holder = blocking ? describeHolder(blocking) : "another connection's transaction";
     return new SqlError(
-      "Cannot execute statement: the database is locked by another connection's transaction " +
-        `(waited ${this.#timeout} ms, the busyTimeout)`,
+      `Cannot execute statement: after ${this.#timeout} ms (the busyTimeout) the database is ` +
+        `still locked by ${holder}`,
       { kind: "busy", code: "SQLITE_BUSY", sql: cause?.sql, cause: cause?.cause },
     );
   }

@@ -1,12 +1,16 @@
+// SQLite's dialect, and the opening of its links.
 import { assertDuration, type DatabaseOptions } from "../../database_options.ts";
 import { COMMON_DIALECT, type Dialect } from "../dialect.ts";
 import type { Driver, Link } from "../driver.ts";
 import { sql } from "../../text/fragment.ts";
 import { StatementParser } from "../../text/statement_parser.ts";
-import { Handle, type HandleOptions } from "./handle.ts";
+import { Handle } from "./handle.ts";
+import { locate, type Location } from "./location.ts";
+import { openDatabase } from "./open_database.ts";
 import { SQLITE_SYNTAX } from "../../text/syntaxes.ts";
 import { sqliteCatalog } from "./sqlite_catalog.ts";
 import { SqliteLink } from "./sqlite_link.ts";
+import { timeSpellings } from "./time_spellings.ts";
 import { encodeForSqlite } from "./values.ts";
 
 const dialect: Dialect = {
@@ -19,6 +23,7 @@ const dialect: Dialect = {
   supportsDefaultInValues: false,
   currentSchema: sql`'main'`,
   inNothing: (negated) => negated ? "NOT IN ()" : "IN ()",
+  spellingsOf: timeSpellings,
   isWideInteger: () => true,
   // An expression has no declared type, and so no mapping.
   storedValue: (column) => sql`+${column}`,
@@ -26,33 +31,32 @@ const dialect: Dialect = {
 
 export class SqliteDriver implements Driver {
   readonly dialect = dialect;
-  readonly #options: HandleOptions;
+  readonly #location: Location;
+  readonly #alwaysBigInt: boolean;
   readonly #busyTimeout: number;
   /** A database in memory cannot be opened twice, so its links take turns on one handle. */
   #memory: Handle | undefined;
 
   constructor(url: string, options: DatabaseOptions) {
     const { integers, readOnly = false, caCerts, busyTimeout = 5_000 } = options;
-    const path = url.replace(/^sqlite:(?:\/\/)?/i, "");
-    if (path === "") {
-      throw new TypeError(`Cannot connect: write a path after "sqlite:", or "sqlite::memory:"`);
-    }
     if (caCerts !== undefined) {
       throw new Deno.errors.NotSupported("Cannot connect: caCerts is for PostgreSQL, not SQLite");
     }
     assertDuration("busyTimeout", busyTimeout);
-    this.#options = { path, readOnly, alwaysBigInt: integers === "bigint" };
+    this.#location = locate(url, readOnly);
+    this.#alwaysBigInt = integers === "bigint";
     this.#busyTimeout = busyTimeout;
   }
 
   async open(signal?: AbortSignal): Promise<Link> {
     const { DatabaseSync } = await import("node:sqlite");
     signal?.throwIfAborted();
-    const handle = this.#memory ?? new Handle(DatabaseSync, this.#options);
+    const handle = this.#memory ??
+      new Handle(openDatabase(DatabaseSync, this.#location), this.#alwaysBigInt);
     if (handle.isShared) this.#memory = handle;
     const link = new SqliteLink(handle, this.#busyTimeout);
     try {
-      if (!handle.isShared) await link.initialize(!this.#options.readOnly, signal);
+      if (!handle.isShared) await link.initialize(!this.#location.readOnly, signal);
       return link;
     } catch (error) {
       await link.close();

@@ -1,3 +1,4 @@
+// One session on a SQLite database.
 import type {
   Awaitable,
   Command,
@@ -13,21 +14,25 @@ import { connectionLost } from "../transaction_errors.ts";
 import { SqlError, withIndex } from "../../sql_error.ts";
 import type { ParsedStatement } from "../../text/statement_parser.ts";
 import { parseDeclaredType } from "../../values/declared_type.ts";
+import { takesDocuments } from "./document_columns.ts";
 import { toSqlError } from "./errors.ts";
+import { assertKeepsForeignKeys } from "./foreign_keys.ts";
 import type { Handle } from "./handle.ts";
 import { LockWait } from "./lock_wait.ts";
 import { SpooledResult } from "./spooled_result.ts";
 
 const WRITES = new Set(["insert", "update", "delete", "replace", "with"]);
-const WORTH_CACHING = new Set([
-  ...WRITES,
+const OPENS_LEVEL = new Set(["begin", "savepoint"]);
+const NEVER_WRITES = new Set([
+  ...OPENS_LEVEL,
   "select",
   "values",
-  "begin",
   "commit",
-  "savepoint",
+  "end",
+  "rollback",
   "release",
 ]);
+const WORTH_CACHING = new Set([...WRITES, ...NEVER_WRITES]);
 /** How many rows a bulk load inserts before it lets other tasks run. */
 const ROWS_PER_TURN = 10_000;
 const TAKES_NULL = `SELECT NOT "notnull" AND pk = 0 FROM pragma_table_xinfo(?, ?) WHERE name = ?`;
@@ -95,14 +100,28 @@ export class SqliteLink implements Link {
 
   describe(statement: ParsedStatement, signal?: AbortSignal): Awaitable<Description> {
     const unknown = { type: "", size: null, digits: null, nullable: null };
-    return this.#locks.run(() => ({
+    const describe = () => ({
       parameters: Array.from({ length: statement.parameterCount }, () => unknown),
       columns: this.#compile(statement.text, "prepare statement").columns().map((origin) => {
         const { name, type, table, database, column } = origin;
         const [row] = table === null ? [] : this.#handle.ask(TAKES_NULL, [table, database, column]);
         return { name, ...parseDeclaredType(type), nullable: row ? row[0] === 1n : null };
       }),
-    }), signal);
+    });
+    return this.#locks.run(() => {
+      this.#handle.refreshSchema();
+      return describe();
+    }, signal);
+  }
+
+  takesDocuments(statement: ParsedStatement, signal?: AbortSignal): Awaitable<boolean[]> {
+    return this.#locks.run(() => {
+      try {
+        return takesDocuments(this.#handle, statement);
+      } catch (error) {
+        throw toSqlError(error, { action: "execute statement", sql: statement.source });
+      }
+    }, signal);
   }
 
   load(table: string, columns: readonly string[], signal?: AbortSignal): Loader {
@@ -115,8 +134,10 @@ export class SqliteLink implements Link {
     return {
       add: (params) => {
         try {
+          this.#handle.expectWrite();
           loaded += insert.run(params, true).rowCount;
         } catch (error) {
+          this.#handle.settle(false);
           this.#locks.leaveGate();
           throw withIndex(toSqlError(error, { action, sql, params }), index);
         }
@@ -147,7 +168,9 @@ export class SqliteLink implements Link {
     this.#closed = true;
     this.#locks.interrupt(connectionLost("execute statement"));
     try {
-      if (mustRollBack) this.#handle.ask("ROLLBACK");
+      if (mustRollBack) {
+        this.#execute({ text: "ROLLBACK", source: "ROLLBACK", keyword: "rollback" }, []);
+      }
       if (!this.#handle.isShared) this.#handle.close();
     } finally {
       this.#locks.leaveGate();
@@ -161,13 +184,20 @@ export class SqliteLink implements Link {
   ): Result<unknown> {
     const handle = this.#handle;
     logSql(source);
+    const mayWrite = !NEVER_WRITES.has(keyword);
+    let hasWritten = false;
     try {
+      if (mayWrite) handle.expectWrite();
+      else if (OPENS_LEVEL.has(keyword)) handle.rollbackPoints++;
+      if (keyword === "pragma" && handle.inTransaction) assertKeepsForeignKeys(handle, text);
       const compiled = WORTH_CACHING.has(keyword) ? handle.cached(text) : handle.compile(text);
-      return compiled.run(params, WRITES.has(keyword), arrays);
+      const result = compiled.run(params, WRITES.has(keyword), arrays);
+      hasWritten = keyword === "begin" ? /\b(?:immediate|exclusive)\b/i.test(text) : mayWrite;
+      return result;
     } catch (error) {
       throw toSqlError(error, { action: "execute statement", sql: source, params });
     } finally {
-      handle.settle();
+      handle.settle(hasWritten);
     }
   }
 
