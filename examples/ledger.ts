@@ -1,6 +1,6 @@
 // One transfer that commits, and one that fails halfway and rolls back.
 //
-//   deno run -A examples/ledger.ts [postgres://… | sqlite:path]
+//   deno run -A examples/ledger.ts [postgres://… | mysql://… | sqlite:path]
 import { connect, type Queryable } from "@scopekit/core/sql";
 
 async function transfer(db: Queryable, from: string, to: string, amount: number): Promise<void> {
@@ -23,7 +23,9 @@ async function show(db: Queryable, title: string): Promise<void> {
 
 await using db = await connect(Deno.args[0] ?? "sqlite::memory:");
 // A temporary table leaves nothing behind in a database of yours.
-await db.execute("CREATE TEMPORARY TABLE ledger_demo(owner TEXT PRIMARY KEY, balance INTEGER)");
+await db.execute(
+  "CREATE TEMPORARY TABLE ledger_demo(owner VARCHAR(40) PRIMARY KEY, balance INTEGER)",
+);
 await db.insertMany("ledger_demo", ["owner", "balance"], [["checking", 100], ["savings", 0]]);
 await show(db, "At the start");
 

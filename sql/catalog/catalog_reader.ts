@@ -104,9 +104,10 @@ export class CatalogReader implements Catalog {
 
   async columns(filter: ColumnFilter = {}): Promise<ColumnInfo[]> {
     const names = { table: filter.table, name: filter.column };
-    return (await this.#list<ColumnInfo>("columns", filter, names, ["table", "position"])).map(
-      withSize,
-    );
+    const listed = await this.#list<ColumnInfo>("columns", filter, names, ["table", "position"]);
+    const columns = listed.map(withSize);
+    await this.#queries.completeColumns?.(columns, this.#runner(filter));
+    return columns;
   }
 
   columnPrivileges(filter: ColumnFilter = {}): Promise<ColumnPrivilege[]> {
@@ -169,8 +170,11 @@ export class CatalogReader implements Catalog {
   }
 
   /** Not public: what typed tables need to know of columns, beyond `columns()`. */
-  columnDetails(filter: TableFilter): Promise<ColumnDetail[]> {
-    return this.#list("columnDetails", filter, { table: filter.table }, []);
+  async columnDetails(filter: TableFilter): Promise<ColumnDetail[]> {
+    const names = { table: filter.table };
+    const details = await this.#list<ColumnDetail>("columnDetails", filter, names, []);
+    this.#queries.completeDetails?.(details);
+    return details;
   }
 
   async #list<T>(
@@ -180,26 +184,32 @@ export class CatalogReader implements Catalog {
     order: string[],
   ): Promise<T[]> {
     const run = this.#runner(filter);
+    const { catalog, schema } = filter;
+    const isWanted = (name: Fragment) => {
+      const isUsers = this.#queries.isUserSchema(name);
+      if (schema !== undefined) {
+        return sql`${this.#match(name, schema, filter)} AND (${isUsers} OR ${name} = ${schema})`;
+      }
+      // The keys that point into a schema may come from any other.
+      const isDefault = names.referencedSchema === undefined &&
+        this.#queries.isDefaultSchema?.(name);
+      return isDefault ? sql`${isUsers} AND ${isDefault}` : isUsers;
+    };
     const query = listing === "columnDetails"
       ? this.#queries.columnDetails
-      : this.#queries.listing(listing);
+      : this.#queries.listing(listing, isWanted);
     if (query === undefined) return [];
     const field = (name: string) => sql.identifier("listing", name);
-    const { catalog, schema = null } = filter;
-    const conditions = Object.entries({ catalog, schema: filter.schema, ...names })
-      .flatMap(([name, given]) =>
-        given === undefined ? [] : [this.#match(field(name), given, filter)]
-      );
-    conditions.push(
-      sql`(${this.#queries.isUserSchema(field("schema"))} OR ${field("schema")} = ${schema})`,
+    const conditions = Object.entries({ catalog, ...names }).flatMap(([name, given]) =>
+      given === undefined ? [] : [this.#match(field(name), given, filter)]
     );
+    conditions.push(isWanted(field("schema")));
     const rows = await run(sql`
       SELECT * FROM (${query}) AS listing
       WHERE ${sql.join(conditions, sql` AND `)} ORDER BY ${
       sql.join(["schema", ...order].map(field))
     }`);
     for (const row of rows) {
-      this.#queries.tidy?.(row);
       for (const name of FLAGS) if (name in row) row[name] = Boolean(row[name]);
       for (const name of NUMBERS) if (typeof row[name] === "bigint") row[name] = Number(row[name]);
     }

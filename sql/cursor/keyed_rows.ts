@@ -76,7 +76,8 @@ export class KeyedRows implements RowSource<Key> {
     const sign = (at: number, orEqual: boolean) =>
       sql.raw((key[at]!.descending === (direction === 1) ? "<" : ">") + (orEqual ? "=" : ""));
     // Compared as one row, the key can use an index.
-    if (key.every(({ descending }) => descending === key[0]!.descending)) {
+    const isOneWay = key.every(({ descending }) => descending === key[0]!.descending);
+    if (isOneWay && this.#source.dialect.indexesRowComparisons) {
       const names = sql.join(key.map(({ name }) => name));
       return sql`(${names}) ${sign(0, inclusive)} (${sql.join(place)})`;
     }

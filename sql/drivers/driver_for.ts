@@ -1,5 +1,6 @@
 import type { DatabaseOptions } from "../database_options.ts";
 import type { Driver } from "./driver.ts";
+import { MysqlDriver } from "./mysql/mysql_driver.ts";
 import { PostgresDriver } from "./postgres/postgres_driver.ts";
 import { SqliteDriver } from "./sqlite/sqlite_driver.ts";
 
@@ -12,7 +13,9 @@ export function driverFor(url: string | URL, options: DatabaseOptions): Driver {
   const text = String(url);
   if (/^sqlite:/i.test(text)) return new SqliteDriver(text, options);
   if (/^postgres(ql)?:\/\//i.test(text)) return new PostgresDriver(text, options);
+  if (/^(?:mysql|mariadb):\/\//i.test(text)) return new MysqlDriver(text, options);
   throw new TypeError(
-    `Cannot connect: the URL must start with "sqlite:", "postgres://" or "postgresql://"`,
+    `Cannot connect: the URL must start with "sqlite:", "postgres://", "postgresql://", ` +
+      `"mysql://" or "mariadb://"`,
   );
 }

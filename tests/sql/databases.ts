@@ -15,9 +15,28 @@ import { TcpProxy } from "../support/tcp_proxy.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
 export type Dialect = Queryable["dialect"];
-export const DIALECTS: readonly Dialect[] = ["sqlite", "postgres"];
+/** `deno task test` leaves it empty where MariaDB is not installed. */
+export const MYSQL_URL = Deno.env.get("TEST_MYSQL_URL") ?? "";
+/** The databases that are at hand. */
+export const DIALECTS: readonly Dialect[] = MYSQL_URL
+  ? ["sqlite", "postgres", "mysql"]
+  : ["sqlite", "postgres"];
 
-/** An empty database of a test's own: a file, or a schema. What it opens, it closes. */
+const ALL_DIALECTS: readonly Dialect[] = ["sqlite", "postgres", "mysql"];
+
+/** Text in which case matters, as it does on the others. The server's own default is latin1. */
+const MYSQL_TEXT = "CHARACTER SET utf8mb4 COLLATE utf8mb4_bin";
+const MYSQL_WORDS: readonly (readonly [RegExp, string])[] = [
+  [/\bTIMESTAMP\b(?! WITH|\()/g, "DATETIME(6)"],
+  [/\bTIMESTAMP(?:TZ| WITH TIME ZONE)\b/g, "TIMESTAMP(6) NULL"],
+  [/\bTIME\b(?!\()/g, "TIME(6)"],
+  [/\bBYTEA\b/g, "LONGBLOB"],
+  [/\bJSONB\b/g, "JSON"],
+  [/\bUUID\b/g, "CHAR(36)"],
+  [/\bTEXT(?=(?: NOT NULL)? (?:PRIMARY KEY|UNIQUE|REFERENCES))/g, "VARCHAR(200)"],
+];
+
+/** An empty database of a test's own: a file, or a schema on a server. What it opens, it closes. */
 export class TestDatabase implements AsyncDisposable {
   readonly dialect: Dialect;
   readonly schema: string;
@@ -32,26 +51,52 @@ export class TestDatabase implements AsyncDisposable {
       return;
     }
     this.schema = uniqueName();
-    const url = new URL(postgresUrl());
-    url.searchParams.set("search_path", this.schema);
-    url.searchParams.set("application_name", this.schema);
+    const url = new URL(serverUrl(dialect));
+    if (dialect === "mysql") url.pathname = this.schema;
+    else {
+      url.searchParams.set("search_path", this.schema);
+      url.searchParams.set("application_name", this.schema);
+    }
     this.url = url.href;
   }
 
   static async create(dialect: Dialect): Promise<TestDatabase> {
     const database = new TestDatabase(dialect);
-    if (dialect === "postgres") await database.addSchema(database.schema);
+    if (dialect !== "sqlite") await database.addSchema(database.schema);
     return database;
   }
 
   /** The declaration of a primary key that the database numbers. */
   get serial(): string {
-    return this.dialect === "postgres" ? "SERIAL PRIMARY KEY" : "INTEGER PRIMARY KEY";
+    return this.pick({
+      sqlite: "INTEGER PRIMARY KEY",
+      postgres: "SERIAL PRIMARY KEY",
+      mysql: "INTEGER AUTO_INCREMENT PRIMARY KEY",
+    });
+  }
+
+  /** This database's share of something that differs among them. */
+  pick<T>(choices: Record<Dialect, T>): T {
+    return choices[this.dialect];
+  }
+
+  /** SQL in the words of PostgreSQL and SQLite, with its names and types as this database has them. */
+  translate(text: string): string {
+    return this.dialect !== "mysql" ? text : MYSQL_WORDS.reduce(
+      (text, [common, own]) => text.replace(common, own),
+      text.replace(
+        /'[^']*'|(?:"[^"]*")+/g,
+        (quoted) => quoted[0] === "'" ? quoted : `\`${quoted.slice(1, -1).replaceAll('""', '"')}\``,
+      ),
+    );
   }
 
   async addSchema(name: string): Promise<void> {
-    await administer(`CREATE SCHEMA ${name}`);
-    this.#opened.defer(() => administer(`DROP SCHEMA ${name} CASCADE`));
+    const isMysql = this.dialect === "mysql";
+    await administer(`CREATE SCHEMA ${name} ${isMysql ? MYSQL_TEXT : ""}`, this.dialect);
+    this.#opened.defer(() =>
+      administer(`DROP SCHEMA ${name} ${isMysql ? "" : "CASCADE"}`, this.dialect)
+    );
   }
 
   async connect(options?: ConnectOptions, url = this.url): Promise<Connection> {
@@ -62,7 +107,7 @@ export class TestDatabase implements AsyncDisposable {
     return this.#opened.use(createPool(url, options));
   }
 
-  /** A relay to PostgreSQL that a test can cut, and the URL that goes through it. */
+  /** A relay to the server that a test can cut, and the URL that goes through it. */
   proxy(): { proxy: TcpProxy; url: string } {
     const url = new URL(this.url);
     const target = { hostname: url.hostname, port: Number(url.port || 5432) };
@@ -79,9 +124,9 @@ export class TestDatabase implements AsyncDisposable {
 type Body = (db: Connection, database: TestDatabase) => Promise<void>;
 
 /** Registers one test for each of the drivers. */
-export function contractTest(name: string, body: Body, dialects = DIALECTS): void {
+export function contractTest(name: string, body: Body, dialects = ALL_DIALECTS): void {
   for (const dialect of dialects) {
-    Deno.test(`${name} (${dialect})`, async () => {
+    Deno.test(`${name} (${dialect})`, { ignore: !DIALECTS.includes(dialect) }, async () => {
       await using database = await TestDatabase.create(dialect);
       await body(await database.connect(), database);
     });
@@ -90,6 +135,7 @@ export function contractTest(name: string, body: Body, dialects = DIALECTS): voi
 
 export const postgresTest = (name: string, body: Body) => contractTest(name, body, ["postgres"]);
 export const sqliteTest = (name: string, body: Body) => contractTest(name, body, ["sqlite"]);
+export const mysqlTest = (name: string, body: Body) => contractTest(name, body, ["mysql"]);
 
 export function postgresUrl(): string {
   const url = Deno.env.get("TEST_DATABASE_URL");
@@ -101,8 +147,12 @@ export function uniqueName(): string {
   return `test_${crypto.randomUUID().replaceAll("-", "").slice(0, 16)}`;
 }
 
-export async function administer(script: string): Promise<void> {
-  await using db = await connect(postgresUrl());
+function serverUrl(dialect: Dialect): string {
+  return dialect === "mysql" ? MYSQL_URL : postgresUrl();
+}
+
+export async function administer(script: string, dialect: Dialect = "postgres"): Promise<void> {
+  await using db = await connect(serverUrl(dialect));
   await db.executeDirectly(script);
 }
 

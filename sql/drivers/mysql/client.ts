@@ -1,0 +1,99 @@
+// All that touches npm:mysql2. It signs in, with every method that the servers have, cuts the bytes
+// into packets and names errors. The commands are ours: its own open no cursor on the server, and
+// cannot be told to read each value exactly.
+import type { Buffer } from "node:buffer";
+
+/** The client hands every packet over in the same object, so only `buffer` may be kept. */
+export interface Packet {
+  readonly buffer: Buffer;
+  /** Where its content starts and ends in `buffer`. */
+  readonly offset: number;
+  readonly end: number;
+  asError(encoding: string): Error;
+}
+
+export interface Credentials {
+  user: string;
+  password: string;
+  database: string | undefined;
+  /** Whether the password may be encrypted with a key that the server sends in the clear. */
+  allowPublicKeyRetrieval: boolean;
+}
+
+/** What the client asks of a connection while it signs in. */
+export interface SignInChannel {
+  /** Whether TLS is to start after the server's greeting. */
+  readonly usesTls: boolean;
+  /** Whether it is a Unix socket, which the servers trust with a password as they do TLS. */
+  readonly isLocal: boolean;
+  write(bytes: Uint8Array): void;
+  startTls(done: () => void): void;
+}
+
+export interface Client {
+  /** Settles when the bytes given to `receive` have ended the sign-in. */
+  readonly signedIn: Promise<void>;
+  /** The client keeps parts of `bytes`, so they must never be written again. */
+  receive(bytes: Uint8Array): void;
+  /** From now on gives each packet to `handle`. Tells whether columns have MariaDB's extra facts. */
+  handOver(handle: (packet: Packet) => void): { extendedColumns: boolean };
+}
+
+/** The members of the client's connection that its types leave out. */
+interface Internals {
+  startTLS(done: () => void): void;
+  packetParser: { onPacket(packet: Packet): void };
+  _mariadbExtendedMetadata: boolean;
+}
+
+const FLAGS = [
+  // With it a server may ask for any of the process's files.
+  "-LOCAL_FILES",
+  // It would change the session's sql_mode.
+  "-IGNORE_SPACE",
+  "-CLIENT_QUERY_ATTRIBUTES",
+  // An UPDATE counts the rows that it matched.
+  "FOUND_ROWS",
+  "PS_MULTI_RESULTS",
+];
+
+export async function createClient(
+  credentials: Credentials,
+  channel: SignInChannel,
+): Promise<Client> {
+  const [{ default: mysql }, { Buffer }, { EventEmitter }] = await Promise.all([
+    import("npm:mysql2@3.27.0"),
+    import("node:buffer"),
+    import("node:events"),
+  ]);
+  const stream = Object.assign(new EventEmitter(), {
+    write: (bytes: Uint8Array) => (channel.write(bytes), true),
+    end() {},
+    destroy() {},
+  });
+  const { database, ...account } = credentials;
+  const connection = mysql.createConnection({
+    ...account,
+    ...database !== undefined && { database },
+    ...channel.usesTls && { ssl: {} },
+    ...channel.isLocal && { socketPath: "local" },
+    stream,
+    flags: FLAGS,
+    connectTimeout: 0,
+    connectAttributes: { program_name: "scopekit" },
+  });
+  const internals = connection as unknown as Internals;
+  internals.startTLS = (done) => channel.startTls(done);
+  return {
+    signedIn: new Promise((resolve, reject) => {
+      connection.once("connect", () => resolve()).on("error", reject);
+    }),
+    receive({ buffer, byteOffset, length }) {
+      stream.emit("data", Buffer.from(buffer, byteOffset, length));
+    },
+    handOver(handle) {
+      internals.packetParser.onPacket = handle;
+      return { extendedColumns: internals._mariadbExtendedMetadata };
+    },
+  };
+}

@@ -1,0 +1,105 @@
+// The commands of one connection. Their errors are still the server's own.
+import type { Column } from "./describe.ts";
+import { ERROR, isServerError } from "./errors.ts";
+import { COMMAND } from "./protocol.ts";
+import { PrepareReply, type Reading, type ResultOptions, ResultReply } from "./replies.ts";
+import { type Compiled, StatementCache } from "./statement_cache.ts";
+import type { Wire } from "./wire.ts";
+
+export interface RunOptions {
+  arrays?: boolean | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+export class Commands {
+  readonly wire: Wire;
+  readonly reading: Reading;
+  readonly statements = new StatementCache();
+
+  constructor(wire: Wire, reading: Reading) {
+    this.wire = wire;
+    this.reading = reading;
+  }
+
+  /** Runs a statement as text, in one round trip. */
+  query(text: string, { arrays, signal }: RunOptions = {}): Promise<ResultReply> {
+    this.wire.request.clear().sql(COMMAND.query, text);
+    return this.result({ arrays }, signal);
+  }
+
+  /** Runs a statement that stays compiled for the next time. */
+  execute(text: string, params: readonly unknown[], options: RunOptions): Promise<ResultReply> {
+    const compiled = this.statements.get(text);
+    if (compiled !== undefined) return this.#execute(compiled, params, options);
+    this.statements.makeRoom(text);
+    return this.prepare(text, params.length, options.signal)
+      .then(({ id }) => this.#execute(this.statements.add(text, id), params, options));
+  }
+
+  /** Compiles a statement, which the caller must close. */
+  async prepare(
+    text: string,
+    parameterCount: number,
+    signal: AbortSignal | undefined,
+  ): Promise<{ id: number; columns: readonly Column[] }> {
+    const reply = await this.#prepare(text, signal).catch((error) => {
+      if (!isServerError(error) || error.errno !== ERROR.tooManyStatements) throw error;
+      this.statements.clear();
+      return this.#prepare(text, signal);
+    });
+    if (reply.parameterCount === parameterCount) return reply;
+    await this.ping(reply.id);
+    throw new TypeError(
+      `Cannot execute statement: the server finds ${reply.parameterCount} placeholders in it, not ` +
+        `${parameterCount}; a ? is in a versioned comment, or a backslash is read otherwise`,
+    );
+  }
+
+  /** Learns the server's status, after closing the statement `closing` if there is one. */
+  async ping(closing?: number, signal?: AbortSignal): Promise<void> {
+    const request = this.wire.request.clear();
+    if (closing !== undefined) request.closeStatement(closing);
+    request.bare(COMMAND.ping);
+    await this.result({}, signal);
+  }
+
+  /** Sends what `wire.request` holds, and reads its result. */
+  result(options: ResultOptions, signal: AbortSignal | undefined): Promise<ResultReply> {
+    const reply = new ResultReply(this.reading, options);
+    return this.wire.exchange(this.wire.request, reply, signal).then((wasCancelled) => {
+      if (reply.failure !== undefined) throw reply.failure.error;
+      // A query that is stopped in SLEEP() or GET_LOCK() still gives a row.
+      if (wasCancelled && reply.shape !== undefined) throw interrupted();
+      return reply;
+    });
+  }
+
+  #execute(
+    { id, shapes }: Compiled,
+    params: readonly unknown[],
+    { arrays, signal }: RunOptions,
+  ): Promise<ResultReply> {
+    this.wire.request.clear().execute(id, params);
+    return this.result({ shapes, arrays }, signal);
+  }
+
+  async #prepare(text: string, signal: AbortSignal | undefined): Promise<PrepareReply> {
+    signal?.throwIfAborted();
+    // Written alone first, so that text which is refused leaves the dropped statements to be closed.
+    const request = this.wire.request.clear().sql(COMMAND.prepare, text);
+    const dropped = this.statements.takeDropped();
+    if (dropped.length > 0) {
+      request.clear();
+      for (const id of dropped) request.closeStatement(id);
+      request.sql(COMMAND.prepare, text);
+    }
+    const reply = new PrepareReply(this.reading);
+    await this.wire.exchange(request, reply, signal);
+    return reply;
+  }
+}
+
+function interrupted(): Error {
+  const facts = { errno: 1317, code: "ER_QUERY_INTERRUPTED", sqlState: "70100" };
+  return Object.assign(new Error("Query execution was interrupted"), facts);
+}

@@ -1,0 +1,98 @@
+// What the server says of a result's column.
+import type { ColumnDescription } from "../../results.ts";
+import type { PacketReader } from "./packet_reader.ts";
+import { TYPE } from "./protocol.ts";
+
+export interface Column {
+  readonly name: string;
+  readonly type: number;
+  /** The most bytes of a value as text, or the bits of a BIT. */
+  readonly length: number;
+  readonly decimals: number;
+  readonly unsigned: boolean;
+  readonly nullable: boolean;
+  /** Whether a string's content is bytes, not text. */
+  readonly isBinary: boolean;
+  /** The name of a type that travels as a string, such as "enum", or MariaDB's "json" and "uuid". */
+  readonly stringType: string | undefined;
+}
+
+const FLAG = { notNull: 0x1, unsigned: 0x20, enum: 0x100, set: 0x800 };
+const BINARY_CHARSET = 63;
+const BYTES_PER_CHARACTER = 4;
+
+const TYPE_NAMES: Readonly<Record<number, string>> = {
+  [TYPE.tiny]: "tinyint",
+  [TYPE.short]: "smallint",
+  [TYPE.int24]: "mediumint",
+  [TYPE.long]: "integer",
+  [TYPE.longLong]: "bigint",
+  [TYPE.float]: "float",
+  [TYPE.double]: "double",
+  [TYPE.date]: "date",
+  [TYPE.time]: "time",
+  [TYPE.dateTime]: "datetime",
+  [TYPE.timestamp]: "timestamp",
+  [TYPE.year]: "year",
+  [TYPE.json]: "json",
+  [TYPE.geometry]: "geometry",
+};
+
+/** `extended` is for MariaDB, which adds the names of types that MySQL does not have. */
+export function readColumn(reader: PacketReader, extended: boolean): Column {
+  // The catalog, the schema, the table's alias and its name.
+  for (let skipped = 0; skipped < 4; skipped++) reader.skipSized();
+  const name = reader.text();
+  reader.skipSized();
+  let stringType;
+  if (extended) {
+    const size = reader.packed() as number;
+    for (const end = reader.at + size; reader.at < end;) {
+      reader.uint8(); // Whether it names the type or its format.
+      stringType = reader.text();
+    }
+  }
+  reader.packed();
+  const isBinary = reader.uint16() === BINARY_CHARSET;
+  const length = reader.uint32();
+  const type = reader.uint8();
+  const flags = reader.uint16();
+  return {
+    name,
+    type,
+    length,
+    decimals: reader.uint8(),
+    unsigned: (flags & FLAG.unsigned) !== 0,
+    nullable: (flags & FLAG.notNull) === 0,
+    isBinary,
+    stringType: flags & FLAG.enum ? "enum" : flags & FLAG.set ? "set" : stringType,
+  };
+}
+
+export function describeColumn(column: Column): ColumnDescription {
+  const { name, type, length, decimals, unsigned, nullable, isBinary, stringType } = column;
+  const described = (type: string, size: number | null = null, digits: number | null = null) => (
+    { name, type, size, digits, nullable }
+  );
+  if (stringType !== undefined) return described(stringType);
+  const characters = isBinary ? length : length / BYTES_PER_CHARACTER;
+  switch (type) {
+    case TYPE.decimal:
+      // The length counts the point and the sign.
+      return described("numeric", length - Number(decimals > 0) - Number(!unsigned), decimals);
+    case TYPE.varString:
+      return described(isBinary ? "varbinary" : "varchar", characters);
+    case TYPE.string:
+      return described(isBinary ? "binary" : "char", characters);
+    case TYPE.bit:
+      return described("bit", length);
+    case TYPE.null:
+      return described("");
+    case TYPE.time:
+    case TYPE.dateTime:
+    case TYPE.timestamp:
+      return described(TYPE_NAMES[type]!, null, decimals || null);
+  }
+  if (type === TYPE.tiny && length === 1) return described("boolean");
+  return described(TYPE_NAMES[type] ?? (isBinary ? "blob" : "text"));
+}
