@@ -24,7 +24,10 @@ contractTest("executeMany() is all or nothing, and names the failing set", async
   });
   assert.deepEqual(await column(db, COUNT), [0]);
   assert.equal((await db.executeMany(insert, [])).rowCount, 0);
-  const result = await db.executeMany(`${insert} RETURNING a`, rows(600));
+  const giving = db.dialect === "mysql"
+    ? "SELECT ? AS a FROM DUAL WHERE ? <> ''"
+    : `${insert} RETURNING a`;
+  const result = await db.executeMany(giving, rows(600));
   assert.deepEqual([result.rowCount, result.rows[599], result.columns], [600, { a: 599 }, ["a"]]);
 });
 

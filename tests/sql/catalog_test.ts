@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import type { Connection } from "../../sql/mod.ts";
 import { readColumnFacts } from "../../sql/catalog/column_facts.ts";
 import {
+  BUT_MYSQL,
   contractTest,
+  mysqlTest,
   postgresTest,
   sqliteTest,
   type TestDatabase,
@@ -12,23 +14,33 @@ import {
 /** Gives the name of a second schema, which has a table of the same name as the first. */
 async function createAwkwardSchema(db: Connection, database: TestDatabase): Promise<string> {
   const other = `${database.schema}_other`;
-  if (db.dialect === "postgres") await database.addSchema(other);
+  if (db.dialect !== "sqlite") await database.addSchema(other);
   else await db.execute(`ATTACH ':memory:' AS ${other}`);
-  await db.executeDirectly(`
+  // MariaDB has no partial index, and none on an expression.
+  const indexes = db.dialect === "mysql"
+    ? "CREATE INDEX mixed ON axb (maybe DESC, code(9))"
+    : `CREATE UNIQUE INDEX partial ON axb (code) WHERE code <> 'a, (b';
+      CREATE INDEX mixed ON axb (maybe DESC, lower(code))`;
+  // MySQL reports a key's default action by its synonym.
+  const actions = (given: string) =>
+    db.dialect !== "mysql"
+      ? given
+      : `${given} ON ${given.includes("DELETE") ? "UPDATE" : "DELETE"} NO ACTION`;
+  await db.executeDirectly(database.translate(`
     CREATE TABLE "Order Lines" (
       line INTEGER NOT NULL, gone TEXT, "order" INTEGER NOT NULL, "Price ""net""" NUMERIC(10, 2) DEFAULT 0,
       note VARCHAR(20), twice INTEGER GENERATED ALWAYS AS (line * 2) STORED, PRIMARY KEY ("order", line)
     );
     ALTER TABLE "Order Lines" DROP COLUMN gone;
     CREATE TABLE a_b (
-      id ${database.serial}, boss INTEGER REFERENCES a_b ON DELETE SET NULL, l INTEGER, o INTEGER,
-      FOREIGN KEY (o, l) REFERENCES "Order Lines" ("order", line) ON UPDATE CASCADE
+      id ${database.serial}, boss INTEGER REFERENCES a_b${db.dialect === "mysql" ? "(id)" : ""}
+        ${actions("ON DELETE SET NULL")}, l INTEGER, o INTEGER,
+      FOREIGN KEY (o, l) REFERENCES "Order Lines" ("order", line) ${actions("ON UPDATE CASCADE")}
     );
     CREATE TABLE axb (code TEXT NOT NULL, maybe TEXT UNIQUE);
-    CREATE UNIQUE INDEX partial ON axb (code) WHERE code <> 'a, (b';
-    CREATE INDEX mixed ON axb (maybe DESC, lower(code));
+    ${indexes};
     CREATE VIEW cheap AS SELECT line FROM "Order Lines";
-    CREATE TABLE ${other}.a_b (x TEXT PRIMARY KEY)`);
+    CREATE TABLE ${other}.a_b (x TEXT PRIMARY KEY)`));
   return other;
 }
 
@@ -72,7 +84,7 @@ contractTest("columns() tells types, sizes, defaults and nullability", async (db
     [
       [1, "line", "integer", null, null, false, null, false],
       [2, "order", "integer", null, null, false, null, false],
-      [3, 'Price "net"', "numeric", 10, 2, true, "0", false],
+      [3, 'Price "net"', "numeric", 10, 2, true, db.dialect === "mysql" ? "0.00" : "0", false],
       [4, "note", "varchar", 20, null, true, null, false],
       [5, "twice", "integer", null, null, true, null, true],
     ],
@@ -144,6 +156,7 @@ contractTest(
     const unique = await db.catalog.statistics({ ...filter, uniqueOnly: true, force: true });
     assert.deepEqual(pick(unique, "column", "rows").sort(), [["code", 3], ["maybe", 3]]);
   },
+  BUT_MYSQL,
 );
 
 contractTest(
@@ -169,9 +182,14 @@ contractTest(
     ]]);
     assert.deepEqual(await special({ table: "axb", scope: "session" }), []);
     const isPostgres = db.dialect === "postgres";
-    assert.deepEqual(await special({ table: "axb" }), [
-      isPostgres ? ["ctid", "row", true] : ["rowid", "transaction", true],
-    ]);
+    assert.deepEqual(
+      await special({ table: "axb" }),
+      database.pick({
+        postgres: [["ctid", "row", true]],
+        sqlite: [["rowid", "transaction", true]],
+        mysql: [],
+      }),
+    );
     assert.deepEqual(
       await special({ table: "axb", kind: "version" }),
       isPostgres ? [["xmin", "session", true]] : [],
@@ -190,7 +208,10 @@ contractTest("typeInfo() finds a type by any of its names", async (db) => {
     aliases: [alias],
     mapping: "integer",
   }]);
-  assert.ok((await db.catalog.typeInfo()).some(({ name }) => name === "timestamptz"));
+  const instant = db.dialect === "mysql" ? "timestamp" : "timestamptz";
+  const instants = (await db.catalog.typeInfo()).filter(({ mapping }) => mapping === "timestamptz");
+  assert.deepEqual(pick(instants, "name"), [[instant]]);
+  assert.deepEqual(pick(await db.catalog.typeInfo({ type: "%alli_t" }), "name"), [["smallint"]]);
 });
 
 postgresTest("procedures() tells overloads apart", async (db, { schema }) => {
@@ -290,4 +311,92 @@ postgresTest("a column's facts see through domains, arrays and enums", async (db
 contractTest("a misspelt filter is refused, since it would match everything", async (db) => {
   await assert.rejects(db.catalog.columns({ tabel: "t" } as never), /Did you mean "table"/);
   await assert.rejects(db.catalog.typeInfo({ Type: "t" } as never), /Did you mean "type"/);
+});
+
+mysqlTest("columns have the common names of their types, and their facts", async (db, database) => {
+  await db.execute(`CREATE TABLE t(
+    a INT(5) UNSIGNED ZEROFILL, b BOOLEAN, c BIT(1), d BIT(9), e DATETIME(3), f TIMESTAMP NULL,
+    g JSON, h LONGTEXT, i ENUM('it''s', 'A,(1)', 'b\\\\c'), j VARBINARY(4), k YEAR,
+    l VARCHAR(4) NOT NULL DEFAULT 'NULL' COMMENT 'why') COMMENT 'what'`);
+  assert.deepEqual(
+    pick(await db.catalog.columns(), "type", "size", "digits", "default").map(String),
+    [
+      ...[
+        "integer unsigned,,,",
+        "boolean,,,",
+        "bit,1,,",
+        "bit,9,,",
+        "datetime,,3,",
+        "timestamp,,,",
+      ],
+      ...["json,,,", "longtext,,,", "enum,,,", "varbinary,4,,", "year,,,", "varchar,4,,'NULL'"],
+    ],
+  );
+  const facts = await readColumnFacts(db.catalog, {});
+  assert.equal(
+    pick(facts, "kind").join(" "),
+    "integer boolean boolean integer timestamp timestamptz json string string bytes integer string",
+  );
+  assert.deepEqual(facts[8]!.values, ["it's", "A,(1)", "b\\c"]);
+
+  // Other databases show only by their name.
+  await database.addSchema(`${database.schema}_other`);
+  await db.execute(`CREATE TABLE ${database.schema}_other.u(a INTEGER)`);
+  assert.deepEqual(pick(await db.catalog.tables(), "name", "remarks"), [["t", "what"]]);
+  assert.equal((await db.catalog.tables({ schema: "mysql", table: "db" })).length, 1);
+});
+
+mysqlTest("statistics() shows indexes, and analyzes when forced", async (db, database) => {
+  await createAwkwardSchema(db, database);
+  const fields = ["index", "unique", "position", "column", "descending", "rows"] as const;
+  assert.deepEqual(pick(await db.catalog.statistics({ table: "axb" }), ...fields), [
+    ["maybe", true, 1, "maybe", false, null],
+    ["mixed", false, 1, "maybe", true, null],
+    ["mixed", false, 2, "code", false, null],
+  ]);
+  const forced = () => db.catalog.statistics({ table: "axb", uniqueOnly: true, force: true });
+  assert.deepEqual(pick(await forced(), "rows"), [[0]]);
+  await db.execute("INSERT INTO axb VALUES ('a', 'x'), ('b', 'y'), ('c', 'z')");
+  assert.deepEqual(pick(await forced(), "rows"), [[3]]);
+});
+
+mysqlTest("a function and a procedure may share a name", async (db) => {
+  await db.executeDirectly(`
+    CREATE FUNCTION area(r INT) RETURNS DECIMAL(8, 2) DETERMINISTIC RETURN r * r;
+    CREATE PROCEDURE area(INOUT n BIGINT, OUT s VARCHAR(5)) SET n = n + 1`);
+  assert.deepEqual(pick(await db.catalog.procedures(), "signature", "type", "returns"), [
+    ["area(bigint, varchar(5))", "procedure", null],
+    ["area(integer)", "function", "decimal(8,2)"],
+  ]);
+  assert.deepEqual(pick(await db.catalog.procedureColumns(), "position", "name", "type", "mode"), [
+    [1, "n", "bigint", "inout"],
+    [2, "s", "varchar", "out"],
+    [0, "", "numeric", "return"],
+    [1, "r", "integer", "in"],
+  ]);
+});
+
+mysqlTest("privileges show grants on a column, a table and a database", async (db, { schema }) => {
+  const user = uniqueName();
+  await using cleanUp = new AsyncDisposableStack();
+  await db.execute(`CREATE USER ${user} ACCOUNT LOCK`);
+  cleanUp.defer(async () => void await db.execute(`DROP USER ${user}`));
+  await db.executeDirectly(`CREATE TABLE t(a INTEGER, b INTEGER);
+    GRANT SELECT, UPDATE (b) ON t TO ${user} WITH GRANT OPTION; GRANT DELETE ON ${schema}.* TO ${user}`);
+  const isTheirs = ({ grantee }: { grantee: string }) => grantee === `'${user}'@'%'`;
+  assert.deepEqual(
+    pick((await db.catalog.tablePrivileges()).filter(isTheirs), "privilege", "grantable"),
+    [
+      ["DELETE", false],
+      ["SELECT", true],
+    ],
+  );
+  assert.deepEqual(
+    pick((await db.catalog.columnPrivileges()).filter(isTheirs), "column", "privilege"),
+    [
+      ["a", "SELECT"],
+      ["b", "SELECT"],
+      ["b", "UPDATE"],
+    ],
+  );
 });

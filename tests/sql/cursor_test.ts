@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import type { Bookmark, Cursor, CursorOptions, Queryable } from "../../sql/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
-import { column, contractTest, postgresTest, rejection } from "./databases.ts";
+import { column, contractTest, postgresTest, rejection, serverCursors } from "./databases.ts";
 
 const SELECT = "SELECT id, label FROM t WHERE id < ? ORDER BY id; -- all";
 const TYPES: Record<string, CursorOptions> = {
@@ -18,12 +18,6 @@ async function fill(db: Queryable, ids: number[]): Promise<void> {
 }
 const range = (length: number, step = 1) => Array.from({ length }, (_, at) => at * step);
 const ids = async (rows: Promise<Record<string, unknown>[]>) => (await rows).map(({ id }) => id);
-const serverCursors = (db: Queryable) =>
-  db.query(
-    `SELECT name FROM ${
-      db.dialect === "postgres" ? "pg_cursors WHERE name <> ''" : "sqlite_temp_master"
-    }`,
-  );
 
 /** A cursor over the numbers below `size`. It is on `start` up to `end`, which may lie outside. */
 class Model {
@@ -161,10 +155,10 @@ contractTest("a keyset that holds the whole result is static", async (db) => {
   assert.deepEqual([await ids(cursor.last(2)), await ids(cursor.first(9))], [[2, 3], [0, 1, 2, 3]]);
 });
 
-contractTest("a key may have several columns, directions and types", async (db) => {
-  await db.executeDirectly(`CREATE TABLE t(at TIMESTAMP, big BIGINT, id INTEGER);
+contractTest("a key may have several columns, directions and types", async (db, database) => {
+  await db.executeDirectly(database.translate(`CREATE TABLE t(at TIMESTAMP, big BIGINT, id INTEGER);
     INSERT INTO t VALUES ('2020-01-01T00:00:00.000001', 9007199254740993, 0),
-      ('2020-01-01T00:00:00.000001', 9007199254740992, 1), ('2020-01-02T00:00:00', 1, 2)`);
+      ('2020-01-01T00:00:00.000001', 9007199254740992, 1), ('2020-01-02T00:00:00', 1, 2)`));
   const orders = [
     [["at", { column: "big", descending: true }], [0, 1, 2]],
     [["at", "big"], [1, 0, 2]],
@@ -210,9 +204,13 @@ contractTest(
   },
 );
 
-contractTest("an error in mid-result is thrown, never a short result", async (db) => {
+contractTest("an error in mid-result is thrown, never a short result", async (db, database) => {
   await fill(db, range(500));
-  const failing = db.dialect === "postgres" ? "1 / (id - 400)" : "json(iif(id = 400, '{bad', '1'))";
+  const failing = database.pick({
+    postgres: "1 / (id - 400)",
+    sqlite: "json(iif(id = 400, '{bad', '1'))",
+    mysql: "18446744073709551615 - 399 + id",
+  });
   for (const options of Object.values(TYPES)) {
     for (const inTransaction of [false, true]) {
       await assert.rejects(async () => {
@@ -223,7 +221,7 @@ contractTest("an error in mid-result is thrown, never a short result", async (db
           ...size,
         });
         await Array.fromAsync(cursor);
-      }, /division by zero|malformed JSON/);
+      }, /division by zero|malformed JSON|out of range/);
     }
   }
   assert.deepEqual(await serverCursors(db), []);
@@ -289,7 +287,7 @@ postgresTest("wide rows are fetched a few at a time", async (db) => {
   assert.match(log.records.at(-1)!.message, /^FETCH FORWARD 2 /);
 });
 
-postgresTest(
+contractTest(
   "a cursor whose connection died throws, and its disposal settles",
   async (db, database) => {
     await fill(db, range(100));
@@ -303,4 +301,5 @@ postgresTest(
     }
     assert.deepEqual(await column(pool, "SELECT 1"), [1]);
   },
+  ["postgres", "mysql"],
 );

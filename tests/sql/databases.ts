@@ -22,6 +22,8 @@ export const DIALECTS: readonly Dialect[] = MYSQL_URL
   ? ["sqlite", "postgres", "mysql"]
   : ["sqlite", "postgres"];
 
+/** For a test of what MySQL does not have, such as RETURNING or a deferred key. */
+export const BUT_MYSQL: readonly Dialect[] = ["sqlite", "postgres"];
 const ALL_DIALECTS: readonly Dialect[] = ["sqlite", "postgres", "mysql"];
 
 /** Text in which case matters, as it does on the others. The server's own default is latin1. */
@@ -35,6 +37,14 @@ const MYSQL_WORDS: readonly (readonly [RegExp, string])[] = [
   [/\bUUID\b/g, "CHAR(36)"],
   [/\bTEXT(?=(?: NOT NULL)? (?:PRIMARY KEY|UNIQUE|REFERENCES))/g, "VARCHAR(200)"],
 ];
+
+export function inMysqlWords(text: string): string {
+  const requoted = text.replace(
+    /'[^']*'|(?:"[^"]*")+/g,
+    (quoted) => quoted[0] === "'" ? quoted : `\`${quoted.slice(1, -1).replaceAll('""', '"')}\``,
+  );
+  return MYSQL_WORDS.reduce((text, [common, own]) => text.replace(common, own), requoted);
+}
 
 /** An empty database of a test's own: a file, or a schema on a server. What it opens, it closes. */
 export class TestDatabase implements AsyncDisposable {
@@ -82,13 +92,7 @@ export class TestDatabase implements AsyncDisposable {
 
   /** SQL in the words of PostgreSQL and SQLite, with its names and types as this database has them. */
   translate(text: string): string {
-    return this.dialect !== "mysql" ? text : MYSQL_WORDS.reduce(
-      (text, [common, own]) => text.replace(common, own),
-      text.replace(
-        /'[^']*'|(?:"[^"]*")+/g,
-        (quoted) => quoted[0] === "'" ? quoted : `\`${quoted.slice(1, -1).replaceAll('""', '"')}\``,
-      ),
-    );
+    return this.dialect === "mysql" ? inMysqlWords(text) : text;
   }
 
   async addSchema(name: string): Promise<void> {
@@ -159,6 +163,13 @@ export async function administer(script: string, dialect: Dialect = "postgres"):
 /** The first column of every row. */
 export async function column(db: Queryable, text: string, params?: unknown[]): Promise<unknown[]> {
   return (await db.queryArrays(text, params)).map(([first]) => first);
+}
+
+/** The cursors that a session has open. MySQL cannot list them, so its own tests count them. */
+export function serverCursors(db: Queryable): Promise<unknown[]> {
+  if (db.dialect === "mysql") return Promise.resolve([]);
+  const list = db.dialect === "postgres" ? "pg_cursors WHERE name <> ''" : "sqlite_temp_master";
+  return column(db, `SELECT name FROM ${list}`);
 }
 
 export async function rejection(work: Promise<unknown>, kind: SqlErrorKind): Promise<SqlError> {

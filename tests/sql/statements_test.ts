@@ -25,6 +25,8 @@ contractTest("the statement calls give plain rows and counts", async (db) => {
     rows: [],
     columns: ["id", "title"],
   });
+  assert.equal((await db.execute("UPDATE books SET title = 'a'")).rowCount, 2);
+  if (db.dialect === "mysql") return;
   assert.deepEqual(await db.execute("DELETE FROM books WHERE id = 1 RETURNING title"), {
     rowCount: 1,
     rows: [{ title: "a" }],
@@ -44,10 +46,11 @@ contractTest("a column named __proto__ is an ordinary property", async (db) => {
   assert.equal(Object.getPrototypeOf(row), Object.prototype);
 });
 
-contractTest("a ? in a string, a name or a comment is text", async (db) => {
-  await db.execute(`CREATE TABLE t(id INTEGER, "why?" TEXT DEFAULT 'Foo?')`);
+contractTest("a ? in a string, a name or a comment is text", async (db, database) => {
+  const why = database.translate('"why?"');
+  await db.execute(`CREATE TABLE t(id INTEGER, ${why} VARCHAR(9) DEFAULT 'Foo?')`);
   await db.execute("INSERT INTO t(id) -- really?\n VALUES (?) /* sure? */", [1]);
-  assert.deepEqual(await db.query(`SELECT "why?", 'it''s ?;' AS b FROM t LIMIT?`, [1]), [
+  assert.deepEqual(await db.query(`SELECT ${why}, 'it''s ?;' AS b FROM t LIMIT?`, [1]), [
     { "why?": "Foo?", b: "it's ?;" },
   ]);
 });
@@ -95,8 +98,8 @@ contractTest("a bad call throws before anything is sent", async (db) => {
   assert.deepEqual(log.records, []);
 });
 
-contractTest("as many parameters as the database takes do work", async (db) => {
-  const most = db.dialect === "postgres" ? 65_533 : 32_766;
+contractTest("as many parameters as the database takes do work", async (db, database) => {
+  const most = database.pick({ postgres: 65_533, sqlite: 32_766, mysql: 65_535 });
   const values = Array.from({ length: most }, (_, at) => at);
   assert.equal((await db.query(sql`SELECT 1 WHERE 7 IN (${sql.join(values)})`)).length, 1);
 });
@@ -121,6 +124,11 @@ contractTest("a body with semicolons is one statement", async (db) => {
   if (db.dialect === "sqlite") {
     await db.execute(`CREATE TRIGGER twice AFTER INSERT ON t BEGIN
       UPDATE t SET a = CASE WHEN a > 0 THEN a * 2 END; UPDATE t SET a = a + 1; END;`);
+    await db.executeDirectly("INSERT INTO t VALUES (1); SELECT 1");
+  } else if (db.dialect === "mysql") {
+    await db.execute(`CREATE TRIGGER twice BEFORE INSERT ON t FOR EACH ROW BEGIN
+      IF NEW.a > 0 THEN SET NEW.a = CASE WHEN true THEN NEW.a * 2 END; END IF;
+      SET NEW.a = NEW.a + 1; END;`);
     await db.executeDirectly("INSERT INTO t VALUES (1); SELECT 1");
   } else {
     await db.executeDirectly(`CREATE FUNCTION f(integer) RETURNS integer BEGIN ATOMIC
@@ -174,6 +182,10 @@ contractTest("a statement follows its table through ALTER TABLE", async (db, dat
   assert.deepEqual(await select.query(), [{ a: 1 }]);
   await other.execute("ALTER TABLE t RENAME COLUMN a TO b");
   assert.deepEqual(await select.query(), [{ b: 1 }]);
+  if (db.dialect === "mysql") {
+    await other.execute("ALTER TABLE t MODIFY b BOOLEAN, ADD COLUMN c DECIMAL(3, 1) DEFAULT 2");
+    return assert.deepEqual(await select.query(), [{ b: true, c: "2.0" }]);
+  }
   {
     await using tx = await db.begin();
     await tx.execute("ALTER TABLE t ADD COLUMN c BOOLEAN DEFAULT true");
@@ -190,10 +202,10 @@ contractTest("a statement follows its table through ALTER TABLE", async (db, dat
   }]);
 });
 
-contractTest("errors have a portable kind, a code, the SQL and a cause", async (db) => {
+contractTest("errors have a portable kind, a code, the SQL and a cause", async (db, database) => {
   await db.executeDirectly(`
-    CREATE TABLE parents(id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, age INTEGER CHECK (age > 0));
-    CREATE TABLE children(parent INTEGER REFERENCES parents ON DELETE RESTRICT);
+    CREATE TABLE parents(id INTEGER PRIMARY KEY, name VARCHAR(9) NOT NULL UNIQUE, age INTEGER CHECK (age > 0));
+    CREATE TABLE children(parent INTEGER REFERENCES parents(id) ON DELETE RESTRICT);
     INSERT INTO parents VALUES (1, 'a', 1); INSERT INTO children VALUES (1)`);
   const failures = [
     ["INSERT INTO parents VALUES (1, 'b', 1)", "unique"],
@@ -209,20 +221,35 @@ contractTest("errors have a portable kind, a code, the SQL and a cause", async (
   for (const [text, kind] of failures) {
     const error = await rejection(db.execute(text), kind);
     assert.equal(error.sql, text);
-    assert.match(error.code, db.dialect === "postgres" ? /^\w{5}$/ : /^SQLITE_/);
+    assert.match(
+      error.code,
+      database.pick({ postgres: /^\w{5}$/, sqlite: /^SQLITE_/, mysql: /^ER_[A-Z]/ }),
+    );
     assert.ok(error.cause instanceof Error);
     assert.equal(error.index, undefined);
   }
 });
 
-contractTest("a parameter's value is in no error and no log line", async (db) => {
+contractTest("a parameter's value is in no error and no log line", async (db, database) => {
   using log = captureLog();
   const secret = "hunter2-secret";
-  await db.execute("CREATE TABLE t(a TEXT UNIQUE, b INTEGER)");
+  await db.execute("CREATE TABLE t(a VARCHAR(20) UNIQUE, b INTEGER)");
   await db.execute("INSERT INTO t(a) VALUES (?)", [secret]);
-  const failing = db.dialect === "postgres"
-    ? ["SELECT ?::integer", "SELECT ?::regclass", "SELECT ?::jsonb", "SELECT (?::text)::date"]
-    : ["SELECT json_extract('{}', ?)"];
+  const failing = database.pick({
+    postgres: [
+      "SELECT ?::integer",
+      "SELECT ?::regclass",
+      "SELECT ?::jsonb",
+      "SELECT (?::text)::date",
+    ],
+    sqlite: ["SELECT json_extract('{}', ?)"],
+    mysql: [
+      "INSERT INTO t(b) VALUES (?)",
+      "UPDATE t SET b = 1 + ?",
+      "SET sql_mode = ?",
+      "SET time_zone = ?",
+    ],
+  });
   const errors: SqlError[] = [];
   for (const text of ["INSERT INTO t(a) VALUES (?)", ...failing]) {
     errors.push(await db.execute(text, [secret]).then(() => assert.fail(text), (error) => error));
@@ -274,7 +301,7 @@ contractTest("an aborted signal stops a call before it runs", async (db) => {
 
 Deno.test("connect() refuses a URL or an option that it cannot honour", async () => {
   await assert.rejects(
-    connect("mysql://user:hunter2@host/db"),
+    connect("oracle://user:hunter2@host/db"),
     /^TypeError: .*must start with(?!.*hunter2)/,
   );
   await assert.rejects(connect("sqlite:"), /write a path/);

@@ -1,7 +1,14 @@
 import assert from "node:assert/strict";
 import { type Pool, type Queryable, SqlError, type Transaction } from "../../sql/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
-import { column, contractTest, postgresTest, rejection, sqliteTest } from "./databases.ts";
+import {
+  BUT_MYSQL,
+  column,
+  contractTest,
+  postgresTest,
+  rejection,
+  sqliteTest,
+} from "./databases.ts";
 
 const TABLE = "CREATE TABLE t(a INTEGER PRIMARY KEY)";
 const insert = (db: Queryable, a: number) => db.execute("INSERT INTO t VALUES (?)", [a]);
@@ -185,6 +192,7 @@ contractTest(
     await db.transaction((next) => insert(next, 3));
     assert.deepEqual(await stored(db), [3]);
   },
+  BUT_MYSQL,
 );
 
 sqliteTest("no statement escapes when SQLite rolls back by itself", async (db) => {
@@ -286,7 +294,7 @@ async function assertTransfersKeepTheTotal(pool: Pool): Promise<void> {
       } catch (error) {
         if (!(error instanceof RangeError)) throw error;
       }
-      assert.deepEqual(await column(pool, "SELECT sum(balance) FROM accounts"), [500]);
+      assert.equal(Number(await column(pool, "SELECT sum(balance) FROM accounts")), 500);
     }
   }));
   assert.deepEqual(await column(pool, "SELECT balance FROM accounts ORDER BY id"), expected);

@@ -2,14 +2,25 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import type { Queryable } from "../../sql/mod.ts";
 import { runDeno } from "../support/run.ts";
-import { assertSame, column, contractTest, postgresTest, sqliteTest } from "./databases.ts";
+import {
+  assertSame,
+  BUT_MYSQL,
+  column,
+  contractTest,
+  inMysqlWords,
+  postgresTest,
+  sqliteTest,
+} from "./databases.ts";
 
 const { Instant, PlainDate, PlainDateTime, PlainTime } = Temporal;
 
 /** Stores values through parameters and through a bulk load, and checks what comes back. */
 async function assertStored(db: Queryable, type: string, values: unknown[], expected = values) {
+  // MySQL cannot roll a table back.
+  const isMysql = db.dialect === "mysql";
+  if (isMysql) await db.execute(`CREATE OR REPLACE TABLE t(id INTEGER, v ${inMysqlWords(type)})`);
   await using tx = await db.begin();
-  await tx.execute(`CREATE TABLE t(id INTEGER, v ${type})`);
+  if (!isMysql) await tx.execute(`CREATE TABLE t(id INTEGER, v ${type})`);
   await tx.executeMany("INSERT INTO t VALUES (?, ?)", values.map((value, id) => [id, value]));
   await tx.insertMany("t", ["id", "v"], values.map((value, id) => [values.length + id, value]));
   assertSame(await column(tx, "SELECT v FROM t ORDER BY id"), [...expected, ...expected]);
@@ -28,7 +39,8 @@ contractTest("numbers come back exactly", async (db) => {
   ];
   await assertStored(db, "BIGINT", integers);
   await assertStored(db, "BIGINT", [42n, "9007199254740993"], [42, 9007199254740993n]);
-  await assertStored(db, "DOUBLE PRECISION", [0.1 + 0.2, 1, 1e300, 5e-324, Infinity, -Infinity]);
+  await assertStored(db, "DOUBLE PRECISION", [0.1 + 0.2, 1, 1e300, 5e-324]);
+  if (db.dialect !== "mysql") await assertStored(db, "DOUBLE PRECISION", [Infinity, -Infinity]);
   await assertStored(db, "NUMERIC(20, 10)", [
     "100.0000000000",
     "-0.1000000000",
@@ -40,7 +52,8 @@ contractTest("numbers come back exactly", async (db) => {
     "0.30",
     "0.00",
   ]);
-  await assertStored(db, "NUMERIC", ["12.5", "9007199254740993"]);
+  // Without a size, MySQL's is a whole number of ten digits.
+  if (db.dialect !== "mysql") await assertStored(db, "NUMERIC", ["12.5", "9007199254740993"]);
   await assertStored(db, "TEXT", [42, 1.5, 7n], ["42", "1.5", "7"]);
 });
 
@@ -79,7 +92,10 @@ contractTest("text, booleans, uuids and bytes come back exactly", async (db) => 
 
 contractTest("dates and times come back to the microsecond", async (db) => {
   const dates = ["1990-06-01", "0001-01-01", "0000-02-29", "-000043-03-15", "+012345-01-01"];
-  await assertStored(db, "DATE", dates.map((text) => PlainDate.from(text)));
+  // MySQL's years are from 0 to 9999, and its TIMESTAMP's from 1970 to 2038.
+  const held = (texts: string[], count: number) =>
+    db.dialect === "mysql" ? texts.slice(0, count) : texts;
+  await assertStored(db, "DATE", held(dates, 2).map((text) => PlainDate.from(text)));
   await assertStored(
     db,
     "TIME",
@@ -90,9 +106,10 @@ contractTest("dates and times come back to the microsecond", async (db) => {
     "1890-01-01T00:00:00",
     "-000043-03-15T12:00:00.25",
   ];
-  await assertStored(db, "TIMESTAMP", moments.map((text) => PlainDateTime.from(text)));
+  await assertStored(db, "TIMESTAMP", held(moments, 2).map((text) => PlainDateTime.from(text)));
   if (db.dialect === "postgres") await db.execute("SET TIME ZONE 'Asia/Kolkata'");
-  await assertStored(db, "TIMESTAMPTZ", moments.map((text) => Instant.from(`${text}Z`)));
+  if (db.dialect === "mysql") await db.execute("SET time_zone = '-03:30'");
+  await assertStored(db, "TIMESTAMPTZ", held(moments, 1).map((text) => Instant.from(`${text}Z`)));
 
   const instant = Instant.from("2020-01-02T03:04:05.678Z");
   const others = [
@@ -101,6 +118,7 @@ contractTest("dates and times come back to the microsecond", async (db) => {
     instant.add({ nanoseconds: 999 }),
   ];
   await assertStored(db, "TIMESTAMP WITH TIME ZONE", others, others.map(() => instant));
+  if (db.dialect === "mysql") await db.execute("SET time_zone = '+00:00'");
   await assertStored(db, "TIMESTAMP", [others[0]], [PlainDateTime.from("2020-01-02T03:04:05.678")]);
   await assertStored(db, "DATE", [new Date("1990-06-01")], [PlainDate.from("1990-06-01")]);
 });
@@ -122,11 +140,11 @@ postgresTest("random times come back as they went, whatever the server's zone", 
   }
 });
 
-contractTest("instants sort in the order of time", async (db) => {
+contractTest("instants sort in the order of time", async (db, database) => {
   const instants = ["00Z", "00.25Z", "00.5Z", "01Z"].map((end) =>
     Instant.from(`2020-01-01T00:00:${end}`)
   );
-  await db.execute("CREATE TABLE t(v TIMESTAMPTZ)");
+  await db.execute(database.translate("CREATE TABLE t(v TIMESTAMPTZ)"));
   await db.insertMany("t", ["v"], instants.toReversed().map((instant) => [instant]));
   assertSame(
     await column(db, "SELECT v FROM t WHERE v > ? ORDER BY v", [instants[0]]),
@@ -134,13 +152,16 @@ contractTest("instants sort in the order of time", async (db) => {
   );
 });
 
-contractTest("a date is the same date in any time zone", async (db, { url }) => {
-  await db.execute("CREATE TABLE t(d DATE, at TIMESTAMP)");
+contractTest("a date is the same date in any time zone", async (db, database) => {
+  const { url } = database;
+  await db.execute(database.translate("CREATE TABLE t(d DATE, at TIMESTAMP)"));
   const stdin = `
     import { connect } from "${import.meta.resolve("../../sql/mod.ts")}";
     await using db = await connect(Deno.args[0]);
     const values = [Temporal.PlainDate.from("1990-06-01"), "1990-06-01 00:30:00"];
-    console.log((await db.queryArrays("INSERT INTO t VALUES (?, ?) RETURNING d, at", values)).join());`;
+    await db.execute("DELETE FROM t");
+    await db.execute("INSERT INTO t VALUES (?, ?)", values);
+    console.log((await db.queryArrays("SELECT d, at FROM t")).join());`;
   for (const TZ of ["Pacific/Kiritimati", "America/Los_Angeles"]) {
     const { stdout, stderr } = await runDeno(["run", "-A", "-", url], { stdin, env: { TZ } });
     assert.equal(stdout, "1990-06-01,1990-06-01T00:30:00\n", stderr);
@@ -162,7 +183,7 @@ contractTest("a value that does not fit its mapping comes back as stored", async
     await assertStored(db, type, ["infinity"]);
   }
   await assertStored(db, "TIME", ["24:00:00"]);
-});
+}, BUT_MYSQL);
 
 sqliteTest("free values in typed columns come back as stored", async (db) => {
   await assertStored(db, "DATE", ["soon", "2020-02-30", "2020-01-01 10:00", 20200101]);
@@ -226,18 +247,19 @@ postgresTest(
   },
 );
 
-contractTest("a time that was read back finds its row", async (db) => {
-  await db.execute("CREATE TABLE t(at TIMESTAMP, made TIMESTAMPTZ DEFAULT CURRENT_TIMESTAMP)");
-  const [row] = await db.queryArrays("INSERT INTO t(at) VALUES (?) RETURNING at, made", [
-    new Date(),
-  ]);
+contractTest("a time that was read back finds its row", async (db, database) => {
+  await db.execute(
+    database.translate("CREATE TABLE t(at TIMESTAMP, made TIMESTAMPTZ DEFAULT CURRENT_TIMESTAMP)"),
+  );
+  await db.execute("INSERT INTO t(at) VALUES (?)", [new Date()]);
+  const [row] = await db.queryArrays("SELECT at, made FROM t");
   assert.deepEqual(await column(db, "SELECT 1 FROM t WHERE at = ? AND made = ?", row), [1]);
 });
 
 contractTest(
   "a value is taken as it is at the call, and is checked all the way down",
-  async (db) => {
-    await db.execute("CREATE TABLE t(b BYTEA, j JSON, n NUMERIC)");
+  async (db, database) => {
+    await db.execute(database.translate("CREATE TABLE t(b BYTEA, j JSON, n NUMERIC(9, 8))"));
     const [bytes, list] = [new Uint8Array(1), [0]];
     const sets = [1, 2].values().map((
       value,

@@ -82,6 +82,7 @@ export function toSqlError(thrown: unknown, attempt: Attempt): SqlError {
   if (kind === "other" || kind === "syntax") message = redactValues(message, sql ?? "", params);
   // A syntax error quotes the statement from where it went wrong.
   if (kind === "syntax" && sql !== attempt.sql) message = message.replace(/ near '.*/s, "");
+  message = message.replace("READ ONLY transaction", "read-only transaction");
   rewriteMessage(cause, message);
   Reflect.deleteProperty(cause, "sqlMessage");
   const named = isCheck ? MARIADB_CHECK.code : isMariaDbOwn(errno) ? undefined : cause.code;
