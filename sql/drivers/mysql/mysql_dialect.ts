@@ -32,6 +32,7 @@ export function mysqlDialect(backslashEscapes: () => boolean): Dialect {
     supportsConflictTarget: false,
     indexesRowComparisons: false,
     commitsImplicitly,
+    serialStep: sql`@@auto_increment_increment`,
     currentSchema: sql`DATABASE()`,
     defaultValues: sql`() VALUES ()`,
     // The server updates whichever row has any unique key in common with the new one. The first
