@@ -3,7 +3,7 @@ import { doublePrecision, integer, pgTable, text } from "drizzle-orm/pg-core";
 import { drizzle } from "drizzle-orm/postgres-js";
 import { Kysely } from "kysely";
 import { PostgresJSDialect } from "kysely-postgres-js";
-import postgres from "npm:postgres@^4.3.0";
+import postgres from "npm:postgres@4.3.0";
 import pg from "pg";
 import { createPool } from "../../sql/mod.ts";
 import { compare } from "../support/compare.ts";

@@ -62,6 +62,8 @@ export interface Link {
   storeResult(command: Command, scroll: boolean, isAlone: boolean): Awaitable<StoredResult>;
   /** Reads a script one statement at a time, where one can change how the next is to be read. */
   readScript?(script: string): Iterable<ParsedStatement>;
+  /** Tidies up after each script, and after the rollback of one that failed. Never throws. */
+  endScript?(hasFailed: boolean): Promise<void>;
   /** For each parameter: whether its type, under any domains, is an array or JSON. */
   takesDocuments?(statement: ParsedStatement, signal?: AbortSignal): Awaitable<boolean[]>;
   /** Starts to pass on notifications. Missing where the database has none. */

@@ -74,7 +74,11 @@ export class Session {
 
   /** Does work that is part of the open transaction, if any: a failure aborts that. */
   perform<T>(work: (link: Link) => Awaitable<T>, signal?: AbortSignal): Awaitable<T> {
-    return this.#turns.take(() => this.#stack.guard(work), signal);
+    return this.#turns.take(() => {
+      // A transaction that the driver keeps open for a cursor is none of the application's.
+      if (!this.#inTransaction) this.#beginning = undefined;
+      return this.#stack.guard(work);
+    }, signal);
   }
 
   /** Runs statements in order, and rolls back a transaction that they began if one fails. */
@@ -93,8 +97,10 @@ export class Session {
         }
       } catch (error) {
         if (wasOutside) await this.#rollBackAll();
+        await this.#link.endScript?.(true);
         throw error;
       }
+      await this.#link.endScript?.(false);
     }, signal);
   }
 

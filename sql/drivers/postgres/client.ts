@@ -1,22 +1,44 @@
-// All that touches npm:postgres by name.
-import type postgres from "npm:postgres@^4.3.0";
-import { withSignatureCheck } from "./verify_chain.ts";
+// All that touches npm:postgres by name. Its version is pinned, as we also read its inner state.
+import type postgres from "npm:postgres@4.3.0";
 
 export type Client = postgres.Sql;
-export type ReservedClient = postgres.ReservedSql;
 export type ClientOptions = postgres.Options<Record<string, postgres.PostgresType>>;
 export type ClientColumn = postgres.Column<string>;
-export type ClientQuery = postgres.PendingQuery<postgres.Row[]>;
 export type ClientDescription = postgres.Statement;
 export type ClientResult = postgres.RowList<postgres.Row[]>;
 
-/** What the client finds in its environment: defaults that the URL may override. */
-const ENVIRONMENT = { PGCONNECT_TIMEOUT: "10", PGAPPNAME: "scopekit", PGPASSFILE: "none" };
+/** What a query, and a batch of them, have besides their declared face. */
+export interface Sendable<T> {
+  /** Whether the client takes it for running. It cancels no other. */
+  active: boolean;
+  readonly connection: ClientConnection | undefined;
+  /** `then()`, without the turns that the client spends on a stack trace. */
+  watch<U>(resolved: (value: T) => U, rejected: (error: unknown) => U): Promise<U>;
+  cancel(): unknown;
+}
 
-/** Makes a client that only `url` and `options` have a say in. */
-export async function createClient(url: string, options: ClientOptions): Promise<Client> {
+export type ClientQuery = postgres.PendingQuery<postgres.Row[]> & Sendable<ClientResult> & {
+  readonly wire: { readonly statement: { readonly name: string } } | undefined;
+};
+
+/** The client's record of one session. */
+export interface ClientConnection {
+  /** From the last ReadyForQuery: idle, in a transaction, or in one that failed. */
+  readonly status: "I" | "T" | "E";
+  /** The settings that the server reports whenever they change. */
+  readonly parameters: Readonly<Record<string, string | undefined>>;
+  readonly backend: { readonly pid: number };
+  /** By name. The client closes a stale statement, and compiles it anew, at its next use. */
+  readonly prepared: ReadonlyMap<string, { state: string; readonly oids: number[] | null }>;
+}
+
+/** What the client finds in its environment. */
+const ENVIRONMENT = { PGPASSFILE: "none" };
+
+/** Makes a client that only `options` have a say in. */
+export async function createClient(options: ClientOptions): Promise<Client> {
   const [{ default: create }, { default: process }] = await Promise.all([
-    import("npm:postgres@^4.3.0"),
+    import("npm:postgres@4.3.0"),
     import("node:process"),
   ]);
   // The client reads dozens of PG* variables and the home folder as it is made, whatever it is
@@ -25,12 +47,11 @@ export async function createClient(url: string, options: ClientOptions): Promise
   process.env = { ...ENVIRONMENT };
   let client: Client;
   try {
-    client = create(url, options);
+    client = create(options);
   } finally {
     process.env = env;
   }
-  const { ssl } = client.options;
-  const checked = typeof ssl === "object" ? await withSignatureCheck(ssl) : ssl;
-  Object.assign(client.options, { passfile: null, ssl: checked });
+  // With a path it would try the first host alone. Our socket knows a folder from a host.
+  Object.assign(client.options, { passfile: null, path: false });
   return client;
 }

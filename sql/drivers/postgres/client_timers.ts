@@ -1,3 +1,4 @@
+// The client's timers.
 type Timer = ReturnType<typeof setTimeout>;
 
 /**
@@ -22,6 +23,8 @@ export function clientTimers(): { timers: object; clearAll(): void } {
     clearTimeout: clear,
     setImmediate,
     clearImmediate,
+    // The client puts its writes off with this, and the runtime's own is slow.
+    nextTick: queueMicrotask,
     now: () => performance.now(),
   };
   return { timers, clearAll: () => pending.forEach(clear) };

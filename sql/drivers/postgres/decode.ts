@@ -80,7 +80,10 @@ export function decodeInstant(bytes: Buffer, start: number, end: number): unknow
     pair(14),
     pair(17),
   );
-  return new Temporal.Instant(BigInt(millis) * 1_000_000n + BigInt(micros * 1000));
+  // Both are more than twice as quick as the constructor.
+  return micros % 1000 === 0
+    ? Temporal.Instant.fromEpochMilliseconds(millis + micros / 1000)
+    : Temporal.Instant.fromEpochNanoseconds(BigInt(millis) * 1_000_000n + BigInt(micros * 1000));
 }
 
 /** The fraction of a date and time such as "1990-06-01 12:30:00.25", or NaN for any other text. */

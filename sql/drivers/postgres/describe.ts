@@ -1,7 +1,8 @@
+// What a prepared statement tells of its parameters and columns.
 import type { Description } from "../driver.ts";
 import { parseDeclaredType } from "../../values/declared_type.ts";
 import type { ClientColumn } from "./client.ts";
-import type { Ask } from "./result_reader.ts";
+import type { Ask } from "./type_catalog.ts";
 
 const DECLARATIONS = `
   SELECT pg_catalog.format_type(given.type, CASE WHEN atttypid = given.type THEN atttypmod END),

@@ -1,3 +1,4 @@
+// Makes portable errors of the client's and the server's.
 import { HIDDEN, redactSql, redactValues, rewriteMessage } from "../../text/redact.ts";
 import { SqlError, type SqlErrorKind } from "../../sql_error.ts";
 
@@ -6,7 +7,11 @@ interface ClientError extends Error {
   severity?: string;
   where?: string;
   routine?: string;
+  query?: string;
   index?: number;
+  constraint_name?: string;
+  table_name?: string;
+  column_name?: string;
 }
 
 const KINDS: readonly (readonly [RegExp, SqlErrorKind])[] = [
@@ -18,18 +23,23 @@ const KINDS: readonly (readonly [RegExp, SqlErrorKind])[] = [
   [/^40P01/, "deadlock"],
   [/^55P03/, "busy"],
   [/^42601/, "syntax"],
-  [/^08(?!P01)|^57P|^CONNECT/, "connection"],
+  // The client's own codes. The server's class 08 may be about a connection that it made itself.
+  [/^CONNECT/, "connection"],
 ];
+/** A prepared statement or a cursor is missing, or its name is taken. */
+const LOST_SESSION_STATE = /^(?:26000|34000|42P05)$/;
 /** Fields that quote rows. They stay on the cause, but do not print. */
 const PRIVATE_FIELDS = ["detail", "where", "hint", "internal_query"];
 
 export interface Attempt {
   /** Completes "Cannot …". */
   action: string;
-  sql?: string;
-  params?: readonly unknown[];
+  sql?: string | undefined;
+  params?: readonly unknown[] | undefined;
   /** Whether the connection is gone, whatever the error says. */
   lost?: boolean;
+  /** Whether a pooler or a proxy stands before the server. */
+  isProxied?: boolean;
 }
 
 /** Makes a portable error, free of parameters' values, of the client's. */
@@ -57,11 +67,25 @@ export function toSqlError(thrown: unknown, attempt: Attempt): SqlError {
   }
 
   if (/^CONNECTION_/.test(code)) message = "the connection to the database is lost";
-  const options = { kind, code, cause, sql: sql && redactSql(sql), index: cause.index };
-  return new SqlError(`Cannot ${action}: ${message}`, options);
+  if (attempt.isProxied && LOST_SESSION_STATE.test(code)) {
+    message += ". Behind a pooler of transactions, put prepare=false in the URL";
+  }
+  return new SqlError(`Cannot ${action}: ${message}`, {
+    kind,
+    code,
+    cause,
+    sql: sql && redactSql(sql),
+    index: cause.index,
+    constraint: cause.constraint_name,
+    table: cause.table_name,
+    column: cause.column_name,
+  });
 }
 
-/** Whether a compiled statement failed because another session has changed its table since. */
+/** Whether a kept statement failed because its table has changed, or the server has dropped it. */
 export function isStalePlan(error: unknown): boolean {
-  return (error as ClientError | undefined)?.routine === "RevalidateCachedQuery";
+  const { routine, query = "" } = (error ?? {}) as Partial<ClientError>;
+  if (routine === "RevalidateCachedQuery") return true;
+  // EXECUTE and DEALLOCATE name a statement of the application's own.
+  return routine === "FetchPreparedStatement" && !/^(?:execute|deallocate|explain)\b/i.test(query);
 }

@@ -1,75 +1,115 @@
+// Which statements one connection keeps compiled, and when they must be compiled anew.
 import type { ParsedStatement } from "../../text/statement_parser.ts";
-import { OID } from "./values.ts";
+import type { ClientConnection } from "./client.ts";
 
-/** A statement as the client has it compiled. */
+/** What is known of a statement that may well run again. */
 export interface Plan {
-  /** What to send. The client finds a compiled statement quickest by its template. */
   readonly template: TemplateStringsArray;
-  /** The types that its parameters got when it was compiled. Unknown until it has run. */
+  /** Whether it may store a parameter, and not only compare with it. */
+  readonly stores: boolean;
+  /** What the client calls it on the server. Unknown until it has been sent. */
+  name: string | undefined;
+  /** The types of its parameters when the server last told them. */
   types: readonly number[] | undefined;
+  /** The stretch of a transaction in which that was. Until it ends, locks keep the types so. */
+  checkedIn: number | undefined;
 }
 
+const WORTH_KEEPING = /^(?:select|insert|update|delete|with|values|merge|savepoint|release)$/;
 /** As many as the client keeps. */
 const MAX_PLANS = 1_000;
-const INTEGER = /^(?:0|-?[1-9]\d*)$/;
-const integerBelow = (limit: number) => (text: string) =>
-  INTEGER.test(text) && Math.abs(Number(text)) < limit;
-const like = (pattern: RegExp) => (text: string) => pattern.test(text);
+/** Sizes are in parameters, each of which costs the server some 400 bytes, as does so much text. */
+const CHARACTERS_PER_PARAMETER = 40;
+const LARGE = 64;
+const ROOM_FOR_LARGE = 8_192;
+const RECENT_LARGE = 8;
 
-/** For each type that can lose something: whether a value goes through it unchanged. */
-const PASSES_WHOLE: Readonly<Record<number, (text: string) => boolean>> = {
-  [OID.bool]: like(/^(?:true|false)$/),
-  [OID.int2]: integerBelow(2 ** 15),
-  [OID.int4]: integerBelow(2 ** 31),
-  [OID.int8]: integerBelow(2 ** 63),
-  [OID.float4]: (text) => text.length <= 6 && String(Number(text)) === text,
-  [OID.float8]: (text) => String(Number(text)) === text,
-  [OID.date]: like(/^\d{4}-\d\d-\d\d$/),
-  [OID.time]: like(/^[\d:.]+$/),
-  [OID.timestamp]: like(/^\d{4}-\d\d-\d\d[ T][\d:.]+$/),
-};
-
-/**
- * Follows one connection's compiled statements, which go stale when a table changes. They cannot be
- * dropped behind the client's back, so their text changes instead.
- */
 export class PlanCache {
-  /** Shared by the connections to one database. */
+  readonly #prepared: ClientConnection["prepared"];
+  /** Shared by the connections to one database. It goes up when one of them changes a table. */
   readonly #schema: { version: number };
-  readonly #plans = new Map<string, Plan>();
-  #version = 0;
+  readonly #small = new Map<string, Plan>();
+  readonly #large = new Map<string, Plan>();
+  #roomForLarge = ROOM_FOR_LARGE;
+  #recentLarge: string[] = [];
+  #version: number;
 
-  constructor(schema: { version: number }) {
+  constructor({ prepared }: ClientConnection, schema: { version: number }) {
+    this.#prepared = prepared;
     this.#schema = schema;
+    this.#version = schema.version;
   }
 
-  planFor({ text, pieces }: ParsedStatement): Plan {
-    if (this.#version !== this.#schema.version) this.#plans.clear();
-    const version = this.#version = this.#schema.version;
-    let plan = this.#plans.get(text);
-    if (plan !== undefined) return plan;
-    if (this.#plans.size >= MAX_PLANS) this.#plans.delete(this.#plans.keys().next().value!);
-    const raw = pieces.with(-1, pieces.at(-1) + (version === 0 ? "" : `\n-- ${version}`));
-    plan = { template: Object.assign(raw, { raw }), types: undefined };
-    this.#plans.set(text, plan);
+  /** Gives nothing for a statement that is to be compiled for each run. */
+  planFor(statement: ParsedStatement): Plan | undefined {
+    if (this.#version !== this.#schema.version) this.invalidate();
+    const { text } = statement;
+    return this.#small.get(text) ?? this.#large.get(text) ?? this.#admit(statement);
+  }
+
+  /** The types that the server holds the parameters to, unless it is about to find them anew. */
+  compiledTypes({ name }: Plan): readonly number[] | undefined {
+    const compiled = name === undefined ? undefined : this.#prepared.get(name);
+    return compiled?.state === "ready" ? compiled.oids ?? undefined : undefined;
+  }
+
+  /** Takes note of the types that a statement's parameters have now. */
+  confirm(plan: Plan, types: readonly number[]): void {
+    plan.types = types;
+    const compiled = this.compiledTypes(plan);
+    if (compiled?.some((type, at) => type !== types[at])) this.recompile(plan);
+  }
+
+  /** Has one statement compiled anew. It keeps its name, so that none is left behind. */
+  recompile({ name }: Pick<Plan, "name">): void {
+    const compiled = name === undefined ? undefined : this.#prepared.get(name);
+    if (compiled !== undefined) compiled.state = "stale";
+  }
+
+  /** Has every statement of this connection compiled anew. */
+  invalidate(): void {
+    this.#version = this.#schema.version;
+    for (const compiled of this.#prepared.values()) compiled.state = "stale";
+    for (const plans of [this.#small, this.#large]) {
+      for (const plan of plans.values()) plan.types = plan.checkedIn = undefined;
+    }
+  }
+
+  /** Has every statement of every connection compiled anew. */
+  invalidateEverywhere(): void {
+    this.#schema.version++;
+    this.invalidate();
+  }
+
+  #admit({ text, pieces, keyword, parameterCount }: ParsedStatement): Plan | undefined {
+    if (!WORTH_KEEPING.test(keyword)) return undefined;
+    const size = parameterCount + text.length / CHARACTERS_PER_PARAMETER;
+    if (size > LARGE && !this.#makeRoomForLarge(text, size)) return undefined;
+    const raw = [...pieces];
+    const plan: Plan = {
+      template: Object.assign(raw, { raw }),
+      stores: /\b(?:insert|update|merge)\b/i.test(text),
+      name: undefined,
+      types: undefined,
+      checkedIn: undefined,
+    };
+    (size > LARGE ? this.#large : this.#small).set(text, plan);
+    if (this.#small.size > MAX_PLANS) {
+      const [oldest, forgotten] = this.#small.entries().next().value!;
+      this.#small.delete(oldest);
+      this.recompile(forgotten);
+    }
     return plan;
   }
 
-  /** Has every statement compiled anew. */
-  invalidate(): void {
-    this.#schema.version++;
+  /** Most large statements are lists of one length among many, so one must first come twice. */
+  #makeRoomForLarge(text: string, size: number): boolean {
+    if (size > this.#roomForLarge) return false;
+    if (!this.#recentLarge.includes(text)) {
+      this.#recentLarge = [text, ...this.#recentLarge.slice(0, RECENT_LARGE - 1)];
+      return false;
+    }
+    this.#roomForLarge -= size;
+    return true;
   }
-}
-
-/**
- * Whether a plan's types must be checked before it gets these values. It keeps them for ever, so
- * after another client turns a DATE column into a TIMESTAMP, it would silently cut the time off.
- */
-export function mayAlter({ types }: Plan, params: readonly unknown[]): boolean {
-  if (types === undefined) return false;
-  for (let at = 0; at < params.length; at++) {
-    const value = params[at];
-    if (typeof value === "string" && PASSES_WHOLE[types[at]!]?.(value) === false) return true;
-  }
-  return false;
 }

@@ -1,7 +1,9 @@
+// Finishes the client's results: plain bytes, and arrays of custom types.
 import type { Result } from "../../results.ts";
 import { assertDistinctColumns } from "../../values/row_template.ts";
 import type { Client, ClientColumn, ClientResult } from "./client.ts";
 import { parseArray } from "./parse_array.ts";
+import type { BaseType, TypeCatalog } from "./type_catalog.ts";
 import { OID } from "./values.ts";
 
 type Convert = (value: never) => unknown;
@@ -13,38 +15,16 @@ interface Layout {
   readonly fixes: readonly { index: number; convert: Convert }[];
 }
 
-/** Runs a query of the reader's own, on the same session. */
-export type Ask = (text: string, params: unknown[]) => Promise<unknown[][]>;
-
 const NO_COLUMNS: readonly ClientColumn[] = [];
-/** The element type, under any domains, of each of the given types that is an array. */
-const ARRAY_TYPES = `
-  WITH RECURSIVE element(array_type, type, delimiter) AS (
-    SELECT oid, typelem, typdelim FROM pg_catalog.pg_type
-    WHERE oid = ANY($1::oid[]) AND typinput = 'pg_catalog.array_in'::regproc
-    UNION ALL
-    SELECT array_type, typbasetype, delimiter
-    FROM element JOIN pg_catalog.pg_type ON oid = type WHERE typtype = 'd'
-  )
-  SELECT array_type, type, delimiter
-  FROM element JOIN pg_catalog.pg_type ON oid = type WHERE typtype <> 'd'`;
 
-/**
- * Finishes the client's results. It looks up custom types itself, as they appear: the client would
- * do so once, over a second connection, and miss those that are new or not yet committed.
- */
 export class ResultReader {
   readonly #client: Client;
-  readonly #ask: Ask;
+  readonly #types: TypeCatalog;
   readonly #layouts = new WeakMap<object, Layout>();
-  readonly #converters = new Map<number, Convert | undefined>([
-    [OID.bytea, plainBytes],
-    [OID.byteaArray, plainBytes],
-  ]);
 
-  constructor(client: Client, ask: Ask) {
+  constructor(client: Client, types: TypeCatalog) {
     this.#client = client;
-    this.#ask = ask;
+    this.#types = types;
   }
 
   /** `rows` are the result's own, in a plain array. */
@@ -54,9 +34,14 @@ export class ResultReader {
     arrays = false,
   ): Result<unknown> | Promise<Result<unknown>> {
     const columns = result.columns ?? NO_COLUMNS;
-    const layout = this.#layouts.get(columns);
+    let layout = this.#layouts.get(columns);
     if (layout === undefined) {
-      return this.#learn(columns).then(() => this.read(result, rows, arrays));
+      const unknown = columns.map(({ type }) => type)
+        .filter((type) => type >= OID.firstCustom && this.#types.get(type) === undefined);
+      if (unknown.length > 0) {
+        return this.#types.learn(unknown).then(() => this.read(result, rows, arrays));
+      }
+      this.#layouts.set(columns, layout = this.#layOut(columns));
     }
     const { names, distinct, fixes } = layout;
     if (!distinct && !arrays) assertDistinctColumns(names);
@@ -69,29 +54,30 @@ export class ResultReader {
     return { rowCount: result.count ?? rows.length, rows, columns: names };
   }
 
-  async #learn(columns: readonly ClientColumn[]): Promise<void> {
-    const unknown = columns.map(({ type }) => type)
-      .filter((type) => type >= OID.firstCustom && !this.#converters.has(type));
-    if (unknown.length > 0) {
-      const arrays = await this.#ask(ARRAY_TYPES, [unknown]) as [number, number, string][];
-      for (const type of unknown) this.#converters.set(type, undefined);
-      for (const [type, element, delimiter] of arrays) {
-        const parse = this.#client.options.parsers[element]!;
-        this.#converters.set(
-          type,
-          (text: string) => plainBytes(parseArray(text, parse, delimiter)),
-        );
-      }
-    }
+  #layOut(columns: readonly ClientColumn[]): Layout {
     const names = Object.freeze(columns.map(({ name }) => name));
-    this.#layouts.set(columns, {
+    return {
       names,
       distinct: new Set(names).size === names.length,
       fixes: columns.flatMap(({ type }, index) => {
-        const convert = this.#converters.get(type);
+        const convert = this.#converterOf(type);
         return convert ? [{ index, convert }] : [];
       }),
-    });
+    };
+  }
+
+  #converterOf(oid: number): Convert | undefined {
+    if (oid === OID.bytea || oid === OID.byteaArray) return plainBytes;
+    const type = oid >= OID.firstCustom ? this.#types.get(oid) : undefined;
+    if (type?.element === undefined) return undefined;
+    const parse = this.#parserOf(type);
+    return (text: string) => plainBytes(parse(text));
+  }
+
+  #parserOf({ oid, element }: BaseType): (text: string) => unknown {
+    if (element === undefined) return this.#client.options.parsers[oid]!;
+    const parseElement = this.#parserOf(element);
+    return (text) => parseArray(text, parseElement, element.delimiter);
   }
 }
 

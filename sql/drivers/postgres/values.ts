@@ -1,7 +1,7 @@
 // PostgreSQL's side of the value mapping.
 import { copyOf } from "../../values/copy_of.ts";
 import type { ValueEncoder } from "../../values/encode_params.ts";
-import { parseJson, stringifyJson } from "../../values/json.ts";
+import { jsonString, parseJson, stringifyJson } from "../../values/json.ts";
 import {
   formatTime,
   isTimeValue,
@@ -31,6 +31,7 @@ export const OID = {
   json: 114,
   float4: 700,
   float8: 701,
+  unknown: 705,
   byteaArray: 1001,
   bpchar: 1042,
   varchar: 1043,
@@ -39,12 +40,22 @@ export const OID = {
   timestamp: 1114,
   timestamptz: 1184,
   numeric: 1700,
+  uuid: 2950,
   jsonb: 3802,
   /** Types from here on were made by users or extensions. */
   firstCustom: 16_384,
 } as const;
 
-/** Makes text of all but arrays, for which only the server's description tells JSON from SQL. */
+/** An object whose `toJSON` gives a string. It stands for that text, which only JSON quotes. */
+export class TextualObject {
+  constructor(readonly text: string) {}
+
+  toJSON(): string {
+    return this.text;
+  }
+}
+
+/** Makes text of all but arrays and textual objects, whose text depends on the parameter's type. */
 export const encodeForPostgres: ValueEncoder = (value) => {
   if (Object.is(value, -0)) return "-0";
   // The engine caches what String() makes of a number in old memory, which swells in a bulk load.
@@ -52,8 +63,17 @@ export const encodeForPostgres: ValueEncoder = (value) => {
   if (typeof value !== "object") return String(value);
   if (value instanceof Uint8Array) return `\\x${value.toHex()}`;
   if (Array.isArray(value)) return copyOf(value);
-  return isTimeValue(value) ? withEra(formatTime(value, "+00:00")) : stringifyJson(value);
+  if (isTimeValue(value)) return withEra(formatTime(value, "+00:00"));
+  const text = jsonString(value);
+  return text === undefined ? stringifyJson(value) : new TextualObject(text);
 };
+
+/** The text of an array's element, which is that of the same value alone. */
+export function encodeElement(element: unknown): string {
+  const encoded = encodeForPostgres(element as object);
+  if (encoded instanceof TextualObject) return encoded.text;
+  return typeof encoded === "string" ? encoded : stringifyJson(encoded);
+}
 
 /** The client's parsers and serializers, where its own would lose something or be slow. */
 export function clientTypes(alwaysBigInt: boolean): NonNullable<ClientOptions["types"]> {
@@ -75,8 +95,8 @@ export function clientTypes(alwaysBigInt: boolean): NonNullable<ClientOptions["t
       to: OID.json,
       from: [OID.json, OID.jsonb],
       parse: parseJson,
-      // A string is JSON text already; the client would encode it a second time.
-      serialize: (value) => typeof value === "string" ? value : stringifyJson(value),
+      // It is JSON text already; the client would encode it a second time.
+      serialize: (text) => text,
     },
   };
 }

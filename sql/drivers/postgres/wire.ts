@@ -1,24 +1,32 @@
+// One connection to the server: its client, its sockets, and the state that the server reports.
 import { logDebug } from "../../../internal/log.ts";
 import { RELEASE_TIMEOUT } from "../../../internal/release.ts";
+import { SqlError } from "../../sql_error.ts";
 import type { NotificationHandler } from "../driver.ts";
 import { connectionLost } from "../transaction_errors.ts";
 import {
   type Client,
+  type ClientConnection,
   type ClientOptions,
   type ClientQuery,
   type ClientResult,
   createClient,
-  type ReservedClient,
+  type Sendable,
 } from "./client.ts";
 import { clientTimers } from "./client_timers.ts";
+import type { Dialer, PostgresSocket } from "./dialer.ts";
 import { type Attempt, toSqlError } from "./errors.ts";
-import type { Plan } from "./plan_cache.ts";
+import { prepareForScram } from "./scram_password.ts";
+import { OID } from "./values.ts";
 
 /** How a statement is sent: compiled once and kept, compiled for one run, or as bare text. */
 export type Protocol = "cached" | "once" | "simple";
 
-interface Cancellable {
-  cancel(): unknown;
+/** Where a wire leads, and who logs in. */
+export interface Route {
+  readonly dialer: Dialer;
+  readonly options: ClientOptions;
+  readonly password: string;
 }
 
 const PROTOCOLS = {
@@ -26,42 +34,52 @@ const PROTOCOLS = {
   once: { prepare: false, simple: false },
   simple: { prepare: false, simple: true },
 } as const;
+/** The type of the messages with which a client answers a request to authenticate. */
+const AUTHENTICATION_REPLY = 0x70;
 
-/** One connection to the server, through a client of its own. Once lost, it stays lost. */
+/** Once lost, it stays lost. */
 export class Wire {
   listener: NotificationHandler | undefined;
   readonly #timers = clientTimers();
+  /** Ends the dialling, so that the client cannot reconnect and let statements autocommit. */
+  readonly #ended = new AbortController();
+  /** The session's socket, and those of requests to cancel, none of which may outlast this. */
+  readonly #sockets = new Set<PostgresSocket>();
+  readonly #dialling = new Set<Promise<unknown>>();
   #client!: Client;
-  #reserved!: ReservedClient;
-  #running: Cancellable | undefined;
-  /** A request to cancel goes over a socket of its own, which must not outlast this one. */
-  #cancelling: Promise<unknown> | undefined;
+  #connection!: ClientConnection;
+  #running: Sendable<unknown> | undefined;
+  #stopWatching: (() => void) | undefined;
   #closing: Promise<void> | undefined;
+  /** Whether the client has taken leave of a server, as it does of one of the wrong kind. */
+  #passedOver = false;
 
-  static async open(url: string, options: ClientOptions, signal?: AbortSignal): Promise<Wire> {
+  /** Connects and runs `firstQuery`, whose one row it also gives. */
+  static async open(
+    route: Route,
+    firstQuery: string,
+    signal: AbortSignal | undefined,
+  ): Promise<[Wire, unknown[]]> {
     const wire = new Wire();
+    const giveUp = () => wire.close();
     try {
-      wire.#client = await createClient(url, {
-        ...options,
-        max: 1,
-        idle_timeout: 0,
-        max_lifetime: null,
-        fetch_types: false,
-        timers: wire.#timers.timers,
-        cancel_timeout: RELEASE_TIMEOUT / 1000,
-        onnotice: ({ code }) => logDebug("sql", `The server sent a notice with code ${code}`),
-        onnotify: (_channel: string, payload: string) => wire.listener?.notified(payload),
-        onclose: (_id: number, error?: Error) => wire.#lose(error),
-      } as ClientOptions);
-      // Without a reservation the client reconnects silently, and statements then autocommit.
-      wire.#reserved = await wire.#client.reserve().signal(signal);
-      return wire;
+      wire.#client = await createClient(wire.#clientOptions(route));
+      signal?.throwIfAborted();
+      signal?.addEventListener("abort", giveUp);
+      const query = wire.query(firstQuery, [], "simple");
+      const [row] = await query.values();
+      signal?.throwIfAborted();
+      wire.#connection = query.connection!;
+      return [wire, row!];
     } catch (error) {
-      await wire.#client?.end({ timeout: 0 });
-      wire.#timers.clearAll();
+      if (wire.#client !== undefined) await wire.close();
       signal?.throwIfAborted();
       if (error instanceof Deno.errors.NotCapable) throw error;
-      throw toSqlError(error, { action: "connect", lost: true });
+      const failure = toSqlError(error, { action: "connect", lost: true });
+      const wanted = route.options.target_session_attrs;
+      throw wanted && wire.#passedOver ? noSuitableServer(wanted, failure) : failure;
+    } finally {
+      signal?.removeEventListener("abort", giveUp);
     }
   }
 
@@ -73,37 +91,50 @@ export class Wire {
     return this.#client;
   }
 
-  /** Builds a query, which is sent when it is awaited. */
-  query(text: string, params: readonly unknown[], protocol: Protocol): ClientQuery {
-    return this.#reserved.unsafe(text, params as never[], PROTOCOLS[protocol]);
+  /** What the server has told of the session. */
+  get state(): ClientConnection {
+    return this.#connection;
   }
 
-  /** Builds a query that is compiled once and kept. */
-  planned({ template }: Plan, params: readonly unknown[]): ClientQuery {
-    return this.#reserved(template, ...params as never[]);
+  /** Builds a query, which is sent when it is awaited. Its parameters are text or null. */
+  query(text: string, params: readonly unknown[], protocol: Protocol): ClientQuery {
+    // For a value without a type the client would first ask for one, at the cost of a round trip.
+    const values = protocol === "once"
+      ? params.map((value) => this.#client.typed(value, OID.unknown))
+      : params;
+    return this.#client.unsafe(text, values as never[], PROTOCOLS[protocol]) as ClientQuery;
+  }
+
+  /** Builds a query that is compiled once and kept. The client finds it quickest by a template. */
+  planned(template: TemplateStringsArray, params: readonly unknown[]): ClientQuery {
+    return this.#client(template, ...params as never[]) as ClientQuery;
   }
 
   /** Joins queries so that they share a round trip, and none runs after one that failed. */
-  batch(queries: ClientQuery[]): Promise<ClientResult[]> & Cancellable {
-    return this.#reserved.batch(queries) as Promise<ClientResult[]> & Cancellable;
+  batch(queries: ClientQuery[]): Sendable<ClientResult[]> {
+    return this.#client.batch(queries) as unknown as Sendable<ClientResult[]>;
   }
 
   /** Sends a query, cancelling it on an abort. Its failure is the client's, not yet explained. */
-  send<T>(query: PromiseLike<T> & Cancellable, signal: AbortSignal | undefined): Promise<T> {
-    return signal?.aborted ? Promise.reject(signal.reason) : this.watch(query, query, signal);
+  send<T>(query: Sendable<T>, signal: AbortSignal | undefined): Promise<T> {
+    if (signal?.aborted) return Promise.reject(signal.reason);
+    this.#watch(query, signal);
+    return query.watch(this.#succeed, this.#fail);
   }
 
-  /** Waits for a part of a query's work. */
-  async watch<T>(work: PromiseLike<T>, query: Cancellable, signal?: AbortSignal): Promise<T> {
-    const cancel = signal && (() => this.cancel());
-    if (cancel) signal.addEventListener("abort", cancel);
-    this.#running = query;
-    try {
-      return await work;
-    } finally {
-      this.#running = undefined;
-      if (cancel) signal.removeEventListener("abort", cancel);
-    }
+  /** Waits for a step of a COPY that has begun, which an abort cancels. */
+  async awaitCopy(step: Promise<unknown>, copy: ClientQuery, signal?: AbortSignal): Promise<void> {
+    // The client takes a COPY for finished once it has begun. It would neither cancel it, nor give
+    // up on a server that stays silent.
+    let limit: ReturnType<typeof setTimeout> | undefined;
+    const cancel = () => {
+      limit ??= setTimeout(() => this.close(), RELEASE_TIMEOUT);
+      copy.active = true;
+      return copy.cancel();
+    };
+    this.#watch({ cancel } as Sendable<unknown>, signal);
+    if (signal?.aborted) this.cancel();
+    await step.then(this.#succeed, this.#fail).finally(() => clearTimeout(limit));
   }
 
   /** The error for a caller: the signal's reason if that caused it, else a `SqlError`. */
@@ -115,25 +146,86 @@ export class Wire {
     return signal?.aborted && (lost || explained.code === "57014") ? signal.reason : explained;
   }
 
-  cancel(): void {
+  readonly cancel = (): void => {
     // If the request cannot be made, the client gives the connection up, and the query says so.
-    this.#cancelling = Promise.allSettled([this.#cancelling, this.#running?.cancel()]);
-  }
+    Promise.resolve(this.#running?.cancel()).catch(() => {});
+  };
 
   /** Says goodbye if `polite`, which only an idle connection can. */
   close(polite = false): Promise<void> {
-    if (this.#closing !== undefined) return this.#closing;
-    const timeout = polite && this.#running === undefined ? RELEASE_TIMEOUT / 2 / 1000 : 0;
-    this.#closing = Promise.all([this.#client.end({ timeout }), this.#cancelling]).then(
-      this.#timers.clearAll,
-    );
-    this.#reserved.release();
-    return this.#closing;
+    return this.#closing ??= this.#release(polite && this.#running === undefined);
+  }
+
+  async #release(polite: boolean): Promise<void> {
+    this.#ended.abort();
+    await this.#client.end({ timeout: polite ? RELEASE_TIMEOUT / 2 / 1000 : 0 });
+    await Promise.allSettled(this.#dialling);
+    await Promise.all(Array.from(
+      this.#sockets,
+      (socket) => new Promise((resolve) => socket.once("close", resolve).destroy()),
+    ));
+    this.#timers.clearAll();
+  }
+
+  #watch(query: Sendable<unknown>, signal: AbortSignal | undefined): void {
+    this.#running = query;
+    if (signal === undefined) return;
+    signal.addEventListener("abort", this.cancel);
+    this.#stopWatching = () => signal.removeEventListener("abort", this.cancel);
+  }
+
+  readonly #succeed = <T>(value: T): T => {
+    this.#stopWatching?.();
+    this.#running = this.#stopWatching = undefined;
+    return value;
+  };
+
+  readonly #fail = (error: unknown): never => {
+    throw this.#succeed(error);
+  };
+
+  #clientOptions({ dialer, options, password }: Route): ClientOptions {
+    let newest: PostgresSocket;
+    const dial = async (host: string, port: number) => {
+      const socket = await dialer.dial(host, port, this.#ended.signal);
+      this.#sockets.add(socket.once("close", () => this.#sockets.delete(socket)));
+      this.#ended.signal.throwIfAborted();
+      return newest = socket.once("finish", () => this.#passedOver = true);
+    };
+    return {
+      ...options,
+      max: 1,
+      idle_timeout: 0,
+      max_lifetime: null,
+      keep_alive: 0,
+      fetch_types: false,
+      no_subscribe: true,
+      timers: this.#timers.timers,
+      cancel_timeout: RELEASE_TIMEOUT / 1000,
+      socket: (_options: unknown, host: string, port: number) => {
+        const dialling = dial(host, port).finally(() => this.#dialling.delete(dialling));
+        this.#dialling.add(dialling);
+        return dialling;
+      },
+      // Only in SCRAM has the client answered once before it needs the password.
+      pass: () => newest.lastSent === AUTHENTICATION_REPLY ? prepareForScram(password) : password,
+      onnotice: ({ code }) => logDebug("sql", `The server sent a notice with code ${code}`),
+      onnotify: (_channel: string, payload: string) => this.listener?.notified(payload),
+      onclose: (_id: number, error?: Error) => this.#lose(error),
+    } as ClientOptions;
   }
 
   #lose(cause: Error | undefined): void {
-    if (this.closed || this.#reserved === undefined) return;
+    if (this.closed) return;
     this.close();
     this.listener?.lost(connectionLost("read notifications", cause));
   }
+}
+
+function noSuitableServer(wanted: string, cause: SqlError): SqlError {
+  const last = cause.code === "CONNECTION_DESTROYED" ? "" : ` (the last: ${cause.message})`;
+  return new SqlError(
+    `Cannot connect: no server meets target_session_attrs=${wanted}${last}`,
+    { kind: "connection", code: "08001", cause },
+  );
 }
