@@ -4,7 +4,7 @@ import type { Result } from "../../results.ts";
 import { SqlError } from "../../sql_error.ts";
 import type { Command, Loader } from "../driver.ts";
 import type { ClientQuery } from "./client.ts";
-import { EXECUTE, type Request, type Sender } from "./sender.ts";
+import { EXECUTE, type OpenCopy, type Request, type Sender } from "./sender.ts";
 import type { BaseType } from "./type_catalog.ts";
 import type { Wire } from "./wire.ts";
 import { writeValue } from "./write_value.ts";
@@ -17,7 +17,7 @@ const ESCAPES: Record<string, string> = { "\\": "\\\\", "\t": "\\t", "\n": "\\n"
 const PATIENCE = 100;
 
 /** Loads rows through COPY. Another statement ends the COPY, and the next rows begin a new one. */
-export class CopyLoader implements Loader {
+export class CopyLoader implements Loader, OpenCopy {
   /** The error of a COPY that has failed. */
   failure: unknown;
   readonly #wire: Wire;

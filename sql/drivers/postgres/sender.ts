@@ -5,7 +5,6 @@ import { logSql } from "../../text/redact.ts";
 import type { TransactionMode } from "../driver.ts";
 import { transactionFailed } from "../transaction_errors.ts";
 import type { ClientDescription, ClientQuery, ClientResult, Sendable } from "./client.ts";
-import type { CopyLoader } from "./copy_loader.ts";
 import type { Attempt } from "./errors.ts";
 import type { SessionSettings } from "./session_settings.ts";
 import type { Wire } from "./wire.ts";
@@ -14,6 +13,14 @@ import type { Wire } from "./wire.ts";
 export interface Request extends Attempt {
   readonly sql: string;
   readonly signal: AbortSignal | undefined;
+}
+
+/** A load whose COPY stays open between its calls. */
+export interface OpenCopy {
+  readonly isCopying: boolean;
+  readonly failure: unknown;
+  endCopy(): Promise<void>;
+  abandon(): Promise<void>;
 }
 
 export const EXECUTE = "execute statement";
@@ -27,7 +34,7 @@ export class Sender {
   #unsentBegin: string | undefined;
   /** The stretch in which the prelude last ran. */
   #preludeRanIn: number | undefined;
-  #loader: CopyLoader | undefined;
+  #loader: OpenCopy | undefined;
 
   constructor(wire: Wire, settings: SessionSettings) {
     this.#wire = wire;
@@ -133,7 +140,7 @@ export class Sender {
   }
 
   /** The next request ends this loader's COPY. */
-  yieldTo(loader: CopyLoader): void {
+  yieldTo(loader: OpenCopy): void {
     this.#loader = loader;
   }
 
