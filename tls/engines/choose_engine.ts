@@ -1,6 +1,8 @@
 import type { Engine } from "./engine.ts";
 import { native } from "./native.ts";
 import { node } from "./node.ts";
+import { hasNodeEngine } from "./node_internals.ts";
+import { findGnutlsOption } from "./rustls.ts";
 import type { TlsOptions } from "../options.ts";
 import { optionError } from "../errors.ts";
 import type { Settings } from "../sessions/settings.ts";
@@ -8,25 +10,35 @@ import { toRuntimeTrust } from "../trust/runtime_trust.ts";
 
 /** The engine that was asked for, or else a built-in one. Throws unless it honours all `settings`. */
 export function chooseEngine(choice: TlsOptions["engine"], settings: Settings): Engine {
-  const candidates = choice === undefined ? listBuiltIn(settings) : [resolve(choice)];
+  const candidates = choice === undefined ? rankBuiltIn(settings) : [resolve(choice)];
   const engine = candidates.find((engine) => engine.findUnsupported(settings) === undefined);
   if (engine !== undefined) return engine;
 
-  const last = candidates.at(-1)!;
-  const able = node.findUnsupported(settings) === undefined
-    ? 'engine: "node"'
-    : 'engine: gnutls, from "@scopekit/core/tls/gnutls"';
+  const refuser = choice === undefined ? (hasNodeEngine() ? node : native) : candidates[0]!;
+  const gnutls = 'pass engine: gnutls, from "@scopekit/core/tls/gnutls"';
+  const advice = findGnutlsOption(settings) !== undefined
+    ? gnutls
+    : hasNodeEngine()
+    ? 'pass engine: "node"'
+    : `upgrade to Deno 2.8, or ${gnutls}`;
   throw new Deno.errors.NotSupported(
-    `Cannot use ${last.findUnsupported(settings)} on the ${last.name} engine: pass ${able}`,
+    `Cannot use ${refuser.findUnsupported(settings)} on the ${refuser.name} engine: ${advice}`,
   );
 }
 
-function listBuiltIn(settings: Settings): Engine[] {
+/** The native engine is the faster, and goes first unless the node engine would do better. */
+function rankBuiltIn(settings: Settings): Engine[] {
   // The runtime keeps a native socket open until its handshake ends, even after `close()`. On a
   // listener, silent clients could so use up the file descriptors in spite of the timeout.
-  if (settings.source === "listen" && settings.handshakeTimeout !== Infinity) return [node];
-  const { misjudges, omissions } = toRuntimeTrust(settings);
-  return misjudges || omissions.length > 0 ? [node] : [native, node];
+  const cutsOffClients = settings.source === "listen" && settings.handshakeTimeout !== Infinity;
+  return cutsOffClients || needsOwnVerdict(settings) ? [node, native] : [native, node];
+}
+
+/** Whether the runtime, left to itself, could give another verdict on a server than we would. */
+function needsOwnVerdict(settings: Settings): boolean {
+  const { misjudges, omissions, hidesIntermediates } = toRuntimeTrust(settings);
+  return misjudges || omissions.length > 0 || hidesIntermediates ||
+    settings.commonNameAsHost === true;
 }
 
 function resolve(choice: NonNullable<TlsOptions["engine"]>): Engine {

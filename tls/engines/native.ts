@@ -28,7 +28,6 @@ function findUnsupported(settings: Settings): string | undefined {
   if (settings.minVersion === "TLSv1.3") return "minVersion";
   if (settings.maxVersion === "TLSv1.2") return "maxVersion";
   if (identities.length > 1) return "certificates";
-  if (settings.commonNameAsHost) return "a common name as the host";
   if (settings.requireClientCert) return "requireClientCert";
   return settings.inspect ? "inspect" : findGnutlsOption(settings);
 }

@@ -15,7 +15,7 @@ import type { Trust } from "../trust/verify_chain.ts";
 import { damageError, findFault, NO_CERTIFICATE, toCredentials } from "../trust/verify_peer.ts";
 import type { Bytes } from "../x509/der.ts";
 import { splitCertificate } from "../x509/parse_certificate.ts";
-import { handleOf } from "./node_internals.ts";
+import { handleOf, type TlsHandle, writeDirectly } from "./node_internals.ts";
 import { isParsedByRustls, Transcript, UnprovenKeyError } from "./node_key_proof.ts";
 import { CHUNK_SIZE, Wire } from "./wire.ts";
 
@@ -24,6 +24,8 @@ interface NodeChannelOptions {
   settings: Settings;
   trust: Trust;
 }
+
+const NO_BYTES = new Uint8Array();
 
 /**
  * A `TLSSocket` between two queues of ours. Left to read a socket itself, it would buffer without
@@ -34,10 +36,11 @@ export class NodeChannel implements Channel {
   readonly #wire: Wire;
   readonly #stream: Duplex;
   readonly #socket: TLSSocket;
+  readonly #handle: TlsHandle;
   readonly #settings: Settings;
   readonly #trust: Trust;
   readonly #plaintext: Uint8Array[] = [];
-  readonly #writes = new Set<PromiseWithResolvers<void>>();
+  #ending: PromiseWithResolvers<void> | undefined;
   #transcript: Transcript | undefined;
   /** Whether output is held to the verdict on the server, which the runtime does not wait for. */
   #isGuarded: boolean;
@@ -54,17 +57,13 @@ export class NodeChannel implements Channel {
     this.#trust = trust;
     this.#isGuarded = settings.role === "client";
     if (settings.commonNameAsHost || settings.bindsChannel) this.#transcript = new Transcript();
-    this.#wire = new Wire(carrier, (bytes) => {
-      this.#transcript?.noteReceived(bytes);
-      this.#stream.push(bytes.slice());
-    });
+    this.#wire = new Wire(carrier, (bytes) => this.#feed(bytes));
+    // The streams around the handle cost a third of a round trip, so data goes past them. They
+    // still carry what the socket sends of its own accord, such as its hello and its goodbye.
     this.#stream = new builtin.stream.Duplex({
       read() {},
       write: (bytes, _encoding, done) => {
-        this.#transcript?.noteSent(bytes);
-        // What follows the server's certificate holds our own.
-        if (this.#isGuarded) this.#judgeServer();
-        if (this.#refusal === undefined) this.#wire.send(bytes);
+        this.#emit(bytes);
         done();
       },
     });
@@ -74,6 +73,7 @@ export class NodeChannel implements Channel {
       .on("end", () => this.#note(() => this.#hasEnded = true))
       .on("error", (error) => this.#fail(error))
       .on("_tlsError", (error) => this.#fail(error));
+    this.#handle = handleOf(this.#socket);
   }
 
   async handshake(): Promise<{ alpnProtocol: string | null; details: Details }> {
@@ -110,7 +110,7 @@ export class NodeChannel implements Channel {
 
   async read(p: Uint8Array): Promise<number | null> {
     while (this.#plaintext.length === 0) {
-      if (this.#failure) throw protocolError(this.#failure.message, { cause: this.#failure });
+      this.#assertSound();
       if (this.#hasEnded) return null;
       if (!await this.#receive()) throw truncationError();
     }
@@ -127,12 +127,24 @@ export class NodeChannel implements Channel {
 
   async write(p: Uint8Array): Promise<number> {
     const taken = p.subarray(0, CHUNK_SIZE);
-    await this.#send((done) => this.#socket.write(taken, done));
+    this.#assertSound();
+    let status: number | undefined;
+    const request = { oncomplete: (outcome: number) => status = outcome };
+    status = writeDirectly(this.#handle, request, taken) || status;
+    while (status === undefined && this.#drain()) this.#handle.receive(NO_BYTES);
+    if (status !== 0) throw protocolError("the runtime did not take the data");
+    await this.#wire.flush();
     return taken.length;
   }
 
-  closeWrite(): Promise<void> {
-    return this.#send((done) => this.#socket.end(done));
+  async closeWrite(): Promise<void> {
+    this.#assertSound();
+    const { promise, resolve, reject } = this.#ending = Promise.withResolvers<void>();
+    this.#socket.end((error?: Error | null) => error ? reject(error) : resolve());
+    await promise;
+    // Up to Deno 2.9.0 the socket leaves its goodbye unsent.
+    this.#drain();
+    await this.#wire.flush();
   }
 
   async destroy(): Promise<void> {
@@ -156,7 +168,7 @@ export class NodeChannel implements Channel {
   /** The peer, once its certificates have come. */
   #readPeer(): Credentials | undefined {
     if (this.#peer !== undefined || this.#socket.destroyed) return this.#peer;
-    const chain = handleOf(this.#socket).getPeerCertificateChain()?.certificates;
+    const chain = this.#handle.getPeerCertificateChain()?.certificates;
     if (!chain?.length) return undefined;
     this.#keyFault = this.#findKeyFault(chain[0]!);
     return this.#peer = toCredentials(chain, this.#trust, this.#keyFault);
@@ -188,17 +200,31 @@ export class NodeChannel implements Channel {
       this.#isSecure !== wasSecure;
   }
 
-  async #send(start: (done: (error?: Error | null) => void) => void): Promise<void> {
+  #feed(ciphertext: Uint8Array): void {
+    if (this.#socket.destroyed) return;
+    this.#transcript?.noteReceived(ciphertext);
+    const wasSecure = this.#isSecure;
+    this.#handle.receive(ciphertext);
+    // Later there is only an alert to send, or a key update, which can wait for the next write.
+    if (!wasSecure || this.#failure) this.#drain();
+  }
+
+  /** Sends the ciphertext that is ready, and tells whether there was any. */
+  #drain(): boolean {
+    const ciphertext = this.#handle.drainEncOut();
+    if (ciphertext.length > 0) this.#emit(ciphertext);
+    return ciphertext.length > 0;
+  }
+
+  #emit(ciphertext: Uint8Array): void {
+    this.#transcript?.noteSent(ciphertext);
+    // What follows the server's certificate holds our own.
+    if (this.#isGuarded) this.#judgeServer();
+    if (this.#refusal === undefined) this.#wire.send(ciphertext);
+  }
+
+  #assertSound(): void {
     if (this.#failure) throw protocolError(this.#failure.message, { cause: this.#failure });
-    const write = Promise.withResolvers<void>();
-    this.#writes.add(write);
-    try {
-      start((error) => error ? write.reject(error) : write.resolve());
-      await write.promise;
-    } finally {
-      this.#writes.delete(write);
-    }
-    await this.#wire.flush();
   }
 
   #note(change: () => unknown): void {
@@ -208,6 +234,6 @@ export class NodeChannel implements Channel {
 
   #fail(cause: Error): void {
     this.#note(() => this.#failure ??= cause);
-    for (const write of this.#writes) write.reject(protocolError(cause.message, { cause }));
+    this.#ending?.reject(protocolError(cause.message, { cause }));
   }
 }

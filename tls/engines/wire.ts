@@ -12,11 +12,13 @@ export class Wire {
   readonly #carrier: Carrier;
   readonly #onInput: (bytes: Uint8Array) => void;
   readonly #buffer = new Uint8Array(CHUNK_SIZE);
-  readonly #waiting = new Set<PromiseWithResolvers<void>>();
-  readonly #flushing = new Set<(error: unknown) => void>();
+  /** What is to be sent. The first is on its way. */
+  readonly #outbox: Uint8Array[] = [];
+  #woken: PromiseWithResolvers<void> | undefined;
+  #flushed: PromiseWithResolvers<void> | undefined;
+  #sendFailure: { error: unknown } | undefined;
   #isReceiving = false;
   #hasEnded = false;
-  #sent: Promise<void> = Promise.resolve();
   #isClosed = false;
 
   /** The bytes given to `onInput` are valid until the next {@linkcode receive}. */
@@ -36,35 +38,31 @@ export class Wire {
    */
   receive(): Promise<void> {
     this.assertOpen();
-    const wait = Promise.withResolvers<void>();
-    this.#waiting.add(wait);
+    const { promise } = this.#woken ??= Promise.withResolvers();
     if (!this.#isReceiving) this.#read();
-    return wait.promise;
+    return promise;
   }
 
   /** Ends the waits of {@linkcode receive}, with `error` if there is one. */
   wake(error?: unknown): void {
-    for (const { resolve, reject } of this.#waiting) {
-      error === undefined ? resolve() : reject(error);
-    }
-    this.#waiting.clear();
+    if (error === undefined) this.#woken?.resolve();
+    else this.#woken?.reject(error);
+    this.#woken = undefined;
   }
 
   /** Sends `bytes` after all earlier ones. A failure shows in {@linkcode flush}, and lasts. */
   send(bytes: Uint8Array): void {
-    if (bytes.length === 0) return;
-    this.#sent = this.#sent.then(() => writeAll(this.#carrier, bytes))
-      .then(() => (this.#carrier as { flush?(): void }).flush?.());
-    this.#sent.catch(() => {});
+    if (bytes.length === 0 || this.#sendFailure) return;
+    this.#outbox.push(bytes);
+    if (this.#outbox.length === 1) this.#write();
   }
 
   /** Waits until the carrier has taken all that was sent. Not every carrier gives up when closed. */
-  flush(): Promise<void> {
-    return new Promise((resolve, reject) => {
-      this.assertOpen();
-      this.#flushing.add(reject);
-      this.#sent.then(resolve, reject).then(() => this.#flushing.delete(reject));
-    });
+  flush(): Promise<void> | undefined {
+    this.assertOpen();
+    if (this.#sendFailure) throw this.#sendFailure.error;
+    if (this.#outbox.length === 0) return undefined;
+    return (this.#flushed ??= Promise.withResolvers()).promise;
   }
 
   assertOpen(): void {
@@ -73,10 +71,25 @@ export class Wire {
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    for (const reject of this.#flushing) reject(closedError());
-    if (this.#waiting.size > 0) this.wake(closedError());
+    this.#flushed?.reject(closedError());
+    if (this.#woken) this.wake(closedError());
     await closeTransport(this.#carrier, "tls")
       .catch((error) => logError("tls", "Cannot close transport", error));
+  }
+
+  async #write(): Promise<void> {
+    const carrier: Carrier & { flush?(): unknown } = this.#carrier;
+    try {
+      for (let bytes; (bytes = this.#outbox[0]); this.#outbox.shift()) {
+        await writeAll(carrier, bytes);
+        if (carrier.flush) await carrier.flush();
+      }
+      this.#flushed?.resolve();
+    } catch (error) {
+      this.#sendFailure = { error };
+      this.#flushed?.reject(error);
+    }
+    this.#flushed = undefined;
   }
 
   async #read(): Promise<void> {

@@ -114,9 +114,9 @@ export class GnutlsChannel implements Channel {
     return size;
   }
 
-  #send(): Promise<void> {
+  async #send(): Promise<void> {
     this.#wire.send(this.#records.takeOutput());
-    return this.#wire.flush();
+    await this.#wire.flush();
   }
 
   /** Remembers the verdict on a chain, which a handshake asks for more than once. */

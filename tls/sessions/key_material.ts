@@ -1,11 +1,19 @@
 // Reads certificates and keys as users give them, so that every engine gets one form of them.
 import { optionError } from "../errors.ts";
 import type { PemOrDer, TlsOptions } from "../options.ts";
+import { allowsPurpose } from "../x509/constraints.ts";
 import { asDer, decode } from "../x509/der.ts";
 import { coversHost, normalizeHost } from "../x509/host_name.ts";
-import { type Certificate, readHostnames, splitCertificate } from "../x509/parse_certificate.ts";
+import { ObjectIds } from "../x509/object_ids.ts";
+import {
+  type Certificate,
+  readHostnames,
+  splitCertificate,
+  toCanonicalName,
+} from "../x509/parse_certificate.ts";
 import { fromPem, toPem, toPemText } from "../x509/pem.ts";
 import { readPrivateKey } from "../x509/private_key.ts";
+import { hasStrongKey } from "../x509/signatures.ts";
 
 /** What we present, in PEM that we have written, with the key decrypted. */
 export interface KeyPair {
@@ -34,7 +42,7 @@ export function readIdentity(
     cert: chain.map(({ bytes }) => toPem("CERTIFICATE", bytes)).join(""),
     key: secret,
     leaf: chain[0]!,
-    hostnames: readFile("cert", cert, () => readHostnames(chain[0]!)),
+    hostnames: readHostnames(chain[0]!),
   };
 }
 
@@ -46,7 +54,7 @@ export function readCertificates(option: string, file: PemOrDer): Certificate[] 
   });
   if (blocks.length === 0) throw emptyFileError(option, "certificate");
   try {
-    return blocks.map(splitCertificate);
+    return blocks.map(splitCertificate).map(assertReadable);
   } catch (error) {
     throw optionError(option, `a certificate is damaged: ${(error as Error).message}`);
   }
@@ -59,6 +67,15 @@ export function pickIdentity(identities: readonly KeyPair[], name: string | unde
   const exact = identities.findIndex(({ hostnames }) => hostnames.includes(host));
   if (exact >= 0) return exact;
   return Math.max(0, identities.findIndex(({ hostnames }) => coversHost(hostnames, host)));
+}
+
+/** Reads the fields that are otherwise read on demand, when their damage would be blamed on a peer. */
+function assertReadable(certificate: Certificate): Certificate {
+  [certificate.subject, certificate.issuer].forEach(toCanonicalName);
+  readHostnames(certificate);
+  hasStrongKey(certificate);
+  allowsPurpose(certificate, ObjectIds.serverAuth);
+  return certificate;
 }
 
 function readFile<T>(option: string, file: PemOrDer, read: () => T): T {

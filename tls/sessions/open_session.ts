@@ -1,3 +1,4 @@
+import { DrainingStream } from "../../internal/draining_stream.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { logDebug } from "../../internal/log.ts";
 import { RELEASE_TIMEOUT, settleRelease } from "../../internal/release.ts";
@@ -40,7 +41,7 @@ export class OpenSession implements TlsSession {
   #outputEnded: Promise<void> | undefined;
   #peerCertificate: PeerCertificate | undefined;
   #readable: ReadableStream<Uint8Array<ArrayBuffer>> | undefined;
-  #writable: WritableStream<Uint8Array> | undefined;
+  #output: DrainingStream<Uint8Array> | undefined;
 
   constructor({ channel, engine, settings, alpnProtocol, details, ticketDelay }: Established) {
     this.engine = engine;
@@ -92,17 +93,24 @@ export class OpenSession implements TlsSession {
 
   get writable(): WritableStream<Uint8Array> {
     this.#lifetime.assertOpen("write");
-    return this.#writable ??= new WritableStream({
+    this.#output ??= new DrainingStream({
       // The stream calls `abort` only after a write in progress, which may never end.
       start: ({ signal }) => signal.addEventListener("abort", () => this.#cut()),
       write: async (chunk) => {
-        if (chunk instanceof Uint8Array) return await writeAll(this, chunk);
+        // What was queued before `close()` is still sent after it.
+        if (this.#outputEnded || this.#hasFailed) this.#lifetime.assertOpen("write");
+        if (chunk instanceof Uint8Array) {
+          return await writeAll({ write: (p) => this.#send(p) }, chunk);
+        }
         await this.#cut();
         throw notBytesError();
       },
       close: () => this.closeWrite(),
       abort: () => this.#cut(),
+      // The input may still hold the peer's reason, so the session stays open.
+      onFailure: () => Promise.resolve(),
     });
+    return this.#output.writable;
   }
 
   async read(p: Uint8Array): Promise<number | null> {
@@ -119,18 +127,10 @@ export class OpenSession implements TlsSession {
     }
   }
 
-  async write(p: Uint8Array): Promise<number> {
-    this.#lifetime.assertOpen("write");
-    if (this.#outputEnded) throw new Deno.errors.BrokenPipe("Cannot write: the output has ended");
-    if (!(p instanceof Uint8Array)) throw notBytesError();
-    if (p.length === 0) return 0;
-    this.#hasWritten = true;
-    try {
-      return await this.#channel.write(p);
-    } catch (error) {
-      this.#hasFailed = true;
-      throw this.#explain(error, "write");
-    }
+  write(p: Uint8Array): Promise<number> {
+    return this.#lifetime.ended
+      ? Promise.reject(this.#lifetime.closedError("write"))
+      : this.#send(p);
   }
 
   async closeWrite(): Promise<void> {
@@ -170,13 +170,32 @@ export class OpenSession implements TlsSession {
     return this.close();
   }
 
+  async #send(p: Uint8Array): Promise<number> {
+    if (this.#outputEnded) throw new Deno.errors.BrokenPipe("Cannot write: the output has ended");
+    if (!(p instanceof Uint8Array)) throw notBytesError();
+    if (p.length === 0) return 0;
+    this.#hasWritten = true;
+    try {
+      return await this.#channel.write(p);
+    } catch (error) {
+      this.#hasFailed = true;
+      throw this.#explain(error, "write");
+    }
+  }
+
   /** A call that disposal interrupted fails as one after it does. */
   #explain(error: unknown, action: string): unknown {
     return this.#lifetime.ended ? this.#lifetime.closedError(action) : error;
   }
 
-  #endOutput(): Promise<void> {
-    return this.#outputEnded ??= this.#channel.closeWrite();
+  async #endOutput(): Promise<void> {
+    const drained = this.#output?.drained;
+    if (drained) await drained;
+    // With chunks lost, a goodbye would pass a part off as the whole.
+    if (drained && this.#output?.hasFailed) {
+      throw new Deno.errors.BrokenPipe("Cannot end the output: its writable has failed");
+    }
+    await (this.#outputEnded ??= this.#channel.closeWrite());
   }
 
   async #sayGoodbye(): Promise<void> {

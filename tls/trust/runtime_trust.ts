@@ -2,7 +2,7 @@
 // authorities, whatever their dates and extensions, so they are given only what can safely be one.
 import { TlsError, verificationError } from "../errors.ts";
 import type { Settings } from "../sessions/settings.ts";
-import { allowsUsage, KeyUsage, mayIssue } from "../x509/constraints.ts";
+import { allowsUsage, KeyUsage, mayIssue, readPathLength } from "../x509/constraints.ts";
 import * as der from "../x509/der.ts";
 import { isAddress } from "../x509/host_name.ts";
 import {
@@ -30,12 +30,19 @@ export interface RuntimeTrust {
   omissions: TlsError[];
   /** Whether the runtime would refuse a peer that we trust, or trust one for too many names. */
   misjudges: boolean;
+  /** Whether there may be intermediates, whose key usage the runtime does not check. */
+  hidesIntermediates: boolean;
 }
 
 const RULES = { peerRole: "server" } as const;
 
 export function toRuntimeTrust({ authorities, verify }: Settings): RuntimeTrust {
-  const trust: RuntimeTrust = { caCerts: [], omissions: [], misjudges: false };
+  const trust: RuntimeTrust = {
+    caCerts: [],
+    omissions: [],
+    misjudges: false,
+    hidesIntermediates: false,
+  };
   for (const anchor of authorities) {
     const isPinned = isSelfIssued(anchor) && !mayIssue(anchor);
     const fault = isPinned
@@ -44,6 +51,7 @@ export function toRuntimeTrust({ authorities, verify }: Settings): RuntimeTrust 
     if (fault) trust.omissions.push(fault);
     else trust.caCerts.push(toPem("CERTIFICATE", isPinned ? confine(anchor) : anchor.bytes));
     trust.misjudges ||= isPinned ? !canBeConfined(anchor) : mayBeServed(anchor, verify);
+    trust.hidesIntermediates ||= !isPinned && readPathLength(anchor) > 0;
   }
   return trust;
 }

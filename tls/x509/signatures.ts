@@ -3,6 +3,7 @@ import type { KeyObject } from "node:crypto";
 import { builtin } from "../engines/builtin.ts";
 import * as der from "./der.ts";
 import { ObjectIds } from "./object_ids.ts";
+import { verifyP521 } from "./p521.ts";
 import type { Certificate } from "./parse_certificate.ts";
 
 export type KeyKind = "RSA" | "RSA-PSS" | "Ed25519" | "Ed448" | typeof CURVES[string]["name"];
@@ -15,13 +16,12 @@ export interface SignatureScheme {
 }
 
 export const CURVES: Readonly<
-  Record<string, { name: "P-224" | "P-256" | "P-384" | "P-521" | "secp256k1"; size: number }>
+  Record<string, { name: "P-224" | "P-256" | "P-384" | "P-521"; size: number }>
 > = {
   "1.3.132.0.33": { name: "P-224", size: 28 },
   "1.2.840.10045.3.1.7": { name: "P-256", size: 32 },
   "1.3.132.0.34": { name: "P-384", size: 48 },
   "1.3.132.0.35": { name: "P-521", size: 66 },
-  "1.3.132.0.10": { name: "secp256k1", size: 32 },
 };
 const KEY_KINDS: Readonly<Record<string, KeyKind>> = {
   [ObjectIds.rsa]: "RSA",
@@ -95,11 +95,15 @@ export function isSignatureOf(
   data: Uint8Array,
   signature: Uint8Array,
 ): boolean {
-  const { constants, verify } = builtin.crypto;
+  const { constants, createHash, verify } = builtin.crypto;
   try {
     // Given no hash for a key that needs one, the runtime would pick one.
     if ((hash === undefined) !== readKeyKind(signer)?.startsWith("Ed")) return false;
     const key = toPublicKey(signer);
+    if (hash === "sha256" && readKeyKind(signer) === "P-521") {
+      const digest = createHash(hash).update(data).digest();
+      return verifyP521(readKeyBits(signer), digest, new Uint8Array(signature));
+    }
     const padding = constants.RSA_PKCS1_PSS_PADDING;
     const padded = saltLength === undefined ? key : { key, padding, saltLength };
     return verify(hash ?? null, data, padded, signature);
