@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";
-import * as fc from "fast-check";
 import { type CertifiedKey, createAuthority, createSelfSigned } from "../../tls/mod.ts";
 import { coversHost, normalizeHost } from "../../tls/x509/host_name.ts";
 import { parseCertificate } from "../../tls/x509/parse_certificate.ts";

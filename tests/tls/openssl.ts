@@ -5,7 +5,10 @@ import { run } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { authority } from "./support.ts";
 
-/** A running `openssl`, in a folder with `ca.pem` and, given an identity, `cert.pem` and `key.pem`. */
+/**
+ * A running `openssl`, in a folder with `ca.pem` and, given an identity, `cert.pem` and `key.pem`.
+ * `rest.pem` has the certificates after the first.
+ */
 export class Openssl implements AsyncDisposable {
   output = "";
   readonly #folder = tempDir();
@@ -16,6 +19,7 @@ export class Openssl implements AsyncDisposable {
   constructor(args: string[], identity?: CertifiedKey) {
     const files = {
       "ca.pem": authority.cert,
+      "rest.pem": identity?.cert.replace(/^[^]*?-----END CERTIFICATE-----/, ""),
       "cert.pem": identity?.cert,
       "key.pem": identity?.key,
     };
@@ -96,7 +100,7 @@ export interface IssueOptions {
   issuer?: CertifiedKey;
   /** Lines of an extension file. Without any, OpenSSL 3.0 makes a version 1 certificate. */
   extensions?: string[];
-  key?: "rsa:2048" | "ed25519" | "P-256" | "P-384";
+  key?: `rsa:${number}` | "rsa-pss" | "ed25519" | "ed448" | `P-${number}`;
   signing?: string[];
 }
 
@@ -127,4 +131,12 @@ export async function issueWithOpenssl(
     ...extensions.length > 0 ? ["-extfile", "ext"] : [],
   );
   return { cert, key: await Deno.readTextFile(`${folder.path}/key.pem`) };
+}
+
+export const AUTHORITY = ["basicConstraints=critical,CA:true", "keyUsage=keyCertSign"];
+export const SERVER = ["subjectAltName=DNS:localhost"];
+
+/** A leaf with the certificates that are presented after it. */
+export function join(leaf: CertifiedKey, ...rest: CertifiedKey[]): CertifiedKey {
+  return { key: leaf.key, cert: [leaf, ...rest].map(({ cert }) => cert).join("") };
 }

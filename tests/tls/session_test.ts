@@ -133,6 +133,29 @@ for (const { name, engine, ignore } of ENGINES) {
     assert.ok(DATA.subarray(0, 300_000).equals(echoed));
   });
 
+  test("sends the chunks that are queued in its stream before its goodbye", async () => {
+    for (const end of ["close", "closeWrite"] as const) {
+      await using pair = await sessionPair({ engine }, { engine });
+      const stream = pair.client.writable.getWriter();
+      const writes = [1, 2, 3].map((byte) => stream.write(Uint8Array.of(byte)));
+      await pair.client[end]();
+      assert.deepEqual([...await receiveAll(pair.server)], [1, 2, 3]);
+      await Promise.all(writes);
+    }
+  });
+
+  test("shows the failure of a piped source to the peer, unless it is native", async () => {
+    await using pair = await sessionPair({ engine }, { engine });
+    const source = ReadableStream.from(async function* () {
+      yield DATA.subarray(0, 10);
+      throw new Error("the disk is gone");
+    }());
+    await assert.rejects(source.pipeTo(pair.client.writable), /the disk is gone/);
+    // The runtime says goodbye whenever a native socket is closed, as the docs warn.
+    if (name === "native") assert.equal((await receiveAll(pair.server)).length, 10);
+    else await assert.rejects(receiveAll(pair.server), failure("truncated"));
+  });
+
   if (name === "native") continue;
 
   test("says no goodbye when its stream is aborted", async () => {

@@ -3,7 +3,7 @@ import { type CertifiedKey, connect } from "../../tls/mod.ts";
 import { eventually } from "../support/eventually.ts";
 import { runDeno } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { issueWithOpenssl as issue, Openssl } from "./openssl.ts";
+import { AUTHORITY, issueWithOpenssl as issue, join as chain, Openssl } from "./openssl.ts";
 import {
   authority,
   ENGINES,
@@ -14,12 +14,7 @@ import {
   send,
 } from "./support.ts";
 
-const AUTHORITY = ["basicConstraints=critical,CA:true", "keyUsage=keyCertSign"];
 const SERVER = ["subjectAltName=IP:127.0.0.1"];
-
-function chain(leaf: CertifiedKey, ...rest: CertifiedKey[]): CertifiedKey {
-  return { key: leaf.key, cert: [leaf, ...rest].map(({ cert }) => cert).join("") };
-}
 
 const root = await issue("/CN=Root", { extensions: AUTHORITY, key: "rsa:2048" });
 const lookalike = await issue("/CN=Root", { extensions: AUTHORITY });
@@ -70,25 +65,6 @@ const BAD = {
 };
 
 for (const { name, engine, ignore } of ENGINES) {
-  Deno.test({ name: `${name}: follows chains, and refuses false ones`, ignore }, async (t) => {
-    const caCerts = [root.cert];
-    for (const [kind, identity] of Object.entries({ ...GOOD, ...BAD })) {
-      await t.step(kind, async () => {
-        const args = ["-cert_chain", "cert.pem"];
-        await using server = await Openssl.server(identity, ...args);
-        const connecting = connect({ port: server.port, caCerts, engine, verify: "chain" });
-        if (kind in GOOD) await (await connecting).close();
-        else await assert.rejects(connecting, failure("untrusted"));
-        if (name === "native") return;
-
-        await using listener = listenLocally({ engine, requireClientCert: true, caCerts });
-        await using _ = Openssl.client(listener.port, args, identity);
-        if (kind in GOOD) await (await listener.accept()).close();
-        else failure("untrusted")(await eventually(() => listener.refusals[0] ?? assert.fail()));
-      });
-    }
-  });
-
   Deno.test({ name: `${name}: never takes the common name for a host name`, ignore }, async () => {
     await using server = await Openssl.server(
       await issue("/CN=localhost", { issuer: root, extensions: ["basicConstraints=CA:false"] }),

@@ -1,0 +1,140 @@
+// What the runtime's own TLS lets through, and we must not.
+import assert from "node:assert/strict";
+import type { AddressInfo } from "node:net";
+import { createServer, type TlsOptions } from "node:tls";
+import { type CertifiedKey, connect } from "../../tls/mod.ts";
+import { needsRedial, TlsClient, type TlsClientOptions } from "../../tls/trust/mod.ts";
+import { fromPem, toPem } from "../../tls/x509/pem.ts";
+import { eventually } from "../support/eventually.ts";
+import { runDeno } from "../support/run.ts";
+import { AUTHORITY, issueWithOpenssl as issue, join, Openssl, SERVER } from "./openssl.ts";
+import { caCerts, ENGINES, failure, identities, listenLocally } from "./support.ts";
+
+const root = await issue("/CN=Root", { extensions: AUTHORITY });
+const old = await issue("/CN=localhost", { issuer: root });
+const LIBPQ = { caCerts: [root.cert], systemCerts: false, commonNameAsHost: true };
+
+/** Unlike `openssl`, it presents a version 1 certificate with any key. */
+async function serveUnchecked(options: TlsOptions) {
+  const server = createServer(options, (socket) => socket.on("error", () => {}).resume());
+  await new Promise<void>((resolve) => server.listen(0, "127.0.0.1", resolve));
+  return {
+    port: (server.address() as AddressInfo).port,
+    [Symbol.asyncDispose]: () => new Promise<void>((resolve) => server.close(() => resolve())),
+  };
+}
+
+/** Connects as sql does, and tells the version that was agreed. */
+async function visit(options: TlsClientOptions, port: number): Promise<string> {
+  const client = new TlsClient(options);
+  const start = async () => client.start(await Deno.connect({ port }), { hostname: "localhost" });
+  await using session = await start()
+    .catch((error) => needsRedial(error) ? start() : Promise.reject(error));
+  return session.protocol;
+}
+
+Deno.test("a version 1 certificate passes for a database, in TLS 1.2, where its key is proved", async () => {
+  const rsa = await issue("/CN=localhost", { issuer: root, key: "rsa:2048" });
+  const signing: [CertifiedKey, string][] = [[old, "ECDSA+SHA256"], [
+    rsa,
+    "RSA+SHA384:RSA-PSS+SHA256",
+  ], [rsa, "RSA-PSS+SHA512"]];
+  for (const [identity, schemes] of signing) {
+    await using server = await Openssl.server(identity, "-www", "-sigalgs", schemes, "-serverpref");
+    assert.equal(await visit(LIBPQ, server.port), "TLSv1.2");
+    assert.equal(await visit({ verify: "none", bindsChannel: true }, server.port), "TLSv1.2");
+    assert.equal(await visit({ verify: "none" }, server.port), "TLSv1.3");
+  }
+  await using modern = await Openssl.server(old, "-www", "-tls1_3");
+  await assert.rejects(
+    visit(LIBPQ, modern.port),
+    /TLS 1.2, which a server with an X.509 version 1/,
+  );
+});
+
+Deno.test("a version 1 certificate without its key is refused", async () => {
+  await using server = await serveUnchecked({ cert: old.cert, key: identities.good.key });
+  for (const options of [LIBPQ, { verify: "none", bindsChannel: true } as const]) {
+    await assert.rejects(visit(options, server.port), /does not hold the key/);
+  }
+  await assert.rejects(
+    connect({ port: server.port, caCerts: [root.cert], verify: "chain", engine: "node" }),
+    /X.509 version 1/,
+  );
+});
+
+Deno.test("roots from setDefaultCACertificates() vouch only for what they signed", async () => {
+  const lookalike = await issue("/CN=Root", { extensions: AUTHORITY });
+  const through = async (issuer: CertifiedKey, extensions: string[]) => {
+    const middle = await issue("/CN=Middle", { issuer, extensions });
+    const leaf = await issue("/CN=localhost", { issuer: middle, extensions: SERVER });
+    return await Openssl.server(join(leaf, middle), "-www", "-cert_chain", "rest.pem");
+  };
+  await using good = await through(root, AUTHORITY);
+  await using forged = await through(lookalike, AUTHORITY);
+  await using oldMiddle = await through(lookalike, []);
+  // We read this as CA:TRUE and rustls cannot, which makes the runtime compare names alone.
+  await using odd = await through(lookalike, ["2.5.29.19=critical,DER:30:03:01:01:01"]);
+  await using oldLeaf = await Openssl.server(
+    await issue("/CN=localhost", { issuer: lookalike }),
+    "-www",
+  );
+  const ports = [good, forged, oldMiddle, odd, oldLeaf].map(({ port }) => port);
+  const { stdout, stderr } = await runDeno(["run", "--no-prompt", "--allow-net", "-"], {
+    env: { NODE_TLS_REJECT_UNAUTHORIZED: "0" },
+    stdin: `import { setDefaultCACertificates } from "node:tls";
+      import { TlsClient } from "${import.meta.resolve("../../tls/trust/mod.ts")}";
+      setDefaultCACertificates([${JSON.stringify(root.cert)}]);
+      for (const options of [{ engine: "node" }, { commonNameAsHost: true, maxVersion: "TLSv1.2" }]) {
+        const verdicts = [];
+        for (const port of [${ports}]) {
+          verdicts.push(await new TlsClient(options)
+            .start(await Deno.connect({ port }), { hostname: "localhost" })
+            .then((session) => session.close().then(() => "ok"), (error) => error.reason));
+        }
+        console.log(verdicts.join());
+      }`,
+  });
+  assert.equal(stdout, "ok,untrusted,untrusted,untrusted,untrusted\n".repeat(2), stderr);
+});
+
+/** OpenSSL compares only the public half of a key with its certificate. */
+function withWrongSecret({ cert, key }: CertifiedKey): CertifiedKey {
+  const { label, der } = fromPem(key)[0]!;
+  const inScalar = 50;
+  return { cert, key: toPem(label, der.with(inScalar, der[inScalar]! ^ 1)) };
+}
+
+for (const { name, engine, ignore } of ENGINES) {
+  Deno.test({ name: `${name}: refuses a peer without its certificate's key`, ignore }, async () => {
+    for (const version of ["-tls1_2", "-tls1_3"]) {
+      await using server = await Openssl.server(withWrongSecret(identities.good), version);
+      const refusal = failure("untrusted", "handshake");
+      await assert.rejects(connect({ port: server.port, engine, caCerts }), refusal);
+      for (const requireClientCert of name === "native" ? [] : [true, "optional"] as const) {
+        await using listener = listenLocally({ engine, caCerts, requireClientCert });
+        await using _ = Openssl.client(
+          listener.port,
+          [version],
+          withWrongSecret(identities.client),
+        );
+        refusal(await eventually(() => listener.refusals[0] ?? assert.fail()));
+      }
+    }
+  });
+
+  Deno.test(
+    { name: `${name}: shows its certificate to no server that it refuses`, ignore },
+    async () => {
+      for (const version of ["-tls1_2", "-tls1_3"]) {
+        for (const identity of [identities.untrusted, identities.otherName]) {
+          await using server = await Openssl.server(identity, version, "-Verify", "1");
+          const options = { port: server.port, engine, caCerts, ...identities.client };
+          await assert.rejects(connect(options), failure("untrusted", "hostname"));
+          await server.prints(/:error:/);
+          assert.doesNotMatch(server.output, /billing/);
+        }
+      }
+    },
+  );
+}
