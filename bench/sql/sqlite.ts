@@ -20,12 +20,13 @@ export async function compareOnSqlite(): Promise<void> {
   // Syncing would hide the difference.
   await db.execute("PRAGMA synchronous = OFF");
   bare.exec("PRAGMA synchronous = OFF");
-  const [point, all, adjust, insert, begin, commit] = [
+  const [point, all, adjust, insert, begin, beginReading, commit] = [
     POINT,
     SELECT,
     ADJUST,
     "INSERT INTO loaded VALUES (?, ?, ?, ?)",
     "BEGIN IMMEDIATE",
+    "BEGIN",
     "COMMIT",
   ].map((text) => bare.prepare(text));
   const loop = (count: number, step: (id: number) => unknown) => () => {
@@ -63,6 +64,22 @@ export async function compareOnSqlite(): Promise<void> {
       }),
     },
     targets,
+  });
+  await compare({
+    work: "SQLite: read-only transactions of one select",
+    unit: "transactions/s",
+    ours: repeat(8_000, async (id) => {
+      await using tx = await db.begin({ readOnly: true });
+      await tx.queryOne(POINT, [id]);
+      await tx.commit();
+    }),
+    peers: {
+      "node:sqlite": loop(8_000, (id) => {
+        beginReading!.run();
+        point!.get(id);
+        commit!.run();
+      }),
+    },
   });
 
   const rows = [...generateItems(ROWS)];

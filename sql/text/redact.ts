@@ -36,6 +36,6 @@ export function redactValues(message: string, sql: string, params: readonly unkn
 
 /** Gives a driver's error a redacted message, in its stack too, so that it is safe to print. */
 export function rewriteMessage(error: Error, message: string): void {
-  error.stack = error.stack?.replace(error.message, () => message);
+  error.stack &&= error.stack.replace(error.message, () => message);
   error.message = message;
 }

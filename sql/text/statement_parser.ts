@@ -180,6 +180,8 @@ export class StatementParser {
       if (words.length < LEADING_WORDS && token.kind !== "edge") words.push(wordOf(script, token));
       if (token.kind !== "portable") continue;
       text += script.slice(copied, token.start);
+      // A comment that only looks like a mark must not come to stand right before the name.
+      if (script.endsWith("*/", token.start)) text += " ";
       text += this.#respell(script.slice(token.start, copied = token.end));
     }
     text += script.slice(copied, tokens.at(-1)!.end);

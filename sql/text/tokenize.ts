@@ -40,7 +40,9 @@ export interface Token {
 }
 
 const BLANK = /[ \t-\r\uFEFF]+/y;
-const WORD = /[\w\x80-\uFFFF][\w$\x80-\uFFFF]*/y;
+const WORD_START = "[\\w\\x80-\\uFFFF]";
+const WORD_PART = "[\\w$\\x80-\\uFFFF]";
+const WORD = new RegExp(`${WORD_START}${WORD_PART}*`, "y");
 const DOLLAR_TAG = /\$(?:[A-Za-z_\x80-\uFFFF][\w\x80-\uFFFF]*)?\$/y;
 const NUMBERED = /[$?]\d+/y;
 const NAMED = /[:@$][\w\x80-\uFFFF]+/y;
@@ -59,8 +61,8 @@ export function* tokenize(text: string, lexicon: Lexicon): Generator<Token> {
 export class Lexer {
   /** Where the next token is looked for. A script's reader moves it past what is not SQL. */
   position = 0;
-  /** What a script has chosen to end its statements, besides the semicolon. */
-  delimiter: string | undefined;
+  #delimiter: string | undefined;
+  #word = WORD;
   readonly #text: string;
   readonly #lexicon: Lexicon;
   #inExecutableComment = false;
@@ -68,6 +70,19 @@ export class Lexer {
   constructor(text: string, lexicon: Lexicon) {
     this.#text = text;
     this.#lexicon = lexicon;
+  }
+
+  /** What a script has chosen to end its statements, besides the semicolon. */
+  get delimiter(): string | undefined {
+    return this.#delimiter;
+  }
+
+  set delimiter(delimiter: string | undefined) {
+    this.#delimiter = delimiter;
+    // A word may hold the characters of a delimiter, as in END$$.
+    this.#word = delimiter === undefined
+      ? WORD
+      : new RegExp(`${WORD_START}(?:(?!${RegExp.escape(delimiter)})${WORD_PART})*`, "y");
   }
 
   next(): Token | undefined {
@@ -109,12 +124,8 @@ export class Lexer {
     const text = this.#text;
     let end = this.#quotedEnd(start);
     if (end !== undefined) return { kind: "quoted", start, end };
-    end = this.#matchEnd(WORD, start);
-    if (end !== undefined) {
-      // A word may hold the characters of a delimiter, as in END$$.
-      const cut = this.delimiter ? text.slice(start, end).indexOf(this.delimiter) : -1;
-      return { kind: "word", start, end: cut < 0 ? end : start + cut };
-    }
+    end = this.#matchEnd(this.#word, start);
+    if (end !== undefined) return { kind: "word", start, end };
     end = this.#matchEnd(NUMBERED, start) ??
       (this.#lexicon.namedPlaceholders ? this.#matchEnd(NAMED, start) : undefined);
     if (end !== undefined) return { kind: "native", start, end };

@@ -135,11 +135,15 @@ export class Handle implements Compiler {
     this.#setQueryOnly(false);
   }
 
-  /** Comes after each of the user's statements, to follow the transaction. */
-  settle(hasWritten: boolean): void {
+  /** Comes after a statement that may have taken the write lock. */
+  noteWrite(): void {
+    if (this.#transaction?.readOnly === false) this.#transaction.writes = true;
+  }
+
+  /** Comes after whatever may have begun or ended a transaction, as any failure may. */
+  settle(): void {
     if (this.inTransaction) {
       this.#transaction ??= { beginning: noteBegin(), readOnly: false, writes: false };
-      this.#transaction.writes ||= hasWritten && !this.#transaction.readOnly;
     } else if (this.#transaction !== undefined) {
       this.#transaction = undefined;
       this.#setQueryOnly(false);

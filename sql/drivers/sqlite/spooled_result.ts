@@ -37,6 +37,7 @@ export class SpooledResult implements StoredResult {
         `SELECT * FROM ${this.#table} WHERE rowid > ? ORDER BY rowid LIMIT ?`,
       );
     } catch (error) {
+      handle.settle();
       this.free();
       throw toSqlError(error, { action: "open cursor", sql: statement.source, params });
     }

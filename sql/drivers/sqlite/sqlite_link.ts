@@ -23,16 +23,10 @@ import { SpooledResult } from "./spooled_result.ts";
 
 const WRITES = new Set(["insert", "update", "delete", "replace", "with"]);
 const OPENS_LEVEL = new Set(["begin", "savepoint"]);
-const NEVER_WRITES = new Set([
-  ...OPENS_LEVEL,
-  "select",
-  "values",
-  "commit",
-  "end",
-  "rollback",
-  "release",
-]);
-const WORTH_CACHING = new Set([...WRITES, ...NEVER_WRITES]);
+const CONTROLS = new Set([...OPENS_LEVEL, "commit", "end", "rollback", "release"]);
+const QUERIES = new Set(["select", "values"]);
+const WORTH_CACHING = new Set([...WRITES, ...CONTROLS, ...QUERIES]);
+const TAKES_WRITE_LOCK = /\b(?:immediate|exclusive)\b/i;
 /** How many rows a bulk load inserts before it lets other tasks run. */
 const ROWS_PER_TURN = 10_000;
 const TAKES_NULL = `SELECT NOT "notnull" AND pk = 0 FROM pragma_table_xinfo(?, ?) WHERE name = ?`;
@@ -137,7 +131,7 @@ export class SqliteLink implements Link {
           this.#handle.expectWrite();
           loaded += insert.run(params, true).rowCount;
         } catch (error) {
-          this.#handle.settle(false);
+          this.#handle.settle();
           this.#locks.leaveGate();
           throw withIndex(toSqlError(error, { action, sql, params }), index);
         }
@@ -184,20 +178,20 @@ export class SqliteLink implements Link {
   ): Result<unknown> {
     const handle = this.#handle;
     logSql(source);
-    const mayWrite = !NEVER_WRITES.has(keyword);
-    let hasWritten = false;
+    const controls = CONTROLS.has(keyword);
+    const mayWrite = !controls && !QUERIES.has(keyword);
     try {
       if (mayWrite) handle.expectWrite();
       else if (OPENS_LEVEL.has(keyword)) handle.rollbackPoints++;
       if (keyword === "pragma" && handle.inTransaction) assertKeepsForeignKeys(handle, text);
       const compiled = WORTH_CACHING.has(keyword) ? handle.cached(text) : handle.compile(text);
       const result = compiled.run(params, WRITES.has(keyword), arrays);
-      hasWritten = keyword === "begin" ? /\b(?:immediate|exclusive)\b/i.test(text) : mayWrite;
+      if (controls) handle.settle();
+      if (mayWrite || (keyword === "begin" && TAKES_WRITE_LOCK.test(text))) handle.noteWrite();
       return result;
     } catch (error) {
+      handle.settle();
       throw toSqlError(error, { action: "execute statement", sql: source, params });
-    } finally {
-      handle.settle(hasWritten);
     }
   }
 
