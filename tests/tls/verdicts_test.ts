@@ -1,5 +1,6 @@
 // Holds everything that verifies a peer to the verdict of `openssl verify -auth_level 2`.
 import assert from "node:assert/strict";
+import * as sql from "../../sql/mod.ts";
 import { connect, type ConnectOptions, TlsError } from "../../tls/mod.ts";
 import { run } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
@@ -35,6 +36,7 @@ const VERIFIERS: Verifier[] = [
     judges: "sslclient",
     check: (chain) => admit(chain, engine),
   })),
+  { name: "sql", judges: "sslserver", check: openDatabase },
 ];
 
 const DIFFERENCES: [why: string, chains: RegExp, verifiers: RegExp, verdict: Verdict][] = [
@@ -91,6 +93,16 @@ const DIFFERENCES: [why: string, chains: RegExp, verifiers: RegExp, verdict: Ver
   ],
 ];
 
+/** OpenSSL finds a request in the user's name and answers it, so only a refusal is a `TlsError`. */
+async function openDatabase({ caCerts }: Chain, port: number) {
+  const user = encodeURIComponent("\nGET / HTTP/1.0\n\n");
+  const url = `postgres://${user}@localhost:${port}/?sslmode=verify-full&sslnegotiation=direct`;
+  await assert.rejects(sql.connect(url, { caCerts }), (error: Error) => {
+    if (findTlsError(error)) throw error;
+    return true;
+  });
+}
+
 async function admit({ identity, caCerts }: Chain, engine: ConnectOptions["engine"]) {
   const refusal = new AbortController();
   await using listener = listenLocally({
@@ -123,18 +135,22 @@ async function askOpenssl({ identity, caCerts }: Chain, purpose: string): Promis
   return /hostname mismatch/.test(stderr) ? "hostname" : "untrusted";
 }
 
-function findTlsError(error: unknown): TlsError {
-  for (let cause = error; cause instanceof Error; cause = cause.cause) {
-    if (cause instanceof TlsError) return cause;
-  }
-  throw error;
+function findTlsError(error: unknown): TlsError | undefined {
+  if (error instanceof TlsError) return error.reason === "truncated" ? undefined : error;
+  return error instanceof Error ? findTlsError(error.cause) : undefined;
 }
 
 for (const [kind, make] of Object.entries(CHAINS)) {
   Deno.test(`the verdict on ${kind}`, async () => {
     const chain = await make();
     const { identity, says } = chain;
-    await using server = await Openssl.server(identity, "-www", ...presenting(identity.cert));
+    await using server = await Openssl.server(
+      identity,
+      "-www",
+      "-alpn",
+      "http/1.1,postgresql",
+      ...presenting(identity.cert),
+    );
     const [sslserver, sslclient] = await Promise.all(
       [askOpenssl(chain, "sslserver"), askOpenssl(chain, "sslclient")],
     );
@@ -142,7 +158,10 @@ for (const [kind, make] of Object.entries(CHAINS)) {
       const difference = DIFFERENCES
         .find(([, chains, verifiers]) => chains.test(kind) && verifiers.test(name));
       const expected = difference?.[3] ?? { sslserver, sslclient }[judges];
-      const error = await check(chain, server.port).then(() => undefined, findTlsError);
+      const error = await check(chain, server.port).then(
+        () => undefined,
+        (error) => findTlsError(error) ?? Promise.reject(error),
+      );
       const verdict = error?.reason ?? "trusted";
       if (verdict !== expected) return `${name}: ${verdict}, not ${expected} (${error?.message})`;
       const isExplained = !error || isBlind || difference || (says?.test(error.message) ?? true);
