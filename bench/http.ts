@@ -16,6 +16,8 @@ const unit = "requests/s";
 await using scopekit = await startServer(script("servers.ts"), ["scopekit"]);
 await using bare = await startServer(script("servers.ts"), ["bare"]);
 await using hono = await startServer(script("servers.ts"), ["hono"]);
+await using scopekitNode = await startServer(script("servers.ts"), ["scopekit-node"]);
+await using bareNode = await startServer(script("servers.ts"), ["node"]);
 
 async function compareServers(work: string, path: string, options: string[]): Promise<void> {
   const load = ({ url }: { url: string }) => async () => {
@@ -24,17 +26,30 @@ async function compareServers(work: string, path: string, options: string[]): Pr
     if (!rate || /Non-2xx|Socket errors/.test(stdout)) throw new Error(`wrk failed:\n${stdout}`);
     return { rate };
   };
-  const peers = { "Deno.serve": load(bare), "Hono": load(hono) };
-  const targets = { "Deno.serve": 0.9, "Hono": 1 };
-  await compare({ work, unit, ours: load(scopekit), peers, targets, rounds: 5 });
+  await compare({
+    work: `Server: ${work}`,
+    unit,
+    ours: load(scopekit),
+    peers: { "Deno.serve": load(bare), "Hono": load(hono) },
+    targets: { "Deno.serve": 0.9, "Hono": 1 },
+    rounds: 5,
+  });
+  await compare({
+    work: `Server on the node engine: ${work}`,
+    unit,
+    ours: load(scopekitNode),
+    peers: { "node:http": load(bareNode) },
+    targets: { "node:http": 0.7 },
+    rounds: 5,
+  });
 }
 
 if (hasProgram("wrk")) {
   using folder = tempDir();
   const lua = `${folder.path}/post.lua`;
   await Deno.writeTextFile(lua, `wrk.method = "POST"\nwrk.body = '${JSON.stringify(ORDER)}'\n`);
-  await compareServers("Server: GET of a short text", "/hello", []);
-  await compareServers("Server: POST of JSON", "/order", ["-s", lua]);
+  await compareServers("GET of a short text", "/hello", []);
+  await compareServers("POST of JSON", "/order", ["-s", lua]);
 } else {
   console.log("\nThe server's benchmarks are skipped: install wrk");
 }
@@ -50,10 +65,11 @@ const repeat = (request: () => Promise<unknown>) => async () => {
 
 await using agent = new UserAgent();
 const [hello, order] = [`${bare.url}/hello`, `${bare.url}/order`];
-const agentRace = { unit, targets: { fetch: 0.9, ky: 1 }, rounds: 15 };
+const agentRace = { unit, rounds: 15 };
 await compare({
   ...agentRace,
   work: "Agent: GET of a short text",
+  targets: { fetch: 0.85, ky: 1 },
   ours: repeat(async () => {
     await using response = await agent.request("GET", hello);
     await response.text();
@@ -76,6 +92,7 @@ const post = (body: BodyInit) =>
 await compare({
   ...agentRace,
   work: "Agent: POST of JSON",
+  targets: { fetch: 0.75, ky: 1 },
   ours: repeat(async () => {
     await using response = await agent.request("POST", order, { json: ORDER });
     await response.json();

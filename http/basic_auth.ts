@@ -1,3 +1,4 @@
+import { optionsCheck } from "../internal/check_options.ts";
 import { HttpError } from "./server/http_error.ts";
 
 /** A user name and password, as basic authentication carries them. */
@@ -22,6 +23,11 @@ export interface BasicAuthOptions extends BasicCredentialsOptions {
   users: Readonly<Record<string, string>> | ReadonlyMap<string, string>;
 }
 
+const checkOptions = optionsCheck<BasicAuthOptions>(
+  "use basic authentication",
+  { proxy: true, realm: true, users: true },
+);
+
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
@@ -41,6 +47,8 @@ export function basicCredentials(
   request: Request,
   options: BasicCredentialsOptions = {},
 ): Credentials[] {
+  // These may be the options of `requireBasicAuth`.
+  checkOptions(options as BasicAuthOptions);
   const header = request.headers.get(options.proxy ? "proxy-authorization" : "authorization");
   // Repeated headers arrive joined by commas, which base64 never holds.
   return (header?.split(",") ?? []).flatMap((offer) => decodeOffer(offer.trim()) ?? []);

@@ -18,7 +18,9 @@
  */
 
 export type { Reader } from "../io/mod.ts";
+export type { PeerCertificate, PemOrDer, ServerCertificates, TlsErrorReason } from "../tls/mod.ts";
 export type { AgentResponse } from "./agent/agent_response.ts";
+export { NetworkError, type NetworkErrorCode } from "./agent/network_error.ts";
 export type {
   CookieJar,
   Form,
@@ -26,8 +28,10 @@ export type {
   Progress,
   RequestBody,
   RequestOptions,
+  RetryOptions,
   UserAgentOptions,
 } from "./agent/options.ts";
+export { StatusError, type StatusErrorOptions } from "./agent/status_error.ts";
 export { UserAgent } from "./agent/user_agent.ts";
 export {
   basicCredentials,
@@ -36,11 +40,14 @@ export {
   unauthorized,
 } from "./basic_auth.ts";
 export type { BasicAuthOptions, BasicCredentialsOptions, Credentials } from "./basic_auth.ts";
+export type { HttpEngine } from "./choose_engine.ts";
+export { fetchHandler } from "./server/fetch_handler.ts";
 export { type Html, html, htmlResponse, unsafeHtml } from "./server/html.ts";
 export { HttpError, type HttpErrorOptions } from "./server/http_error.ts";
 export { readBody, type ReadBodyOptions, readJson } from "./server/read_body.ts";
 export { readForm, type ReadFormOptions } from "./server/read_form.ts";
 export type { UploadedFile } from "./server/read_multipart.ts";
 export type { Handler, RequestContext } from "./server/request_context.ts";
-export { type ListenerOptions, serve, type ServeOptions, type Server } from "./server/serve.ts";
+export { serve, type Server, type SetCertificateOptions } from "./server/serve.ts";
+export type { ListenerOptions, ListenerTls, ServeOptions } from "./server/serve_options.ts";
 export { type StatusClass, statusClass } from "./status_class.ts";

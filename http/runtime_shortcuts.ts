@@ -1,11 +1,14 @@
-// Three questions about a Request or Response that Deno's public API answers slowly or not at all.
-// Each is put to the runtime's own record of the object, and each has a correct answer for a
-// runtime that keeps its records differently. Nothing else in the package looks inside them.
+// What Deno's public API does slowly or not at all, done on the runtime's own record of a Request,
+// Response, Headers or stream. Nothing else in the package looks inside them. On a runtime that keeps
+// its records differently each falls back on the public API, and its comment says what is then lost.
+// A test fails on such a runtime.
 
+type Pairs = [string, string][];
 type Internals = Record<symbol, unknown>;
 interface InnerMessage {
   header?: (name: string) => string | null;
   body?: { source?: unknown } | null;
+  bodyDecoded?: boolean;
 }
 
 function keyOf(sample: object, description: string): symbol {
@@ -13,7 +16,7 @@ function keyOf(sample: object, description: string): symbol {
     Symbol("absent");
 }
 
-let keys: { request: symbol; response: symbol; lazyBody: symbol } | undefined;
+let keys: Record<"request" | "response" | "lazyBody" | "headerList", symbol> | undefined;
 
 // Not at import: the first Request makes the runtime load its whole fetch stack.
 function findKeys(): NonNullable<typeof keys> {
@@ -21,6 +24,7 @@ function findKeys(): NonNullable<typeof keys> {
   return keys = {
     request: keyOf(new Request("http://localhost/"), "request"),
     response: keyOf(response, "response"),
+    headerList: keyOf(new Headers(), "header list"),
     lazyBody: keyOf(response, "lazy static body"),
   };
 }
@@ -31,7 +35,7 @@ function inner<T = InnerMessage>(message: object, key: keyof NonNullable<typeof 
 
 /**
  * The Host header of a served request. Once `request.headers` is touched, `Deno.serve` copies every
- * header and leaves its synchronous path.
+ * header and leaves its synchronous path. The fallback is only slower.
  */
 export function hostHeader(request: Request): string | null {
   const record = inner(request, "request");
@@ -40,7 +44,8 @@ export function hostHeader(request: Request): string | null {
 
 /**
  * A response's body if it is a string or bytes, and `undefined` if it may be a stream.
- * Touching `response.body` would turn it into one.
+ * Touching `response.body` would turn it into one. In the fallback every body counts as a stream,
+ * so the answer to a HEAD has no Content-Length unless the handler gave one.
  */
 export function inMemoryBody(response: Response): string | Uint8Array | undefined {
   const source = inner<unknown>(response, "lazyBody") ?? inner(response, "response")?.body?.source;
@@ -49,7 +54,8 @@ export function inMemoryBody(response: Response): string | Uint8Array | undefine
 
 /**
  * What a request's body was made from, unless it may be a stream. `request.body` has no length and
- * cannot be sent again after a redirect.
+ * cannot be sent again. In the fallback a `Request`'s body counts as a stream, so a 307 throws and
+ * `retry` leaves it alone.
  */
 export function bodySource(request: Request): string | Uint8Array | Blob | undefined {
   const source = inner(request, "request")?.body?.source;
@@ -57,3 +63,71 @@ export function bodySource(request: Request): string | Uint8Array | Blob | undef
     ? source
     : undefined;
 }
+
+/**
+ * The first value of a header that is there. `get()` joins repeats with ", ", so the fallback cuts a
+ * single value that holds those two characters.
+ */
+export function firstHeader(headers: Headers, name: string): string {
+  const list = inner<Pairs>(headers, "headerList");
+  return list?.find(([key]) => key.toLowerCase() === name)?.[1] ??
+    headers.get(name)!.split(", ", 1)[0]!;
+}
+
+/** Adds names and values, in turn, that a parser has checked. The fallback checks them again. */
+export function appendRawHeaders(headers: Headers, raw: string[]): void {
+  const list = inner<Pairs>(headers, "headerList");
+  for (let index = 0; index < raw.length; index += 2) {
+    if (list === undefined) headers.append(raw[index]!, raw[index + 1]!);
+    else list.push([raw[index]!, raw[index + 1]!]);
+  }
+}
+
+/**
+ * A response's headers, without those that no longer fit a body that `fetch` has decompressed. In the
+ * fallback they stay, and such a response is wrongly labelled when a handler passes it on.
+ */
+export function headersToSend(response: Response): Pairs {
+  const { headers } = response;
+  const pairs = inner<Pairs>(headers, "headerList") ?? [...headers];
+  if (!inner(response, "response")?.bodyDecoded) return pairs;
+  return pairs.filter(([name]) => !/^content-(?:encoding|length)$/i.test(name));
+}
+
+/**
+ * Whether a stream's reader stopped before its source had ended or failed. It is false for a file's
+ * or a socket's stream, and in the fallback for all.
+ */
+export function wasCutShort(stream: ReadableStream): boolean {
+  const slot = (owner: unknown, name: string) =>
+    (owner as Internals)[keyOf(owner as object, `[[${name}]]`)];
+  if (slot(stream, "resourceBacking") || slot(stream, "state") === "errored") return false;
+  return slot(slot(stream, "controller") ?? {}, "closeRequested") === false;
+}
+
+let defersBody: boolean | undefined;
+
+/** Whether {@linkcode deferBody} works. Without it, a stream is made for each response. */
+export function canDeferBody(): boolean {
+  return defersBody ??= inner(new Response(), "response")?.body === null;
+}
+
+/** Gives a response that has no body that of `make()`, once anything looks, the runtime too. */
+export function deferBody(response: Response, make: () => Response): void {
+  // Touching the headers makes the runtime forget the copy that it keeps ready for `Deno.serve`.
+  response.headers;
+  const record = inner<DeferringMessage>(response, "response")!;
+  record.makeBody = make;
+  Object.defineProperty(record, "body", DEFERRED_BODY);
+}
+
+interface DeferringMessage extends InnerMessage {
+  makeBody: () => Response;
+}
+
+const DEFERRED_BODY: PropertyDescriptor = {
+  get(this: DeferringMessage) {
+    const value = inner(this.makeBody(), "response")!.body;
+    return Object.defineProperty(this, "body", { value, writable: true }).body;
+  },
+};

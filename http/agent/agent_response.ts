@@ -1,4 +1,6 @@
+import { canDeferBody, deferBody } from "../runtime_shortcuts.ts";
 import { BodySource, type ResponseParts } from "./body_source.ts";
+import { decodeText } from "./decode_text.ts";
 
 /**
  * A `Response` that holds a connection until its body is read or it is disposed of. A body that was
@@ -13,27 +15,29 @@ const decoder = new TextDecoder();
 
 /**
  * Its body is a stream of ours, so that its end is seen even when the runtime itself reads it, as
- * when a handler returns it. Reading a body whole goes around the stream, which is slow.
+ * when a handler returns it. A stream is slow to make and to read, so reading a body whole goes
+ * around it, and it is made only when somebody asks for it.
  */
 export class ExchangeResponse extends Response implements AgentResponse {
   readonly #parts: ResponseParts;
   readonly #source: BodySource | undefined;
-  /** Whether the stream may be in other hands. */
-  #exposed = false;
+  #stream: ReadableStream<Uint8Array<ArrayBuffer>> | undefined;
   #readWhole = false;
   #closed = false;
 
   constructor(parts: ResponseParts) {
     const { reply, exchange } = parts;
     const source = reply.body === null ? undefined : new BodySource(parts);
-    super(source && new ReadableStream(source), {
+    super(source && !canDeferBody() ? new ReadableStream(source) : null, {
       // Servers do send a 999, which the constructor refuses.
       status: reply.status >= 200 && reply.status <= 599 ? reply.status : 500,
-      headers: source && parts.decompressed ? withoutEncoding(reply.headers) : reply.headers,
+      headers: source && parts.codings.length > 0 ? withoutEncoding(reply.headers) : reply.headers,
     });
     this.#parts = parts;
     this.#source = source;
     if (source === undefined) exchange.finish();
+    else if (canDeferBody()) deferBody(this, () => this.#makeBody(source));
+    else this.#stream = super.body!;
   }
 
   override get status(): number {
@@ -56,22 +60,15 @@ export class ExchangeResponse extends Response implements AgentResponse {
     return this.#parts.redirected;
   }
 
-  override get body(): ReadableStream<Uint8Array<ArrayBuffer>> | null {
-    this.#exposed = true;
-    return super.body;
-  }
-
   override get bodyUsed(): boolean {
-    return this.#readWhole || super.bodyUsed;
+    return this.#readWhole || (this.#stream !== undefined && super.bodyUsed);
   }
 
-  override async bytes(): Promise<Uint8Array<ArrayBuffer>> {
-    this.#assertOpen();
-    const stream = super.body;
-    if (this.#exposed || !this.#source?.canReadWhole || stream!.locked) return await super.bytes();
+  override bytes(): Promise<Uint8Array<ArrayBuffer>> {
+    if (this.#closed) return Promise.reject(closedError());
+    if (this.#stream || this.#readWhole || !this.#source?.canReadWhole) return super.bytes();
     this.#readWhole = true;
-    stream!.getReader();
-    return await this.#source.readWhole();
+    return this.#source.readWhole();
   }
 
   override async arrayBuffer(): Promise<ArrayBuffer> {
@@ -80,12 +77,12 @@ export class ExchangeResponse extends Response implements AgentResponse {
   }
 
   override async text(): Promise<string> {
-    return decoder.decode(await this.bytes());
+    return this.#decode(await this.bytes());
   }
 
   // deno-lint-ignore no-explicit-any
   override async json(): Promise<any> {
-    return JSON.parse(decoder.decode(await this.bytes()));
+    return JSON.parse(this.#decode(await this.bytes()));
   }
 
   override async blob(): Promise<Blob> {
@@ -100,8 +97,7 @@ export class ExchangeResponse extends Response implements AgentResponse {
 
   override clone(): Response {
     this.#assertOpen();
-    this.#exposed = true;
-    return cloneOf(this, super.clone());
+    return cloneOf(this, super.clone(), (bytes) => this.#decode(bytes));
   }
 
   close(): Promise<void> {
@@ -115,17 +111,35 @@ export class ExchangeResponse extends Response implements AgentResponse {
     return this.close();
   }
 
+  #decode(bytes: Uint8Array): string {
+    const { settings, reply } = this.#parts;
+    return settings.asFetch ? decoder.decode(bytes) : decodeText(bytes, reply.headers);
+  }
+
+  #makeBody(source: BodySource): Response {
+    const holder = new Response(this.#stream = new ReadableStream(source));
+    // After a read that went around the stream, it is locked, as after any other.
+    if (this.#readWhole) this.#stream.getReader();
+    return holder;
+  }
+
   #assertOpen(): void {
     if (this.#closed) throw closedError();
   }
 }
 
 /** Gives a plain `copy` what only the original knows. */
-function cloneOf(original: Response, copy: Response): Response {
+function cloneOf(
+  original: Response,
+  copy: Response,
+  decode: (bytes: Uint8Array) => string,
+): Response {
   const copied = ["status", "statusText", "type", "url", "redirected"] as const;
   return Object.defineProperties(copy, {
     ...Object.fromEntries(copied.map((name) => [name, { value: original[name] }])),
-    clone: { value: () => cloneOf(original, Response.prototype.clone.call(copy)) },
+    clone: { value: () => cloneOf(original, Response.prototype.clone.call(copy), decode) },
+    text: { value: async () => decode(await copy.bytes()) },
+    json: { value: async () => JSON.parse(await copy.text()) },
   });
 }
 

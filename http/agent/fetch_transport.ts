@@ -1,5 +1,7 @@
+import type { RuntimeTlsOptions } from "../../tls/trust/mod.ts";
+import { wasTurnedDown } from "./network_error.ts";
 import {
-  isIdempotent,
+  canRepeat,
   type Reply,
   type StreamedBody,
   type Transport,
@@ -7,19 +9,40 @@ import {
   type WireRequest,
 } from "./transport.ts";
 
+/** A server that closes after every few requests may turn one down on several connections. */
+const MOST_TURNED_DOWN = 50;
+
 /** The usual transport: the runtime's `fetch`, with a client of its own. */
 export class FetchTransport implements Transport {
   readonly #options: TransportOptions;
+  readonly #trust: RuntimeTlsOptions;
   #client: Deno.HttpClient | undefined;
 
-  constructor(options: TransportOptions) {
+  constructor(options: TransportOptions, trust: RuntimeTlsOptions) {
     this.#options = options;
+    this.#trust = trust;
+  }
+
+  readonly decodes = ({ headers }: Reply): boolean =>
+    /^(?:gzip|br)$/i.test(headers.get("content-encoding") ?? "");
+
+  async send(request: WireRequest): Promise<Reply> {
+    for (let turnedDown = 0;; turnedDown++) {
+      try {
+        return await this.#fetch(request);
+      } catch (error) {
+        const tryAgain = turnedDown < MOST_TURNED_DOWN && canRepeat(request) &&
+          wasTurnedDown(error);
+        if (!tryAgain || request.signal.aborted) throw error;
+      }
+    }
   }
 
   // When a reused connection dies, fetch silently sends the request again, unless its body is a
   // stream. So what must not happen twice goes as a stream or, if it is empty and a stream would
   // lose its Content-Length, on a new connection.
-  send({ method, url, headers, type, body, signal }: WireRequest): Promise<Reply> {
+  #fetch(request: WireRequest): Promise<Reply> {
+    const { method, url, headers, type, body, signal } = request;
     const init: RequestInit & { client?: Deno.HttpClient } = { method, signal, redirect: "manual" };
     if (type && !headers?.has("content-type")) {
       init.headers = headers ? [...headers, ["content-type", type]] : { "content-type": type };
@@ -28,7 +51,7 @@ export class FetchTransport implements Transport {
     }
     if (body !== undefined && !(body instanceof Uint8Array)) {
       init.body = body.size === undefined ? body.stream : new SizedStream(body);
-    } else if (isIdempotent(method)) {
+    } else if (canRepeat(request)) {
       if (body !== undefined) init.body = body;
     } else if (body?.length) {
       init.body = new SizedStream({ stream: streamOf(body), size: body.length });
@@ -51,11 +74,10 @@ export class FetchTransport implements Transport {
   }
 
   #createClient(poolMaxIdlePerHost: number): Deno.HttpClient {
-    const { caCerts, keyPair, proxy } = this.#options;
+    const { proxy } = this.#options;
     return Deno.createHttpClient({
       poolMaxIdlePerHost,
-      caCerts,
-      ...keyPair,
+      ...this.#trust,
       ...(proxy && { proxy: { url: proxy.url.href } }),
     });
   }

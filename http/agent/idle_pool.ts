@@ -10,6 +10,8 @@ export interface PooledHost {
   idle: number;
   /** How many of those have been idle since no request was in flight. */
   settled: number;
+  /** When the last answered request was sent. The runtime has looked at its sockets since. */
+  checkedAt: number;
 }
 
 /** Keeps a transport for each origin, and their idle connections within a total cap. */
@@ -38,6 +40,7 @@ export class IdlePool {
         mostActive: 0,
         idle: 0,
         settled: 0,
+        checkedAt: performance.now(),
       };
       this.#hosts.set(origin, host);
     }

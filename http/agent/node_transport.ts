@@ -1,15 +1,13 @@
 import http from "node:http";
-import { finished, pipeline, type Readable } from "node:stream";
-import zlib from "node:zlib";
+import { finished, type Readable } from "node:stream";
 import { NodeSocket, ownBuffer } from "../../internal/node_socket.ts";
+import { wantsRawBytes } from "./content_coding.ts";
 import { openConnection, proxyHeaders } from "./open_connection.ts";
 import {
-  encodingToUndo,
-  isIdempotent,
+  canRepeat,
   type Reply,
   type Transport,
   type TransportOptions,
-  wantsRawBytes,
   type WireRequest,
 } from "./transport.ts";
 
@@ -51,18 +49,18 @@ export class NodeTransport implements Transport {
     };
   }
 
+  readonly decodes = (): boolean => false;
+
   async send(request: WireRequest): Promise<Reply> {
-    const { method, body, signal } = request;
-    const canRepeat = isIdempotent(method) && (body === undefined || body instanceof Uint8Array);
     while (true) {
-      signal.throwIfAborted();
+      request.signal.throwIfAborted();
       const outgoing = http.request(this.#requestOptions(request));
       try {
         return await toReply(await exchange(outgoing, request), request);
       } catch (error) {
         outgoing.destroy();
         const malformed = /^HPE_/.test(String((error as { code?: string } | null)?.code));
-        if (!canRepeat || malformed || !this.#onReusedSocket.has(outgoing)) throw error;
+        if (!canRepeat(request) || malformed || !this.#onReusedSocket.has(outgoing)) throw error;
       }
     }
   }
@@ -157,15 +155,9 @@ async function toReply(incoming: http.IncomingMessage, request: WireRequest): Pr
   if (request.method === "HEAD" || status === 204 || status === 205 || status === 304) {
     await new Promise((resolve) => incoming.on("close", resolve).resume());
   } else {
-    body = toWebStream(decompress(incoming, encodingToUndo(request.headers, headers)));
+    body = toWebStream(incoming);
   }
   return { status, statusText, headers, body, bytes: () => new Response(body).bytes() };
-}
-
-function decompress(incoming: http.IncomingMessage, encoding: string | undefined): Readable {
-  if (encoding === undefined || incoming.headers["content-length"] === "0") return incoming;
-  const inflater = encoding === "gzip" ? zlib.createGunzip() : zlib.createBrotliDecompress();
-  return pipeline(incoming, inflater, () => {});
 }
 
 /** Hands chunks on one by one: the stream's own iterator would copy those that wait into one. */

@@ -1,10 +1,19 @@
 import { abortable } from "../../internal/abortable.ts";
+import { MAX_DELAY } from "../../internal/check_number.ts";
 import { closeTransport } from "../../internal/close_transport.ts";
 import type { Connection } from "../../internal/node_socket.ts";
+import { AnySignal } from "../../internal/signals.ts";
 import { writeAll } from "../../internal/write_all.ts";
-import { BufferedReader, type Reader, withReadLimit, type Writer } from "../../io/mod.ts";
-import { startTls } from "../../tls/mod.ts";
+import {
+  BufferedReader,
+  type Reader,
+  TimeoutError,
+  withReadLimit,
+  type Writer,
+} from "../../io/mod.ts";
+import type { TlsClient } from "../../tls/trust/mod.ts";
 import { basicAuthorization } from "../basic_auth.ts";
+import { markUnsent } from "./network_error.ts";
 import type { TransportOptions } from "./transport.ts";
 
 const MAX_PROXY_REPLY = 16_384;
@@ -18,29 +27,38 @@ export async function openConnection(
   options: TransportOptions,
   signal: AbortSignal,
 ): Promise<Connection> {
-  const { proxy, verify, caCerts, keyPair } = options;
+  const { connectTimeout } = options;
+  using limit = new AnySignal(signal);
+  const timer = setTimeout(
+    () =>
+      limit.abort(
+        new TimeoutError(`Cannot connect to ${url.origin}: it took over ${connectTimeout} ms`),
+      ),
+    Math.min(connectTimeout, MAX_DELAY),
+  );
+  try {
+    return await connect(url, options, limit.signal);
+  } catch (error) {
+    throw markUnsent(limit.signal.aborted ? limit.signal.reason : error);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+async function connect(url: URL, options: TransportOptions, signal: AbortSignal) {
+  const { proxy, tls } = options;
   const tcp = await Deno.connect({ ...addressOf(proxy?.url ?? url), signal });
   let transport: Connection["transport"] = tcp;
   const close = () => closeTransport(transport, "http");
-  const secure = (peer: URL, identity?: TransportOptions["keyPair"]) =>
-    startTls(transport, {
-      role: "client",
-      hostname: addressOf(peer).hostname,
-      // The native engine would take the socket over, and an idle one must be unreferenced.
-      engine: "node",
-      alpn: ["http/1.1"],
-      handshakeTimeout: Infinity,
-      verify,
-      ...(verify !== "none" && { caCerts }),
-      ...identity,
-      signal,
-    });
+  const secure = async (client: TlsClient, peer: URL) => {
+    transport = await client.start(transport, { hostname: addressOf(peer).hostname, signal });
+  };
   try {
     tcp.setNoDelay(true);
-    if (proxy?.url.protocol === "https:") transport = await secure(proxy.url);
+    if (proxy?.url.protocol === "https:") await secure(proxy.tls, proxy.url);
     if (url.protocol === "https:") {
       if (proxy !== undefined) await abortable(openTunnel(transport, url, options), signal);
-      transport = await secure(url, keyPair);
+      await secure(tls, url);
     }
     return { tcp, transport, close };
   } catch (error) {

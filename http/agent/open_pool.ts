@@ -1,46 +1,57 @@
+// Checks the options that are about connections, and picks the transport that honours them.
 import { checkAmount } from "../../internal/check_number.ts";
+import { TlsClient } from "../../tls/trust/mod.ts";
+import { needsNodeEngine } from "../choose_engine.ts";
+import { CREATE } from "./call_settings.ts";
 import { FetchTransport } from "./fetch_transport.ts";
 import { IdlePool } from "./idle_pool.ts";
 import type { UserAgentOptions } from "./options.ts";
 import { parseHttpUrl, takeCredentials } from "./outgoing_request.ts";
 import type { Transport, TransportOptions } from "./transport.ts";
 
-export const CREATE = "create a UserAgent";
-
-/** Checks the options that are about connections, and picks the transport that honours them. */
 export function openPool(options: UserAgentOptions): IdlePool {
-  const { verify = "full", caCerts = [], cert, key, reasonPhrases } = options;
+  const cap = (name: "maxIdle" | "maxIdlePerHost", usual: number) =>
+    Math.floor(checkAmount(options[name] ?? usual, name, CREATE));
+  const maxIdle = cap("maxIdle", 20);
+  const maxIdlePerHost = Math.min(cap("maxIdlePerHost", 4), maxIdle, 2 ** 31 - 1);
+  const connectTimeout = checkAmount(options.connectTimeout ?? Infinity, "connectTimeout", CREATE);
+  const tls = tlsClient(options);
+  const proxy = options.proxy === undefined ? undefined : readProxy(options.proxy, options);
+  const transportOptions: TransportOptions = { maxIdlePerHost, connectTimeout, tls, proxy };
+
+  const needsNode = needsNodeEngine(CREATE, options.engine, {
+    reasonPhrases: options.reasonPhrases,
+    connectTimeout: connectTimeout !== Infinity,
+    // fetch sends it on through the tunnel, to the origin.
+    "a proxy's password": proxy?.auth,
+    "these options of TLS": tls.runtimeOptions === undefined,
+  });
+  const open = () => {
+    // Asked anew for each host, since an authority may have expired by now.
+    const trust = needsNode ? undefined : tls.runtimeOptions;
+    return trust
+      ? new FetchTransport(transportOptions, trust)
+      : lazyNodeTransport(transportOptions);
+  };
+  return new IdlePool(open, { maxIdle, maxIdlePerHost });
+}
+
+function tlsClient({ verify = "full", caCerts, cert, key, passphrase }: UserAgentOptions) {
   if (!["full", "chain", "none"].includes(verify)) {
     throw new TypeError(`Cannot ${CREATE}: verify must be "full", "chain" or "none"`);
   }
   if ((cert === undefined) !== (key === undefined)) {
     throw new TypeError(`Cannot ${CREATE}: cert and key must be given together`);
   }
-  // The runtime would pass over a file's path without a word.
-  if (!Array.isArray(caCerts) || !caCerts.every((pem) => /-----BEGIN CERTIFICATE-----/.test(pem))) {
-    throw new TypeError(`Cannot ${CREATE}: caCerts must be a list of certificates in PEM`);
-  }
-  const cap = (name: "maxIdle" | "maxIdlePerHost", usual: number) =>
-    Math.floor(checkAmount(options[name] ?? usual, name, CREATE));
-  const maxIdle = cap("maxIdle", 20);
-  const maxIdlePerHost = Math.min(cap("maxIdlePerHost", 4), maxIdle, 2 ** 31 - 1);
-  const proxy = options.proxy === undefined
-    ? undefined
-    : parseHttpUrl(options.proxy, "use the proxy");
+  // The call's own timeouts end a handshake, and the native engine would then keep its socket open.
+  const usual = { engine: "node", alpn: ["http/1.1"], handshakeTimeout: Infinity } as const;
+  return new TlsClient({ ...usual, verify, caCerts, cert, key, passphrase });
+}
 
-  const transportOptions: TransportOptions = {
-    maxIdlePerHost,
-    verify,
-    caCerts: [...caCerts],
-    keyPair: cert === undefined ? undefined : { cert, key: key! },
-    proxy: proxy && { url: proxy, auth: takeCredentials(proxy) },
-  };
-  // fetch can neither relax verification for one client nor show a reason phrase, and it sends a
-  // proxy's password on through the tunnel, to the origin.
-  const open = verify === "full" && !reasonPhrases && !transportOptions.proxy?.auth
-    ? () => new FetchTransport(transportOptions)
-    : () => lazyNodeTransport(transportOptions);
-  return new IdlePool(open, { maxIdle, maxIdlePerHost });
+function readProxy(given: string | URL, { verify, caCerts }: UserAgentOptions) {
+  const url = parseHttpUrl(given, "use the proxy");
+  // The client certificate is meant for the origin alone.
+  return { url, auth: takeCredentials(url), tls: tlsClient({ verify, caCerts }) };
 }
 
 /** `node:http` is slow to load, so it waits for the first request that needs it. */
@@ -50,6 +61,7 @@ function lazyNodeTransport(options: TransportOptions): Transport {
     .then(({ NodeTransport }) => loaded = new NodeTransport(options));
   return {
     send: async (request) => await (await loading).send(request),
+    decodes: () => false,
     closeIdle: () => loaded?.closeIdle(),
     close: async () => await loaded?.close(),
   };

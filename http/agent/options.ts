@@ -1,5 +1,7 @@
 import type { Reader } from "../../io/mod.ts";
+import type { PemOrDer } from "../../tls/mod.ts";
 import type { Credentials } from "../basic_auth.ts";
+import type { HttpEngine } from "../choose_engine.ts";
 
 /** Keeps cookies between requests. The `CookieJar` of the tough-cookie package is one. */
 export interface CookieJar {
@@ -9,20 +11,39 @@ export interface CookieJar {
   setCookie(cookie: string, url: string): unknown;
 }
 
+/** When a request is sent again. See {@linkcode RequestOptions.retry}. */
+export interface RetryOptions {
+  /** The most repeats after the first attempt. 3 by default. */
+  limit?: number | undefined;
+  /** The statuses to repeat after. By default 408, 429, 502, 503 and 504. */
+  statuses?: readonly number[] | undefined;
+  /**
+   * The methods that are safe to repeat. By default GET, HEAD, PUT, DELETE and OPTIONS. Any other is
+   * repeated only if no server can have acted on it.
+   */
+  methods?: readonly string[] | undefined;
+  /** The longest pause, in milliseconds. 30 seconds by default. A longer Retry-After is final. */
+  maxDelay?: number | undefined;
+}
+
 /** Options of {@linkcode UserAgent}. */
 export interface UserAgentOptions {
+  /** What relative URLs are resolved against. Its path counts as a folder. */
+  baseUrl?: string | URL | undefined;
   /** The most idle connections kept, over all hosts. 20 by default. It never limits requests. */
   maxIdle?: number | undefined;
   /** The most idle connections kept to one host. 4 by default. */
   maxIdlePerHost?: number | undefined;
   /** What to check of a server's certificate: all (the default), all but its name, or nothing. */
   verify?: "full" | "chain" | "none" | undefined;
-  /** Certificates to trust beside the runtime's, in PEM. */
-  caCerts?: readonly string[] | undefined;
-  /** A client certificate in PEM, for a server that asks for one. */
-  cert?: string | undefined;
-  /** The key of `cert`, in PEM. */
-  key?: string | undefined;
+  /** Certificates to trust beside the runtime's, in PEM or DER. */
+  caCerts?: readonly PemOrDer[] | undefined;
+  /** A client certificate in PEM or DER, for a server that asks for one. */
+  cert?: PemOrDer | undefined;
+  /** The key of `cert`, in PEM or DER. */
+  key?: PemOrDer | undefined;
+  /** Decrypts `key`. */
+  passphrase?: string | undefined;
   /** The URL of an HTTP or HTTPS proxy, with a user name and password if it needs them. */
   proxy?: string | URL | undefined;
   /** Headers for every request that does not give its own of the same name. */
@@ -39,6 +60,16 @@ export interface UserAgentOptions {
   timeout?: number | undefined;
   /** The `maxBodySize` of requests that give none, those of `fetch()` too. */
   maxBodySize?: number | undefined;
+  /** The `idleTimeout` of requests that give none, those of `fetch()` too. */
+  idleTimeout?: number | undefined;
+  /** The `retry` of requests that give none, those of `fetch()` too. */
+  retry?: number | RetryOptions | undefined;
+  /** The `checkStatus` of requests that give none. `fetch()` never checks. */
+  checkStatus?: boolean | undefined;
+  /** The most milliseconds to open a connection, with its tunnel and TLS. No limit by default. */
+  connectTimeout?: number | undefined;
+  /** What does the work. By default `"native"`, unless an option needs `"node"`. */
+  engine?: HttpEngine | undefined;
 }
 
 /** The value of a form's field. `undefined` leaves the field out. */
@@ -76,6 +107,8 @@ export interface Progress {
 export interface RequestOptions {
   /** Headers. A list of pairs may repeat a name. */
   headers?: HeadersInit | undefined;
+  /** Fields to add to the URL's query string, with any method. */
+  query?: Form | undefined;
   /** The query string on GET and HEAD; else a urlencoded body, or a multipart one with a file. */
   form?: Form | undefined;
   /** A value to send as JSON. */
@@ -88,6 +121,15 @@ export interface RequestOptions {
   signal?: AbortSignal | null | undefined;
   /** The time from the start to the last byte of the response, in milliseconds. */
   timeout?: number | undefined;
+  /** The longest wait for the server to take or send a byte, in milliseconds. None by default. */
+  idleTimeout?: number | undefined;
+  /**
+   * How often, or when, to send the request again after a failure of the network or a status that
+   * may pass. All of it happens within `timeout`. Off by default.
+   */
+  retry?: number | RetryOptions | undefined;
+  /** Throws a `StatusError` unless the status is 2xx, 304 or a redirect that was not followed. */
+  checkStatus?: boolean | undefined;
   /** The most bytes of response body, counted after decompression. No limit by default. */
   maxBodySize?: number | undefined;
   /** Hears of each chunk sent and each chunk read. */

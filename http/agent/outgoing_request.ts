@@ -9,7 +9,7 @@ import {
   formQuery,
   jsonContent,
 } from "./content.ts";
-import type { RequestOptions } from "./options.ts";
+import type { Form, RequestOptions } from "./options.ts";
 
 /** A request as the caller means it, before cookies are added. */
 export interface OutgoingRequest {
@@ -28,15 +28,26 @@ const STANDARD_METHODS = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE
  */
 const FRAMING_HEADERS = ["host", "content-length", "transfer-encoding", "expect"];
 
-/** Checks a call and puts its options, and the agent's `defaults`, into one request. */
+/** What an agent adds to each request. */
+export interface RequestDefaults {
+  headers: Headers | undefined;
+  baseUrl: URL | undefined;
+}
+
+/** Checks a call and puts its options, and the agent's defaults, into one request. */
 export function prepareRequest(
   method: string,
   target: string | URL,
   options: RequestOptions,
-  defaults: Headers | undefined,
+  { headers: defaults, baseUrl }: RequestDefaults,
 ): OutgoingRequest {
   method = checkMethod(method);
-  const url = parseHttpUrl(target, "send request");
+  const url = parseHttpUrl(target, "send request", baseUrl);
+  // "//host" looks like a path, and would take the agent's headers to that host.
+  if (baseUrl !== undefined && url.origin !== baseUrl.origin && !URL.canParse(target)) {
+    throw new TypeError("Cannot send request: a relative URL must stay at the origin of baseUrl");
+  }
+  if (options.query !== undefined) addQuery(url, options.query);
   const urlAuth = takeCredentials(url);
   const auth = options.auth ?? urlAuth;
   let headers = options.headers && makeHeaders(options.headers, "send request");
@@ -80,6 +91,14 @@ export function parseHttpUrl(text: string | URL, action: string, base?: URL): UR
   throw new TypeError(`Cannot ${action}: the URL is not an absolute http: or https: URL`);
 }
 
+/** The last segment of its path is a folder, with or without a final slash. */
+export function parseBaseUrl(text: string | URL): URL {
+  const url = parseHttpUrl(text, "use baseUrl");
+  if (url.search !== "") throw new TypeError("Cannot use baseUrl: its query would be lost");
+  if (!url.pathname.endsWith("/")) url.pathname += "/";
+  return url;
+}
+
 /** Takes the user name and password out of a URL, so that no error or response shows them. */
 export function takeCredentials(url: URL): Credentials | undefined {
   const { username, password } = url;
@@ -91,6 +110,10 @@ export function takeCredentials(url: URL): Credentials | undefined {
 function unescapeUserInfo(text: string): string {
   // A URL leaves a stray % as it is; decodeURIComponent would throw.
   return new URLSearchParams(`=${text.replace(/[+&]/g, encodeURIComponent)}`).get("")!;
+}
+
+function addQuery(url: URL, form: Form): void {
+  url.search = [url.search.slice(1), formQuery(form)].filter((part) => part !== "").join("&");
 }
 
 function checkMethod(method: string): string {
@@ -119,7 +142,7 @@ function takeContent(
   if (given > 1) throw new TypeError("Cannot send request: give one of `form`, `json` and `body`");
   if (method === "GET" || method === "HEAD") {
     if (form === undefined) throw new TypeError(`Cannot send request: a ${method} has no body`);
-    url.search = [url.search.slice(1), formQuery(form)].filter((part) => part !== "").join("&");
+    addQuery(url, form);
     return undefined;
   }
   if (form !== undefined) return formContent(form);

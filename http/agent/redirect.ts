@@ -1,10 +1,10 @@
+import { firstHeader } from "../runtime_shortcuts.ts";
 import { canResend } from "./content.ts";
 import { type OutgoingRequest, parseHttpUrl, takeCredentials } from "./outgoing_request.ts";
 import type { Reply } from "./transport.ts";
 
 const BODY_HEADERS = ["content-type", "content-encoding", "content-language", "content-location"];
 const CREDENTIAL_HEADERS = ["authorization", "proxy-authorization", "cookie"];
-const SMALL_BODY = 1 << 14;
 
 export function isRedirect({ status, headers }: Reply): boolean {
   return status >= 301 && status <= 308 && (status <= 303 || status >= 307) &&
@@ -18,7 +18,7 @@ export function redirectedRequest(
   sensitiveHeaders: readonly string[],
 ): OutgoingRequest {
   // A header holds one byte to a character, and servers do send raw UTF-8 here.
-  const location = reply.headers.get("location")!
+  const location = firstHeader(reply.headers, "location")
     .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
   const url = parseHttpUrl(location, followAction(request, reply), request.url);
   takeCredentials(url);
@@ -42,15 +42,6 @@ export function redirectedRequest(
 
 export function redirectError(request: OutgoingRequest, reply: Reply, reason: string): Error {
   return new TypeError(`Cannot ${followAction(request, reply)}: ${reason}`);
-}
-
-/** Reads a small body, so that its connection can serve the next request, and drops any other. */
-export async function discardBody(reply: Reply): Promise<void> {
-  const { headers } = reply;
-  const small = Number(headers.get("content-length") ?? Infinity) <= SMALL_BODY &&
-    !headers.has("content-encoding") && !headers.has("transfer-encoding");
-  // The redirect stands, whatever becomes of its body.
-  await (small ? reply.bytes() : reply.body?.cancel())?.catch(() => {});
 }
 
 function followAction(request: OutgoingRequest, reply: Reply): string {

@@ -1,10 +1,12 @@
-/** How an agent reaches servers. */
+// What an agent asks of the code that reaches servers.
+import type { TlsClient } from "../../tls/trust/mod.ts";
+import type { Credentials } from "../basic_auth.ts";
+
 export interface TransportOptions {
   maxIdlePerHost: number;
-  verify: "full" | "chain" | "none";
-  caCerts: string[];
-  keyPair: { cert: string; key: string } | undefined;
-  proxy: { url: URL; auth: { username: string; password: string } | undefined } | undefined;
+  connectTimeout: number;
+  tls: TlsClient;
+  proxy: { url: URL; auth: Credentials | undefined; tls: TlsClient } | undefined;
 }
 
 /** A body that can be sent once. The transport announces `size`, if there is one. */
@@ -25,37 +27,24 @@ export interface WireRequest {
   signal: AbortSignal;
 }
 
-/** A server's answer. Its body is decompressed where {@linkcode encodingToUndo} says so. */
+/** A server's answer. */
 export type Reply = Pick<Response, "status" | "statusText" | "headers" | "body" | "bytes">;
 
 /** The connections to one origin, of which at most `maxIdlePerHost` stay open when idle. */
 export interface Transport {
   /** Follows no redirect. Tries again after a stale connection only if the method is idempotent. */
   send(request: WireRequest): Promise<Reply>;
+  /** Whether it has undone the Content-Encoding of this reply to a request that allowed one. */
+  readonly decodes: (reply: Reply) => boolean;
   /** Closes the idle connections. Requests in flight go on. */
   closeIdle(): void;
   /** Closes every connection, once the requests are over or aborted. */
   close(): Promise<void>;
 }
 
-const IDEMPOTENT = new Set(["GET", "HEAD", "PUT", "DELETE", "OPTIONS"]);
+export const IDEMPOTENT_METHODS: readonly string[] = ["GET", "HEAD", "PUT", "DELETE", "OPTIONS"];
 
-export function isIdempotent(method: string): boolean {
-  return IDEMPOTENT.has(method);
-}
-
-/** Whether a request with these headers wants the reply's bytes as the server has them. */
-export function wantsRawBytes(headers: Headers | undefined): boolean {
-  return headers !== undefined &&
-    (headers.has("range") || headers.get("accept-encoding") === "identity");
-}
-
-/** The compression that a transport undoes. The rule is that of `fetch`, which gives no say. */
-export function encodingToUndo(
-  requestHeaders: Headers | undefined,
-  replyHeaders: Headers,
-): "gzip" | "br" | undefined {
-  const encoding = replyHeaders.get("content-encoding")?.toLowerCase();
-  if (encoding !== "gzip" && encoding !== "br") return undefined;
-  return wantsRawBytes(requestHeaders) ? undefined : encoding;
+/** Whether a transport may send the request again when its connection turns out to be stale. */
+export function canRepeat({ method, body }: WireRequest): boolean {
+  return IDEMPOTENT_METHODS.includes(method) && (body === undefined || body instanceof Uint8Array);
 }

@@ -1,22 +1,19 @@
-import { abortable } from "../../internal/abortable.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
-import { isDebugging, logDebug } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
-import { checkAmount } from "../../internal/check_number.ts";
 import { makeHeaders } from "../make_headers.ts";
-import { type AgentResponse, ExchangeResponse } from "./agent_response.ts";
-import { Cookies } from "./cookies.ts";
+import type { AgentResponse } from "./agent_response.ts";
+import { Call } from "./call.ts";
+import { agentSettings, type CallSettings, callSettings, CREATE, SEND } from "./call_settings.ts";
 import { Exchanges } from "./exchange.ts";
-import type { IdlePool, PooledHost } from "./idle_pool.ts";
-import { networkError } from "./network_error.ts";
-import { CREATE, openPool } from "./open_pool.ts";
+import type { IdlePool } from "./idle_pool.ts";
+import { openPool } from "./open_pool.ts";
 import type { RequestOptions, UserAgentOptions } from "./options.ts";
-import { optionsOfRequest, prepareRequest } from "./outgoing_request.ts";
-import { discardBody, isRedirect, redirectedRequest, redirectError } from "./redirect.ts";
-import { encodingToUndo, type Reply } from "./transport.ts";
-import { wireBody } from "./wire_body.ts";
-
-const SEND = "send request";
+import {
+  optionsOfRequest,
+  parseBaseUrl,
+  prepareRequest,
+  type RequestDefaults,
+} from "./outgoing_request.ts";
 
 /**
  * An HTTP and HTTPS client with its own connections, trust and cookies, for any number of
@@ -38,32 +35,27 @@ const SEND = "send request";
 export class UserAgent implements AsyncDisposable {
   readonly #pool: IdlePool;
   readonly #exchanges = new Exchanges();
-  readonly #headers: Headers | undefined;
-  readonly #cookies: Cookies | undefined;
-  readonly #sensitiveHeaders: readonly string[];
-  readonly #maxRedirects: number;
-  readonly #timeout: number;
-  readonly #maxBodySize: number;
+  readonly #defaults: RequestDefaults;
+  readonly #settings: CallSettings;
+  readonly #fetchSettings: CallSettings;
   readonly #lifetime: Lifetime;
 
   /** Opens nothing yet: connections are made as requests need them. */
   constructor(options: UserAgentOptions = {}) {
-    const { headers, cookies, sensitiveHeaders = [] } = options;
+    const { headers, baseUrl } = options;
+    this.#settings = agentSettings(options);
+    this.#fetchSettings = { ...this.#settings, asFetch: true, checkStatus: false };
     this.#pool = openPool(options);
-    this.#headers = headers && makeHeaders(headers, CREATE);
-    if (cookies) this.#cookies = new Cookies(cookies === true ? undefined : cookies);
-    this.#sensitiveHeaders = [
-      ...makeHeaders(sensitiveHeaders.map((name) => [name, ""]), CREATE).keys(),
-    ];
-    this.#maxRedirects = checkAmount(options.maxRedirects ?? 20, "maxRedirects", CREATE);
-    this.#timeout = checkAmount(options.timeout ?? 15 * 60_000, "timeout", CREATE);
-    this.#maxBodySize = checkAmount(options.maxBodySize ?? Infinity, "maxBodySize", CREATE);
+    this.#defaults = {
+      headers: headers && makeHeaders(headers, CREATE),
+      baseUrl: baseUrl === undefined ? undefined : parseBaseUrl(baseUrl),
+    };
     this.#lifetime = new Lifetime("UserAgent");
   }
 
   /**
    * Sends a request, and gives the response once its headers are in, whatever its status. A failure
-   * of the network throws a `TypeError`, and the end of `timeout` a `TimeoutError`.
+   * of the network throws a {@linkcode NetworkError}, and the end of `timeout` a `TimeoutError`.
    */
   request(method: string, url: string | URL, options?: RequestOptions): Promise<AgentResponse>;
   /** Sends a `Request`. As with `fetch`, an option replaces what the `Request` says on the matter. */
@@ -74,8 +66,8 @@ export class UserAgent implements AsyncDisposable {
     options: RequestOptions = {},
   ): Promise<AgentResponse> {
     return first instanceof Request
-      ? this.#call(first.method, first, second as RequestOptions ?? {}, this.#cookies)
-      : this.#call(first, second as string | URL, options, this.#cookies);
+      ? this.#call(first.method, first, second as RequestOptions ?? {}, this.#settings)
+      : this.#call(first, second as string | URL, options, this.#settings);
   }
 
   /** The standard `fetch` through this agent. It is bound, so it can be handed to other code. */
@@ -86,8 +78,15 @@ export class UserAgent implements AsyncDisposable {
     const request = input instanceof Request ? input : undefined;
     const { method = request?.method ?? "GET", headers, body, signal, redirect } = init ?? {};
     const omitCookies = (init?.credentials ?? request?.credentials) === "omit";
-    const options = { headers, body, signal, redirect };
-    return this.#call(method, input, options, omitCookies ? undefined : this.#cookies);
+    const settings = omitCookies
+      ? { ...this.#fetchSettings, cookies: undefined }
+      : this.#fetchSettings;
+    return this.#call(
+      method,
+      input,
+      { headers, body: fetchBody(body), signal, redirect },
+      settings,
+    );
   };
 
   /** Aborts the requests in flight, with `BadResource`, and closes every connection. */
@@ -104,77 +103,28 @@ export class UserAgent implements AsyncDisposable {
     return this.close();
   }
 
-  async #call(
+  #call(
     method: string,
     target: string | URL | Request,
     options: RequestOptions,
-    cookies: Cookies | undefined,
+    usual: CallSettings,
   ): Promise<AgentResponse> {
-    this.#lifetime.assertOpen(SEND);
-    if (target instanceof Request) {
-      [target, options] = [target.url, optionsOfRequest(target, options)];
-    }
-    const { onProgress, redirect = "follow" } = options;
-    if (redirect !== "follow" && redirect !== "manual" && redirect !== "error") {
-      throw new TypeError(`Cannot ${SEND}: redirect must be "follow", "manual" or "error"`);
-    }
-    const timeout = checkAmount(options.timeout ?? this.#timeout, "timeout", SEND);
-    const maxBodySize = checkAmount(options.maxBodySize ?? this.#maxBodySize, "maxBodySize", SEND);
-    let request = prepareRequest(method, target, options, this.#headers);
-
-    const exchange = this.#exchanges.start(timeout, options.signal);
-    const { signal } = exchange;
-    let host: PooledHost | undefined;
-    const releaseHost = () => {
-      if (host !== undefined) this.#pool.release(host);
-      host = undefined;
-    };
-    exchange.defer(releaseHost);
     try {
-      for (let redirects = 0;; redirects++) {
-        const { method, url, content } = request;
-        const headers = cookies
-          ? await abortable(cookies.headersFor(request), signal)
-          : request.headers;
-        const body = content && wireBody(content, exchange, onProgress);
-        signal.throwIfAborted();
-        host = this.#pool.acquire(url.origin);
-        let reply: Reply;
-        try {
-          reply = exchange.reply = await host.transport.send({
-            method,
-            url,
-            headers,
-            type: content?.type,
-            body,
-            signal,
-          });
-        } catch (error) {
-          throw networkError(`${SEND} to`, url, error);
-        }
-        if (isDebugging("http")) logDebug("http", `${method} ${url.origin}: ${reply.status}`);
-        if (cookies) await abortable(cookies.keep(reply, url), signal);
-        signal.throwIfAborted();
-
-        if (redirect === "manual" || !isRedirect(reply)) {
-          if (reply.status >= 300) exchange.upload = undefined;
-          else if (reply.body === null) await exchange.uploaded();
-          const decompressed = encodingToUndo(headers, reply.headers) !== undefined;
-          const redirected = redirects > 0;
-          const parts = { reply, exchange, url, redirected, decompressed, maxBodySize, onProgress };
-          return new ExchangeResponse(parts);
-        }
-        if (redirect === "error") throw redirectError(request, reply, 'redirect is "error"');
-        if (redirects >= this.#maxRedirects) {
-          throw redirectError(request, reply, `more than ${this.#maxRedirects} redirects`);
-        }
-        request = redirectedRequest(request, reply, this.#sensitiveHeaders);
-        exchange.upload = undefined;
-        await discardBody(reply);
-        releaseHost();
+      this.#lifetime.assertOpen(SEND);
+      if (target instanceof Request) {
+        [target, options] = [target.url, optionsOfRequest(target, options)];
       }
+      const settings = callSettings(usual, options);
+      const request = prepareRequest(method, target, options, this.#defaults);
+      const exchange = this.#exchanges.start(settings, options.signal);
+      return new Call(this.#pool, exchange, settings).run(request);
     } catch (error) {
-      throw exchange.abort(error);
+      return Promise.reject(error);
     }
   }
+}
+
+/** `fetch` sends a number or a boolean as text. An object would be "[object Object]", and is refused. */
+function fetchBody(body: RequestInit["body"]): RequestOptions["body"] {
+  return body === undefined || typeof body === "object" ? body : String(body);
 }

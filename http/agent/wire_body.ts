@@ -14,7 +14,10 @@ export function wireBody(
 ): WireRequest["body"] {
   const { source, size } = content;
   if (size === 0 && canResend(content)) return new Uint8Array();
-  if (source instanceof Uint8Array && onProgress === undefined) return source;
+  // Only a stream shows how far an upload has come.
+  const isWatched = onProgress !== undefined ||
+    (exchange.limits.idleTimeout !== Infinity && size! > CHUNK_SIZE);
+  if (source instanceof Uint8Array && !isWatched) return source;
   const chunks = iterate(source);
   let transferred = 0;
   let rest: Uint8Array = new Uint8Array();
@@ -28,7 +31,9 @@ export function wireBody(
   const hasMore = async () => {
     while (rest.length === 0) {
       if (ended) return false;
+      exchange.waitForSource(true);
       const { done = false, value } = await chunks.next();
+      exchange.waitForSource(false);
       ended = done;
       rest = encode(done ? new Uint8Array() : value);
     }
@@ -80,7 +85,9 @@ export function wireBody(
 }
 
 interface ChunkIterator {
-  next(): { done?: boolean; value?: unknown } | Promise<{ done?: boolean; value?: unknown }>;
+  next():
+    | { done?: boolean | undefined; value?: unknown }
+    | Promise<{ done?: boolean | undefined; value?: unknown }>;
   return?(): unknown;
 }
 

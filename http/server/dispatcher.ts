@@ -3,13 +3,13 @@ import { logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
 import { MAX_DELAY } from "../../internal/check_number.ts";
 import { inMemoryBody } from "../runtime_shortcuts.ts";
+import type { Delivery, Responder } from "./engines/engine.ts";
 import { HostCheck } from "./host_check.ts";
 import { HttpError } from "./http_error.ts";
+import { refusal } from "./refusals.ts";
 import type { Handler } from "./request_context.ts";
 import { inSlices, withoutBody } from "./response_body.ts";
 import { ServedRequest } from "./served_request.ts";
-
-type Info = Deno.ServeHandlerInfo<Deno.NetAddr>;
 
 /** An in-memory body of this length is more than a socket's buffers can be trusted to take. */
 const LARGE_BODY = 1 << 20;
@@ -17,7 +17,7 @@ const LARGE_BODY = 1 << 20;
 const FLUSH_TIME = 50;
 
 /** Runs the handler for each request, and knows which requests are still in flight. */
-export class Dispatcher {
+export class Dispatcher implements Responder {
   readonly #handler: Handler;
   readonly #hosts = new HostCheck();
   readonly #inFlight = new Set<ServedRequest>();
@@ -27,27 +27,30 @@ export class Dispatcher {
   #cutOff = false;
 
   constructor(handler: Handler) {
+    if (typeof handler !== "function") {
+      throw new TypeError("Cannot serve: the handler is no function");
+    }
     this.#handler = handler;
   }
 
   /** A synchronous handler with a small body gets through without one promise being made. */
-  dispatch(request: Request, info: Info, secure: boolean): Response | Promise<Response> {
-    const served = new ServedRequest(info, secure);
+  dispatch(request: Request, delivery: Delivery): Response | Promise<Response> {
+    const served = new ServedRequest(delivery);
     const handler = this.#handler;
     const isHead = request.method === "HEAD";
     let result: Response | Promise<Response>;
     try {
-      if (this.#refusing) result = refuse(503, "The server is stopping");
+      if (this.#refusing) result = refusal(503, "The server is stopping");
       else if (this.#hosts.passes(request)) result = handler(request, served);
-      else result = refuse(400, "The request's host is malformed");
+      else result = refusal(400, "The request's host is malformed");
     } catch (error) {
       result = this.answerError(error);
     }
-    if (result instanceof Response) return this.#send(result, served, info, isHead);
+    if (result instanceof Response) return this.#send(result, served, delivery, isHead);
     this.#inFlight.add(served);
     return Promise.resolve(result).then(
-      (response) => this.#send(response, served, info, isHead),
-      (error) => this.#send(this.answerError(error), served, info, isHead),
+      (response) => this.#send(response, served, delivery, isHead),
+      (error) => this.#send(this.answerError(error), served, delivery, isHead),
     );
   }
 
@@ -76,38 +79,31 @@ export class Dispatcher {
   /** Releases the scopes of the requests that outlasted {@linkcode drain}. */
   async cutOff(): Promise<void> {
     this.#cutOff = true;
-    const releases = Array.from(
-      this.#inFlight,
-      (served) => ServedRequest.end(served, "the Server is closed"),
-    );
+    const releases = Array.from(this.#inFlight, ServedRequest.cutOff);
     this.#inFlight.clear();
     const message = "Cannot release a request's scope";
     await settleRelease(Promise.all(releases), { module: "http", message });
   }
 
-  #send(response: Response, served: ServedRequest, info: Info, isHead: boolean): Response {
+  #send(response: Response, served: ServedRequest, delivery: Delivery, isHead: boolean): Response {
     if (!(response instanceof Response)) {
       response = this.answerError(new TypeError("The handler returned no Response"));
     }
     if (this.#cutOff) {
       // The runtime would drop a late body unread, and with it an open file or socket.
       response.body?.cancel().catch(() => {});
-      return refuse(503, "The server has stopped");
-    }
-    if (isHead) {
-      this.#end(served);
-      return withoutBody(response);
+      return refusal(503, "The server has stopped");
     }
     const body = inMemoryBody(response);
     // After an upgrade to a WebSocket, `completed` never settles.
-    if (body === undefined ? response.status === 101 : body.length < LARGE_BODY) {
+    if (isHead || (body === undefined ? response.status === 101 : body.length < LARGE_BODY)) {
       this.#end(served);
-      return response;
+      return delivery.handOver(isHead ? withoutBody(response) : response);
     }
     this.#inFlight.add(served);
     const end = () => this.#end(served);
-    info.completed.then(end, end);
-    return body === undefined ? response : inSlices(response, body);
+    delivery.completed.then(end, end);
+    return delivery.handOver(body === undefined ? response : inSlices(response, body));
   }
 
   #end(served: ServedRequest): void {
@@ -123,8 +119,4 @@ export class Dispatcher {
     this.#inFlight.delete(served);
     if (this.#inFlight.size === 0) this.#onDrained?.();
   }
-}
-
-function refuse(status: number, reason: string): Response {
-  return new Response(reason, { status, headers: { connection: "close" } });
 }

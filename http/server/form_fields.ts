@@ -1,3 +1,4 @@
+import { createDecoder, type Decoder, findWebCharset } from "../../internal/charsets.ts";
 import { HttpError } from "./http_error.ts";
 
 const [AMPERSAND, EQUALS, PERCENT, PLUS, SPACE] = [0x26, 0x3d, 0x25, 0x2b, 0x20];
@@ -13,7 +14,7 @@ export function formError(status: number, reason: string, cause?: unknown): Http
 /** A form's fields, kept as bytes to the end, since any of them may name the others' encoding. */
 export class FormFields {
   readonly #fields: { name: Uint8Array; value: Uint8Array; encoding: string | undefined }[] = [];
-  readonly #decoders = new Map<string, TextDecoder>();
+  readonly #decoders = new Map<string, Decoder>();
   readonly #maxFields: number;
   #count = 0;
   #encoding: string;
@@ -84,14 +85,14 @@ export class FormFields {
     return form;
   }
 
-  #decoderFor(charset: string): TextDecoder {
+  #decoderFor(charset: string): Decoder {
     let decoder = this.#decoders.get(charset.toLowerCase());
     if (decoder !== undefined) return decoder;
-    try {
-      decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
-    } catch {
+    const name = findWebCharset(charset);
+    if (name === undefined) {
       throw formError(415, `its charset ${JSON.stringify(charset.slice(0, 40))} is unknown`);
     }
+    decoder = createDecoder(name, { fatal: true });
     this.#decoders.set(decoder.encoding, decoder);
     return decoder;
   }

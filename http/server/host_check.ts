@@ -17,6 +17,8 @@ export class HostCheck {
     if (host === this.#goodHost && url.startsWith(this.#goodRoot)) return true;
 
     if (host && !isAuthority(host)) return false;
+    // Under `fetchHandler`, a server may listen on a socket that has no host.
+    if (/^http\+(?:unix|vsock):/.test(url)) return URL.canParse(url);
     // HTTP/2, and a request meant for a proxy, name the host outside the header.
     const [root, authority] = /^https?:\/\/([^/?]*)[/?]?/i.exec(url) ?? [];
     if (root === undefined || !isAuthority(authority!)) return false;

@@ -1,4 +1,5 @@
 import { makeHeaders } from "../make_headers.ts";
+import { withAbsentValue } from "./html_attributes.ts";
 import { type Place, placesIn } from "./html_places.ts";
 
 /** Markup that {@linkcode html} takes as it is. */
@@ -10,7 +11,7 @@ export interface Html {
 }
 
 /** An interpolated value, as it was when the template was filled. A string is text to escape. */
-type Value = Markup | string | number | Value[];
+type Value = Markup | string | number | false | null | Value[];
 
 // A class, so that nothing parsed from a client's JSON can pass for markup.
 class Markup implements Html {
@@ -43,8 +44,9 @@ const ENTITIES: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;
 
 /**
  * A template tag that escapes what it interpolates. Templates nest, the items of an array or other
- * iterable are joined, and `null`, `undefined` and `false` leave nothing. Text inside `<script>` or
- * `<style>` throws, since no escaping makes it safe there.
+ * iterable are joined, and `null`, `undefined` and `false` leave nothing. As the whole value of a
+ * boolean attribute, such as `disabled`, they remove it; in `aria-pressed` and the like, `false` is "false". A
+ * promise throws, and so does text inside `<script>` or `<style>`, where no escaping makes it safe.
  *
  * @example
  * ```ts
@@ -68,13 +70,20 @@ export function unsafeHtml(markup: string): Html {
 export function htmlResponse(page: Html, init: ResponseInit = {}): Response {
   const headers = makeHeaders(init.headers, "make a response");
   if (!headers.has("content-type")) headers.set("content-type", "text/html; charset=utf-8");
-  const { status, statusText } = init;
+  const { status = 200, statusText = "" } = init;
   return new Response(render(take(page), "text"), { status, statusText, headers });
 }
 
 function take(value: unknown): Value {
   if (value instanceof Markup || typeof value === "number") return value;
-  if (value === null || value === undefined || value === false) return [];
+  if (value === false) return false;
+  if (value === null || value === undefined) return null;
+  if (
+    typeof value === "object" &&
+    (typeof Reflect.get(value, "then") === "function" || Symbol.asyncIterator in value)
+  ) {
+    throw new TypeError("Cannot make HTML: a value is a promise or a stream; await it first");
+  }
   if (typeof value === "object" && Symbol.iterator in value) {
     return Array.from(value as Iterable<unknown>, take);
   }
@@ -85,11 +94,19 @@ function fill(template: readonly string[], values: Value[], start: Place): strin
   const places = placesIn(template, start);
   let text = template[0]!;
   for (let index = 0; index < values.length; index++) {
-    const [place, next] = [places[index]!, template[index + 1]!];
-    text += render(values[index]!, place);
+    const [place, value, next] = [places[index]!, values[index]!, template[index + 1]!];
+    const isLast = index === values.length - 1;
+    const whole = value === false || value === null
+      ? withAbsentValue(text, next, { place, isFalse: value === false, isLast })
+      : undefined;
+    if (whole !== undefined) {
+      text = whole;
+      continue;
+    }
+    text += render(value, place);
     if (place === "tag" && text.trimEnd().endsWith("=")) {
       // Left without a value, an attribute would take the next one for it.
-      if (next === "" ? index === values.length - 1 : /^\s/.test(next)) text += '""';
+      if (next === "" ? isLast : /^\s/.test(next)) text += '""';
     }
     text += next;
   }
@@ -97,6 +114,7 @@ function fill(template: readonly string[], values: Value[], start: Place): strin
 }
 
 function render(value: Value, place: Place): string {
+  if (value === false || value === null) return "";
   if (value instanceof Markup) return Markup.render(value, place);
   if (typeof value === "number") return String(value);
   if (typeof value !== "string") return value.map((item) => render(item, place)).join("");

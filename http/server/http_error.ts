@@ -1,3 +1,4 @@
+import { optionsCheck } from "../../internal/check_options.ts";
 import { makeHeaders } from "../make_headers.ts";
 
 /** Options of {@linkcode HttpError}. */
@@ -5,6 +6,11 @@ export interface HttpErrorOptions extends ErrorOptions {
   /** Headers for the response, such as Allow or Location. */
   headers?: HeadersInit | undefined;
 }
+
+const checkOptions = optionsCheck<HttpErrorOptions>("make an HttpError", {
+  cause: true,
+  headers: true,
+});
 
 /**
  * Thrown in a handler, it answers with its status and, as plain text, its message.
@@ -32,6 +38,7 @@ export class HttpError extends Error {
     if (!Number.isInteger(status) || status < 300 || status > 599) {
       throw new RangeError(`Cannot make an HttpError: ${status} is no status from 300 to 599`);
     }
+    checkOptions(options);
     this.status = status;
     this.headers = makeHeaders(options.headers, "make an HttpError");
   }

@@ -1,4 +1,5 @@
 import { checkAmount } from "../../internal/check_number.ts";
+import { optionsCheck } from "../../internal/check_options.ts";
 import { HttpError } from "./http_error.ts";
 import { DEFAULT_MAX_SIZE, DEFAULT_TIMEOUT, RequestBody } from "./request_body.ts";
 
@@ -11,6 +12,12 @@ export interface ReadBodyOptions {
   /** Ends the wait for the client, with the signal's reason. */
   signal?: AbortSignal | undefined;
 }
+
+const checkOptions = optionsCheck<ReadBodyOptions>(
+  "read body",
+  { maxSize: true, timeout: true, signal: true },
+  { limit: { use: "maxSize" }, maxBodySize: { use: "maxSize" }, bodyLimit: { use: "maxSize" } },
+);
 
 /**
  * Reads a request's body into memory, within limits. Whatever is wrong with the request throws an
@@ -28,6 +35,7 @@ export async function readBody(
   request: Request,
   options: ReadBodyOptions = {},
 ): Promise<Uint8Array<ArrayBuffer>> {
+  checkOptions(options);
   const action = "read body";
   const maxSize = checkAmount(options.maxSize ?? DEFAULT_MAX_SIZE, "maxSize", action);
   const timeout = checkAmount(options.timeout ?? DEFAULT_TIMEOUT, "timeout", action);

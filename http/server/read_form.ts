@@ -1,6 +1,8 @@
+import { findWebCharset } from "../../internal/charsets.ts";
 import { checkAmount } from "../../internal/check_number.ts";
+import { optionsCheck } from "../../internal/check_options.ts";
 import { formError, FormFields } from "./form_fields.ts";
-import { parseParameters } from "./header_parameters.ts";
+import { parseParameters } from "../header_parameters.ts";
 import { readMultipart, type UploadedFile } from "./read_multipart.ts";
 import { DEFAULT_MAX_SIZE, DEFAULT_TIMEOUT, RequestBody } from "./request_body.ts";
 
@@ -28,6 +30,22 @@ export interface ReadFormOptions {
   signal?: AbortSignal | undefined;
 }
 
+const checkOptions = optionsCheck<ReadFormOptions>("read form", {
+  maxSize: true,
+  maxTextSize: true,
+  maxFields: true,
+  timeout: true,
+  encoding: true,
+  onFile: true,
+  signal: true,
+}, {
+  limit: { use: "maxSize" },
+  limits: { use: "maxSize" },
+  maxBodySize: { use: "maxSize" },
+  maxFileSize: { use: "maxSize" },
+  parameterLimit: { use: "maxFields" },
+});
+
 const URL_ENCODED = "application/x-www-form-urlencoded";
 const MULTIPART = "multipart/form-data";
 
@@ -54,6 +72,7 @@ export async function readForm(
   request: Request,
   options: ReadFormOptions = {},
 ): Promise<URLSearchParams> {
+  checkOptions(options);
   const { onFile, signal, encoding = "utf-8" } = options;
   const limit = (name: "maxSize" | "maxTextSize" | "maxFields" | "timeout", usual: number) =>
     checkAmount(options[name] ?? usual, name, "read form");
@@ -61,7 +80,11 @@ export async function readForm(
   const maxTextSize = limit("maxTextSize", onFile ? DEFAULT_MAX_SIZE : maxSize);
   const timeout = limit("timeout", DEFAULT_TIMEOUT);
   // An unknown `encoding` is the application's mistake, so it throws here and not as a 415.
-  const fields = new FormFields(limit("maxFields", 10_000), new TextDecoder(encoding).encoding);
+  const usualCharset = findWebCharset(encoding);
+  if (usualCharset === undefined) {
+    throw new RangeError(`Cannot read form: the encoding "${encoding}" is unknown`);
+  }
+  const fields = new FormFields(limit("maxFields", 10_000), usualCharset);
   signal?.throwIfAborted();
 
   fields.addUrlEncoded(new TextEncoder().encode(new URL(request.url).search.slice(1)));

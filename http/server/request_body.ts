@@ -6,7 +6,7 @@ import { HttpError } from "./http_error.ts";
 export type ChunkSource = () => Promise<Uint8Array | null>;
 
 interface ChunkReader {
-  read(): Promise<{ value?: Uint8Array }>;
+  read(): Promise<{ value?: Uint8Array | undefined }>;
   cancel(): Promise<void>;
 }
 

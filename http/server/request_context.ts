@@ -1,3 +1,5 @@
+import type { PeerCertificate } from "../../tls/mod.ts";
+
 /** What a handler is told beside the request. */
 export interface RequestContext {
   /**
@@ -10,6 +12,13 @@ export interface RequestContext {
   readonly remoteAddr: Deno.NetAddr;
   /** Whether the request came over TLS. */
   readonly secure: boolean;
+  /** The client's certificate, if the listener has `requireClientCert` and the client showed one. */
+  readonly peerCertificate: PeerCertificate | undefined;
+  /**
+   * Aborts when the client leaves before the response is sent, or a stopping server cuts the request
+   * off. Unlike `request.signal`, it never aborts after a success.
+   */
+  readonly signal: AbortSignal;
 }
 
 /** Answers a request. A Hono app's `fetch` is one. */

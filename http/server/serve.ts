@@ -1,29 +1,19 @@
 import { Lifetime } from "../../internal/lifetime.ts";
 import { logDebug } from "../../internal/log.ts";
-import { settleRelease } from "../../internal/release.ts";
-import { createSelfSigned } from "../../tls/mod.ts";
 import { checkAmount } from "../../internal/check_number.ts";
+import { optionsCheck } from "../../internal/check_options.ts";
+import type { ServerCertificates } from "../../tls/mod.ts";
 import { Dispatcher } from "./dispatcher.ts";
+import type { Listener } from "./engines/engine.ts";
+import { nativeEngine } from "./engines/native.ts";
+import { type ListenerPlan, planListeners, reachableHost } from "./plan_listeners.ts";
 import type { Handler } from "./request_context.ts";
+import type { ServeOptions } from "./serve_options.ts";
 
-/** One port that a server listens on. */
-export interface ListenerOptions {
-  /** The port, or 0 for any free one. */
-  port: number;
-  /** The address to listen on: `"127.0.0.1"` by default, `"0.0.0.0"` for every interface. */
-  hostname?: string | undefined;
-  /** A certificate chain and its key in PEM, or `"self-signed"` for a pair made at the start. */
-  tls?: { cert: string; key: string } | "self-signed" | undefined;
-}
-
-/** Options of {@linkcode serve}. */
-export interface ServeOptions {
-  /** The ports to listen on, plain or TLS. At least one. */
-  listen: readonly ListenerOptions[];
-  /** How long a stop waits for requests in flight, in milliseconds. 5 seconds by default. */
-  gracePeriod?: number | undefined;
-  /** Stops the server, as {@linkcode Server.stop} does. */
-  signal?: AbortSignal | undefined;
+/** Options of {@linkcode Server.setCertificate}. */
+export interface SetCertificateOptions {
+  /** The port of the listener to renew. By default every TLS listener is renewed. */
+  port?: number | undefined;
 }
 
 /** A running server. Disposal stops it and waits until it has. */
@@ -35,6 +25,11 @@ export interface Server extends AsyncDisposable {
   /** Resolves once the server has stopped, its ports are free and every scope is released. */
   readonly finished: Promise<void>;
   /**
+   * Replaces what later handshakes present, and drops no connection. A bad pair throws, and the old
+   * one stays. Needs the node engine.
+   */
+  setCertificate(certificates: ServerCertificates, options?: SetCertificateOptions): void;
+  /**
    * Begins to stop, and returns at once, so a handler may call it. New requests get a 503; those in
    * flight have `gracePeriod` to finish, and are then cut off.
    */
@@ -43,12 +38,11 @@ export interface Server extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-const LOOPBACK = "127.0.0.1";
-/** How a client on this machine reaches a listener on every interface. */
-const WILDCARDS: Record<string, string> = { "0.0.0.0": LOOPBACK, "::": "::1" };
+const RENEW = "set the certificate";
+const checkRenewalOptions = optionsCheck<SetCertificateOptions>(RENEW, { port: true });
 
 /**
- * Serves one handler on any number of plain and TLS listeners, over HTTP/1.1 and HTTP/2. A thrown
+ * Serves one handler on any number of plain and TLS listeners. A thrown
  * {@linkcode HttpError} answers with its status; any other throw is logged, and answers a bare 500.
  *
  * @example
@@ -65,21 +59,15 @@ const WILDCARDS: Record<string, string> = { "0.0.0.0": LOOPBACK, "::": "::1" };
 export async function serve(options: ServeOptions, handler: Handler): Promise<Server> {
   const { signal } = options;
   const gracePeriod = checkAmount(options.gracePeriod ?? 5_000, "gracePeriod", "serve");
-  if (!options.listen?.length) throw new TypeError("Cannot serve: `listen` names no port");
-  if (typeof handler !== "function") {
-    throw new TypeError("Cannot serve: the handler is no function");
-  }
-  const listen = options.listen.map(checkListener);
-  const keyPairs = await findKeyPairs(listen);
-  signal?.throwIfAborted();
-
   const dispatcher = new Dispatcher(handler);
   await using opened = new AsyncDisposableStack();
-  const listeners = listen.map((listener, index) =>
-    opened.use(openListener(listener, keyPairs[index], dispatcher))
-  );
-  const urls = listeners.map(({ url }) => url) as [string, ...string[]];
-  const certificate = keyPairs.find((pair) => pair !== undefined)?.cert;
+  const plans = await planListeners(options, opened);
+  signal?.throwIfAborted();
+  const listeners = plans.map((plan) => ({
+    ...plan,
+    port: opened.use(open(plan, dispatcher)).port,
+  }));
+  const urls = listeners.map(originOf) as [string, ...string[]];
   const ports = opened.move();
 
   const lifetime = new Lifetime("Server");
@@ -88,7 +76,7 @@ export async function serve(options: ServeOptions, handler: Handler): Promise<Se
     lifetime.endWith(async () => {
       signal?.removeEventListener("abort", stop);
       await dispatcher.drain(gracePeriod);
-      await Promise.all([ports.disposeAsync(), dispatcher.cutOff()]);
+      await Promise.all([dispatcher.cutOff(), ports.disposeAsync()]);
       logDebug("http", `Stopped serving ${urls.join(", ")}`);
       finished.resolve();
     });
@@ -99,75 +87,49 @@ export async function serve(options: ServeOptions, handler: Handler): Promise<Se
   return {
     urls,
     get certificate() {
-      if (certificate !== undefined) return certificate;
+      for (const { tls } of listeners) if (tls !== undefined) return tls.identity.cert;
       throw new TypeError("Cannot give a certificate: the server has no TLS listener");
     },
     finished: finished.promise,
+    setCertificate(certificates, options) {
+      lifetime.assertOpen(RENEW);
+      checkRenewalOptions(options);
+      const port = options?.port;
+      renew(
+        listeners.filter((listener) => port === undefined || listener.port === port),
+        certificates,
+      );
+    },
     stop,
     close,
     [Symbol.asyncDispose]: close,
   };
 }
 
-type Listener = ListenerOptions & { hostname: string };
-
-/** The runtime would make a choice of its own for a missing port or an empty name. */
-function checkListener({ port, hostname = LOOPBACK, tls }: ListenerOptions): Listener {
-  if (port === undefined || port === null || !hostname) {
-    throw new TypeError("Cannot serve: a listener has no `port`, or an empty `hostname`");
-  }
-  // A URL's hostname has brackets around an IPv6 address.
-  return { port, hostname: hostname.replace(/^\[(.*)\]$/, "$1"), tls };
-}
-
-type KeyPair = { cert: string; key: string };
-
-/** The self-signed listeners share one certificate, so that a client has one to trust. */
-async function findKeyPairs(listen: Listener[]): Promise<(KeyPair | undefined)[]> {
-  const named = listen.filter(({ tls }) => tls === "self-signed")
-    .map(({ hostname }) => WILDCARDS[hostname] ?? hostname);
-  const hostnames = [...new Set(["localhost", LOOPBACK, "::1", ...named])];
-  const selfSigned = named.length > 0 ? await createSelfSigned({ hostnames }) : undefined;
-  return listen.map(({ tls }) => {
-    if (tls === "self-signed") return selfSigned;
-    // Deno.serve would answer a missing pair by serving plain text.
-    if (tls === undefined || (tls?.cert && tls.key)) return tls;
-    throw new TypeError('Cannot serve: `tls` must be "self-signed" or hold a cert and a key');
-  });
-}
-
-function openListener(
-  { port, hostname }: Listener,
-  keyPair: KeyPair | undefined,
-  dispatcher: Dispatcher,
-): AsyncDisposable & { url: string } {
-  const secure = keyPair !== undefined;
-  const controller = new AbortController();
-  let server: Deno.HttpServer<Deno.NetAddr>;
+function open(plan: ListenerPlan, dispatcher: Dispatcher): Listener {
   try {
-    server = Deno.serve({
-      hostname,
-      port,
-      ...(keyPair && { cert: keyPair.cert, key: keyPair.key }),
-      signal: controller.signal,
-      onListen() {},
-      onError: (error) => dispatcher.answerError(error),
-    }, (request, info) => dispatcher.dispatch(request, info, secure));
+    return plan.engine(plan, dispatcher);
   } catch (error) {
     // The same error, so that AddrInUse stays AddrInUse.
     if (error instanceof Error) {
-      error.message = `Cannot listen on ${hostname}:${port}: ${error.message}`;
+      error.message = `Cannot listen on ${plan.hostname}:${plan.port}: ${error.message}`;
     }
     throw error;
   }
-  const host = WILDCARDS[hostname] ?? hostname;
-  const scheme = secure ? "https" : "http";
-  return {
-    url: `${scheme}://${host.includes(":") ? `[${host}]` : host}:${server.addr.port}`,
-    // Never shutdown(): it hangs on a stuck client, and an abort after it kills the process.
-    async [Symbol.asyncDispose]() {
-      controller.abort();
-      await settleRelease(server.finished, { module: "http", message: "Cannot close a listener" });
-    },
-  };
+}
+
+function originOf({ hostname, port, tls }: ListenerPlan): string {
+  const host = reachableHost(hostname);
+  return `${tls ? "https" : "http"}://${host.includes(":") ? `[${host}]` : host}:${port}`;
+}
+
+function renew(listeners: ListenerPlan[], certificates: ServerCertificates): void {
+  const secure = listeners.filter(({ tls }) => tls !== undefined);
+  if (secure.length === 0) throw new TypeError(`Cannot ${RENEW}: there is no such TLS listener`);
+  if (secure.some(({ engine }) => engine === nativeEngine)) {
+    throw new Deno.errors.NotSupported(
+      `Cannot ${RENEW} on the native engine: pass engine: "node" to serve()`,
+    );
+  }
+  for (const { tls } of secure) tls!.setCertificate(certificates);
 }

@@ -1,22 +1,37 @@
 import { logError } from "../../internal/log.ts";
+import type { PeerCertificate } from "../../tls/mod.ts";
+import type { Delivery } from "./engines/engine.ts";
+import { clientLeftError, cutOffError } from "./refusals.ts";
 import type { RequestContext } from "./request_context.ts";
 
 /** The server's side of a {@linkcode RequestContext}: it makes the scope and releases it. */
 export class ServedRequest implements RequestContext {
   readonly secure: boolean;
-  readonly #info: Deno.ServeHandlerInfo<Deno.NetAddr>;
+  readonly #delivery: Delivery;
+  #controller: AbortController | undefined;
   #remoteAddr: Deno.NetAddr | undefined;
   #scope: RequestScope | undefined;
   #endedBecause: string | undefined;
   #released: Promise<void> | undefined;
 
-  constructor(info: Deno.ServeHandlerInfo<Deno.NetAddr>, secure: boolean) {
-    this.#info = info;
-    this.secure = secure;
+  constructor(delivery: Delivery) {
+    this.#delivery = delivery;
+    this.secure = delivery.secure;
+  }
+
+  get peerCertificate(): PeerCertificate | undefined {
+    return this.#delivery.peerCertificate;
+  }
+
+  get signal(): AbortSignal {
+    if (this.#controller !== undefined) return this.#controller.signal;
+    const controller = this.#controller = new AbortController();
+    this.#delivery.watchClient(() => controller.abort(clientLeftError()));
+    return controller.signal;
   }
 
   get remoteAddr(): Deno.NetAddr {
-    return this.#remoteAddr ??= this.#info.remoteAddr;
+    return this.#remoteAddr ??= this.#delivery.remoteAddr;
   }
 
   get scope(): AsyncDisposableStack {
@@ -36,9 +51,17 @@ export class ServedRequest implements RequestContext {
     return request.#released;
   }
 
+  /** The same for a request that a stop ends. One whose response was sent only waits for its scope. */
+  static cutOff(request: ServedRequest): Promise<void> | undefined {
+    if (request.#endedBecause === undefined) {
+      (request.#controller ??= new AbortController()).abort(cutOffError());
+    }
+    return ServedRequest.end(request, "the Server is closed");
+  }
+
   #keepAddress(): void {
     try {
-      this.#remoteAddr ??= this.#info.remoteAddr;
+      this.#remoteAddr ??= this.#delivery.remoteAddr;
     } catch {
       // The request is closed already, as by an upgrade to a WebSocket. Its scope still works.
     }

@@ -294,7 +294,11 @@ testTransports("no error or log line shows a password, a token or a parameter", 
   await echoed(agent.fetch(`${server.urls[0]}/secret?secret`));
   const refused = `http://me:secret@127.0.0.1:${freePort()}/secret?key=(secret)`;
   const calls: [() => Promise<unknown>, RegExp][] = [
-    [() => agent.fetch(refused), /^Cannot send request to http:\/\/127.0.0.1:\d+: .*refused/i],
+    [() => agent.fetch(refused), /^error sending request for url \(http:[/\d.:]+\): .*refused/i],
+    [
+      () => agent.request("GET", refused),
+      /^Cannot send request to http:\/\/127.0.0.1:\d+: .*refused/i,
+    ],
     [() => agent.fetch("//me:secret@host"), /not an absolute http/],
     [() => agent.fetch(server.urls[0], { headers: { a: "secret\r\nInjected: 1" } }), /line break/],
   ];

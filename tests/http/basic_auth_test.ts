@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { basicCredentials, requireBasicAuth, unauthorized } from "../../http/mod.ts";
-import { curl, servePlain } from "./support.ts";
+import { curl, testEngines } from "./support.ts";
 
 const offer = (text: string) => `Basic ${new TextEncoder().encode(text).toBase64()}`;
 const offering = (...offers: string[]) =>
@@ -35,27 +35,32 @@ Deno.test("requireBasicAuth() lets in the exact password alone", () => {
   assert.equal(requireBasicAuth(both, { realm: "r", users: new Map([["x", "y"]]) }), "x");
 });
 
-Deno.test("curl gets in with -u, --proxy-user, a challenge or repeated headers", async () => {
-  await using server = await servePlain((request) => {
-    const proxy = request.url.endsWith("/through");
-    const user = requireBasicAuth(request, { realm: "Xanadu", users: { "zoë": "pä:ss" }, proxy });
-    return new Response(`${user} ${request.url}`);
-  });
-  const [url] = server.urls;
-  assert.match(await curl(["-i", url]), /401 .*www-authenticate: Basic realm="Xanadu"/s);
-  assert.equal(await curl(["-u", "zoë:pä:ss", url]), `zoë ${url}/`);
-  assert.equal(await curl(["--anyauth", "-u", "zoë:pä:ss", url]), `zoë ${url}/`);
-  const repeated = ["a:b", "zoë:pä:ss"].flatMap((text) => ["-H", `Authorization: ${offer(text)}`]);
-  assert.equal(await curl([...repeated, url]), `zoë ${url}/`);
-  const through = ["--proxy", url, `${url}/through`];
-  assert.match(
-    await curl(["-i", "-u", "zoë:pä:ss", ...through]),
-    /407 .*proxy-authenticate: Basic realm="Xanadu"/s,
-  );
-  assert.equal(await curl(["--proxy-user", "zoë:pä:ss", ...through]), `zoë ${url}/through`);
-});
+testEngines(
+  "curl gets in with -u, --proxy-user, a challenge or repeated headers",
+  async ({ servePlain }) => {
+    await using server = await servePlain((request) => {
+      const proxy = request.url.endsWith("/through");
+      const user = requireBasicAuth(request, { realm: "Xanadu", users: { "zoë": "pä:ss" }, proxy });
+      return new Response(`${user} ${request.url}`);
+    });
+    const [url] = server.urls;
+    assert.match(await curl(["-i", url]), /401 .*www-authenticate: Basic realm="Xanadu"/s);
+    assert.equal(await curl(["-u", "zoë:pä:ss", url]), `zoë ${url}/`);
+    assert.equal(await curl(["--anyauth", "-u", "zoë:pä:ss", url]), `zoë ${url}/`);
+    const repeated = ["a:b", "zoë:pä:ss"].flatMap((
+      text,
+    ) => ["-H", `Authorization: ${offer(text)}`]);
+    assert.equal(await curl([...repeated, url]), `zoë ${url}/`);
+    const through = ["--proxy", url, `${url}/through`];
+    assert.match(
+      await curl(["-i", "-u", "zoë:pä:ss", ...through]),
+      /407 .*proxy-authenticate: Basic realm="Xanadu"/s,
+    );
+    assert.equal(await curl(["--proxy-user", "zoë:pä:ss", ...through]), `zoë ${url}/through`);
+  },
+);
 
-Deno.test("a realm cannot add a header or leave its quotes", async () => {
+testEngines("a realm cannot add a header or leave its quotes", async ({ servePlain }) => {
   await using server = await servePlain(() => {
     throw unauthorized('a"\\\r\nSet-Cookie: é☃');
   });

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { HttpError, readForm, type ReadFormOptions, type UploadedFile } from "../../http/mod.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { curl, RawSocket, servePlain, stalledStream } from "./support.ts";
+import { curl, RawSocket, stalledStream, testEngines } from "./support.ts";
 
 const URL_ENCODED = "application/x-www-form-urlencoded";
 const MULTIPART = "multipart/form-data; boundary=EDGE";
@@ -40,35 +40,45 @@ function refuses(reading: Promise<unknown>, status: number, message: RegExp): Pr
   });
 }
 
-Deno.test("readForm() reads what curl sends: queries, chunks, files and non-ASCII names", async () => {
-  using folder = tempDir();
-  const path = `${folder.path}/résumé 日本.txt`;
-  await Deno.writeTextFile(path, "Grüße\r\n--");
-  await using server = await servePlain(async (request) => Response.json(await contents(request)));
-  const send = async (args: string[], stdin?: Uint8Array) =>
-    JSON.parse(await curl([...args, `${server.urls[0]}/?q=%C3%A9`], stdin));
-  for (const mode of [[], ["--http2-prior-knowledge"], ["-H", "Transfer-Encoding: chunked"]]) {
+testEngines(
+  "readForm() reads what curl sends: queries, chunks, files and non-ASCII names",
+  async ({ servePlain, protocols }) => {
+    using folder = tempDir();
+    const path = `${folder.path}/résumé 日本.txt`;
+    await Deno.writeTextFile(path, "Grüße\r\n--");
+    await using server = await servePlain(async (request) =>
+      Response.json(await contents(request))
+    );
+    const send = async (args: string[], stdin?: Uint8Array) =>
+      JSON.parse(await curl([...args, `${server.urls[0]}/?q=%C3%A9`], stdin));
+    for (const mode of [...protocols.map((name) => [name]), ["-H", "Transfer-Encoding: chunked"]]) {
+      assert.deepEqual(
+        await send([...mode, "-d", "q=2", "--data-urlencode", "naïve=a+b & ☃"]),
+        [["q", "é"], ["q", "2"], ["naïve", "a+b & ☃"]],
+      );
+      assert.deepEqual(
+        await send([...mode, "-F", 'имя"x=значение', "-F", `файл=@${path}`]),
+        [["q", "é"], ['имя"x', "значение"], [
+          "файл",
+          "résumé 日本.txt",
+          "text/plain",
+          "Grüße\r\n--",
+        ]],
+      );
+    }
+    for (const mode of [[], ["-X", "POST"], ["-X", "DELETE", protocols.at(-1)!]]) {
+      assert.deepEqual(await send(mode), [["q", "é"]]);
+    }
     assert.deepEqual(
-      await send([...mode, "-d", "q=2", "--data-urlencode", "naïve=a+b & ☃"]),
-      [["q", "é"], ["q", "2"], ["naïve", "a+b & ☃"]],
+      await send(["-H", `Content-Type: ${URL_ENCODED}; charset=windows-1252`, "-d", "caf%E9=%805"]),
+      [["q", "é"], ["café", "€5"]],
     );
     assert.deepEqual(
-      await send([...mode, "-F", 'имя"x=значение', "-F", `файл=@${path}`]),
-      [["q", "é"], ['имя"x', "значение"], ["файл", "résumé 日本.txt", "text/plain", "Grüße\r\n--"]],
+      await send(["-F", "day=<-;type=text/plain;charset=Shift_JIS"], bytesOf("\x93\xfa")),
+      [["q", "é"], ["day", "日"]],
     );
-  }
-  for (const mode of [[], ["-X", "POST"], ["-X", "DELETE", "--http2-prior-knowledge"]]) {
-    assert.deepEqual(await send(mode), [["q", "é"]]);
-  }
-  assert.deepEqual(
-    await send(["-H", `Content-Type: ${URL_ENCODED}; charset=windows-1252`, "-d", "caf%E9=%805"]),
-    [["q", "é"], ["café", "€5"]],
-  );
-  assert.deepEqual(
-    await send(["-F", "day=<-;type=text/plain;charset=Shift_JIS"], bytesOf("\x93\xfa")),
-    [["q", "é"], ["day", "日"]],
-  );
-});
+  },
+);
 
 Deno.test("readForm() follows _charset_ and `encoding`, and refuses to guess", async () => {
   assert.deepEqual((await contents(post(URL_ENCODED, "a=%C4%C1&_charset_=KOI8-R")))[0], [
@@ -221,27 +231,30 @@ Deno.test("readForm() takes a form at its limits, and answers 413 past them", as
   await assert.rejects(readForm(upload(), { maxSize: NaN }), RangeError);
 });
 
-Deno.test("a client hears 413 before it has sent its body, and 408 when it stalls", async () => {
-  await using server = await servePlain(async (request) =>
-    new Response(
-      await readForm(request, {
-        maxSize: 50,
-        timeout: request.url.endsWith("/soon") ? 30 : Infinity,
-      }),
-    )
-  );
-  const ask = async (path: string, rest: string) => {
-    const head = `POST ${path} HTTP/1.1\r\nHost: h\r\nContent-Type: ${URL_ENCODED}\r\n`;
-    using socket = await RawSocket.connect(server.urls[0], head + rest);
-    return (await socket.readHead())?.slice(9, 12);
-  };
-  assert.equal(await ask("/", "Content-Length: 51\r\n\r\n"), "413");
-  assert.equal(
-    await ask("/", `Transfer-Encoding: chunked\r\n\r\n40\r\n${"a".repeat(64)}\r\n`),
-    "413",
-  );
-  assert.equal(await ask("/soon", "Content-Length: 50\r\n\r\na=1"), "408");
-});
+testEngines(
+  "a client hears 413 before it has sent its body, and 408 when it stalls",
+  async ({ servePlain }) => {
+    await using server = await servePlain(async (request) =>
+      new Response(
+        await readForm(request, {
+          maxSize: 50,
+          timeout: request.url.endsWith("/soon") ? 30 : Infinity,
+        }),
+      )
+    );
+    const ask = async (path: string, rest: string) => {
+      const head = `POST ${path} HTTP/1.1\r\nHost: h\r\nContent-Type: ${URL_ENCODED}\r\n`;
+      using socket = await RawSocket.connect(server.urls[0], head + rest);
+      return (await socket.readHead())?.slice(9, 12);
+    };
+    assert.equal(await ask("/", "Content-Length: 51\r\n\r\n"), "413");
+    assert.equal(
+      await ask("/", `Transfer-Encoding: chunked\r\n\r\n40\r\n${"a".repeat(64)}\r\n`),
+      "413",
+    );
+    assert.equal(await ask("/soon", "Content-Length: 50\r\n\r\na=1"), "408");
+  },
+);
 
 Deno.test("readForm() stops waiting at its signal, and cancels the body", async () => {
   const stop = new AbortController();

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readBody, readJson } from "../../http/mod.ts";
 
-const post = (body: BodyInit | null, headers?: HeadersInit) =>
+const post = (body: BodyInit | null, headers: HeadersInit = {}) =>
   new Request("http://localhost/", { method: "POST", body, headers });
 const chunks = (...texts: string[]) =>
   ReadableStream.from(texts.map((text) => new TextEncoder().encode(text)));

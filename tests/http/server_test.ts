@@ -5,21 +5,18 @@ import {
   readForm,
   type RequestContext,
   requireBasicAuth,
-  serve,
   type Server,
   UserAgent,
 } from "../../http/mod.ts";
-import { bodySource, hostHeader, inMemoryBody } from "../../http/runtime_shortcuts.ts";
 import { createAuthority } from "../../tls/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
 import { freePort } from "../support/free_port.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { curl, RawSocket, servePlain, stalledStream } from "./support.ts";
+import { curl, RawSocket, servePlain, stalledStream, testEngines } from "./support.ts";
 
 const GET = "GET / HTTP/1.1\r\nHost: localhost\r\n\r\n";
 const PLAIN_AND_TLS = [{ port: 0 }, { port: 0, tls: "self-signed" }] as const;
-const PROTOCOLS = ["--http1.1", "--http2-prior-knowledge"];
 
 /** Counts how often the scope is released. */
 function countReleases(): { count: number; watch(context: RequestContext): void } {
@@ -30,36 +27,48 @@ function countReleases(): { count: number; watch(context: RequestContext): void 
   return releases;
 }
 
-Deno.test("serve() answers curl over HTTP/1.1, and over HTTP/2 with its own certificate", async () => {
-  using folder = tempDir();
-  await using server = await serve({ listen: PLAIN_AND_TLS }, (request, { secure, remoteAddr }) => {
-    return new Response(`${request.url} ${secure} ${remoteAddr.hostname}`);
-  });
-  const [plain, secure] = server.urls;
-  assert.match(plain, /^http:\/\/127\.0\.0\.1:\d+$/);
-  await Deno.writeTextFile(`${folder.path}/cert.pem`, server.certificate);
-  const get = (...args: string[]) =>
-    curl(["--cacert", `${folder.path}/cert.pem`, "-w", " %{http_version}", ...args]);
-  assert.equal(await get(`${plain}/a?b`), `${plain}/a?b false 127.0.0.1 1.1`);
-  assert.equal(await get(`${secure}/a?b`), `${secure}/a?b true 127.0.0.1 2`);
-  const named = secure!.replace("127.0.0.1", "localhost");
-  assert.equal(await get("--http1.1", named), `${named}/ true 127.0.0.1 1.1`);
-});
+testEngines(
+  "serve() answers curl in plain text, and over TLS with its own certificate",
+  async ({ serve, protocols }) => {
+    using folder = tempDir();
+    await using server = await serve(
+      { listen: PLAIN_AND_TLS },
+      (request, { secure, remoteAddr }) => {
+        return new Response(`${request.url} ${secure} ${remoteAddr.hostname}`);
+      },
+    );
+    const [plain, secure] = server.urls;
+    assert.match(plain, /^http:\/\/127\.0\.0\.1:\d+$/);
+    await Deno.writeTextFile(`${folder.path}/cert.pem`, server.certificate);
+    const get = (...args: string[]) =>
+      curl(["--cacert", `${folder.path}/cert.pem`, "-w", " %{http_version}", ...args]);
+    assert.equal(await get(`${plain}/a?b`), `${plain}/a?b false 127.0.0.1 1.1`);
+    assert.equal(
+      await get(`${secure}/a?b`),
+      `${secure}/a?b true 127.0.0.1 ${protocols.length > 1 ? 2 : 1.1}`,
+    );
+    const named = secure!.replace("127.0.0.1", "localhost");
+    assert.equal(await get("--http1.1", named), `${named}/ true 127.0.0.1 1.1`);
+  },
+);
 
-Deno.test("serve() takes a given certificate, and never falls back to plain text", async () => {
-  const authority = await createAuthority();
-  const tls = await authority.issue({ hostnames: ["127.0.0.1"] });
-  await using server = await serve({ listen: [{ port: 0, tls }] }, () => new Response("hi"));
-  await using agent = new UserAgent({ caCerts: [authority.cert] });
-  assert.equal(await (await agent.fetch(server.urls[0])).text(), "hi");
-  assert.equal(server.certificate, tls.cert);
-  for (const bad of [{}, { cert: "", key: "" }, true, null]) {
-    const listen = [{ port: 0, tls: bad as never }];
-    await assert.rejects(serve({ listen }, () => new Response()), /`tls` must be/);
-  }
-});
+testEngines(
+  "serve() takes a given certificate, and never falls back to plain text",
+  async ({ serve }) => {
+    const authority = await createAuthority();
+    const tls = await authority.issue({ hostnames: ["127.0.0.1"] });
+    await using server = await serve({ listen: [{ port: 0, tls }] }, () => new Response("hi"));
+    await using agent = new UserAgent({ caCerts: [authority.cert] });
+    assert.equal(await (await agent.fetch(server.urls[0])).text(), "hi");
+    assert.equal(server.certificate, tls.cert);
+    for (const bad of [{}, { cert: "", key: "" }, true, null]) {
+      const listen = [{ port: 0, tls: bad as never }];
+      await assert.rejects(serve({ listen }, () => new Response()), /`tls` must be/);
+    }
+  },
+);
 
-Deno.test("serve() frees the ports it had when another is taken", async () => {
+testEngines("serve() frees the ports it had when another is taken", async ({ serve }) => {
   using taken = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   const port = freePort();
   await assert.rejects(
@@ -75,190 +84,206 @@ Deno.test("serve() frees the ports it had when another is taken", async () => {
   );
 });
 
-Deno.test("an HttpError answers with its status, message and headers, and is not logged", async () => {
-  using log = captureLog();
-  await using server = await servePlain(() => {
-    throw new HttpError(405, "<b>Read only", { headers: { allow: "GET" } });
-  });
-  const output = await curl(["-i", server.urls[0]]);
-  assert.match(output, /^HTTP\/1.1 405 .*allow: GET.*\r\n\r\n<b>Read only$/s);
-  assert.match(output, /content-type: text\/plain/i);
-  assert.deepEqual(log.errors, []);
-  assert.throws(() => new HttpError(200), RangeError);
-  assert.equal(new HttpError(304).getResponse().body, null);
-  assert.throws(() => server.certificate, /no TLS listener/);
-});
+testEngines(
+  "an HttpError answers with its status, message and headers, and is not logged",
+  async ({ servePlain }) => {
+    using log = captureLog();
+    await using server = await servePlain(() => {
+      throw new HttpError(405, "<b>Read only", { headers: { allow: "GET" } });
+    });
+    const output = await curl(["-i", server.urls[0]]);
+    assert.match(output, /^HTTP\/1.1 405 .*allow: GET.*\r\n\r\n<b>Read only$/s);
+    assert.match(output, /content-type: text\/plain/i);
+    assert.deepEqual(log.errors, []);
+    assert.throws(() => new HttpError(200), RangeError);
+    assert.equal(new HttpError(304).getResponse().body, null);
+    assert.throws(() => server.certificate, /no TLS listener/);
+  },
+);
 
-Deno.test("any other failure is logged, answers a bare 500 and releases the scope", async () => {
-  const used = new Response("used");
-  await used.text();
-  const failures: (() => unknown)[] = [
-    () => assert.fail("secret"),
-    () => Promise.reject(new Error("secret")),
-    () => undefined,
-    () => Promise.resolve("secret"),
-    () => used,
-    () => Response.error(),
-    () => new HttpError(400, "secret", { headers: { a: "x\r\nInjected: 1" } }),
-    () => new Response("secret", { headers: { a: "x\r\nInjected: 1" } }),
-  ];
-  using log = captureLog();
-  const releases = countReleases();
-  await using server = await servePlain((request, context) => {
-    releases.watch(context);
-    return failures[Number(new URL(request.url).pathname.slice(1))]!() as Response;
-  });
-  for (const index of failures.keys()) {
-    const output = await curl(["-i", `${server.urls[0]}/${index}`]);
-    assert.match(output, /^HTTP\/1.1 500 .*\r\n\r\nInternal Server Error$/s);
-    assert.doesNotMatch(output, /secret|Injected/i);
-    assert.equal(log.errors.length, index + 1);
-    await eventually(() => assert.equal(releases.count, index + 1));
-  }
-});
+testEngines(
+  "any other failure is logged, answers a bare 500 and releases the scope",
+  async ({ servePlain }) => {
+    const used = new Response("used");
+    await used.text();
+    const failures: (() => unknown)[] = [
+      () => assert.fail("secret"),
+      () => Promise.reject(new Error("secret")),
+      () => undefined,
+      () => Promise.resolve("secret"),
+      () => used,
+      () => Response.error(),
+      () => new HttpError(400, "secret", { headers: { a: "x\r\nInjected: 1" } }),
+      () => new Response("secret", { headers: { a: "x\r\nInjected: 1" } }),
+    ];
+    using log = captureLog();
+    const releases = countReleases();
+    await using server = await servePlain((request, context) => {
+      releases.watch(context);
+      return failures[Number(new URL(request.url).pathname.slice(1))]!() as Response;
+    });
+    for (const index of failures.keys()) {
+      const output = await curl(["-i", `${server.urls[0]}/${index}`]);
+      assert.match(output, /^HTTP\/1.1 500 .*\r\n\r\nInternal Server Error$/s);
+      assert.doesNotMatch(output, /secret|Injected/i);
+      assert.equal(log.errors.length, index + 1);
+      await eventually(() => assert.equal(releases.count, index + 1));
+    }
+  },
+);
 
-Deno.test("HEAD gets the headers of GET, no body, and an unread stream is cancelled", async () => {
-  const releases = countReleases();
-  let cancelled = 0;
-  await using server = await servePlain((request, context) => {
-    releases.watch(context);
-    const stream = request.url.endsWith("/stream");
-    return new Response(stream ? stalledStream("x", () => cancelled++) : "twelve bytes");
-  });
-  for (const protocol of PROTOCOLS) {
-    assert.match(await curl([protocol, "-I", server.urls[0]]), /content-length: 12\r\n/);
-    const streamed = await curl([protocol, "-I", `${server.urls[0]}/stream`]);
-    assert.match(streamed, /^HTTP\S+ 200(?!.*content-length)/s);
-  }
-  using socket = await RawSocket.connect(server.urls[0], GET.replace("GET", "HEAD") + GET);
-  await socket.readHead();
-  assert.match((await socket.readHead())!, /^HTTP\/1.1 200/);
-  await eventually(() => assert.deepEqual([releases.count, cancelled], [6, 2]));
-});
+testEngines(
+  "HEAD gets the headers of GET, no body, and an unread stream is cancelled",
+  async ({ servePlain, protocols }) => {
+    const releases = countReleases();
+    let cancelled = 0;
+    await using server = await servePlain((request, context) => {
+      releases.watch(context);
+      const stream = request.url.endsWith("/stream");
+      return new Response(stream ? stalledStream("x", () => cancelled++) : "twelve bytes");
+    });
+    for (const protocol of protocols) {
+      assert.match(await curl([protocol, "-I", server.urls[0]]), /content-length: 12\r\n/);
+      const streamed = await curl([protocol, "-I", `${server.urls[0]}/stream`]);
+      assert.match(streamed, /^HTTP\S+ 200(?!.*content-length)/s);
+    }
+    using socket = await RawSocket.connect(server.urls[0], GET.replace("GET", "HEAD") + GET);
+    await socket.readHead();
+    assert.match((await socket.readHead())!, /^HTTP\/1.1 200/);
+    await eventually(() =>
+      assert.deepEqual([releases.count, cancelled], [2 + 2 * protocols.length, protocols.length])
+    );
+  },
+);
 
-Deno.test("a malformed host is a 400, and never reaches the handler", async () => {
-  await using server = await servePlain((request) => new Response(new URL(request.url).pathname));
-  const ask = async (target: string, host: string) => {
-    const head = `GET ${target} HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n`;
-    using socket = await RawSocket.connect(server.urls[0], head);
-    return (await socket.readToEnd()).replace(/^HTTP\S+ (\d+).*\r\n\r\n/s, "$1 ");
-  };
-  for (
-    const host of ["h/x?", "h/x", "a b", "h#", "u@h", "h\\x", "h:99999", "[::1", "é", "1.2.3.999"]
-  ) {
-    assert.equal(await ask("/real", "h"), "200 /real");
-    assert.match(await ask("/real", host), /^400 /, host);
-  }
-  for (const host of ["[::1]:80", "a_b.Example.com.", "h:", ""]) {
-    assert.equal(await ask("/real", host), "200 /real", host);
-  }
-  assert.equal(await ask("http://other/real", "h"), "200 /real");
-  assert.match(await ask("http://other:99999/real", "h"), /^400 /);
-  const http2 = ["--http2-prior-knowledge", "-w", " %{http_code}", server.urls[0]];
-  assert.match(await curl(["-H", "Host: u@h", ...http2]), / 400$/);
-});
+testEngines(
+  "a malformed host is a 400, and never reaches the handler",
+  async ({ servePlain, protocols }) => {
+    await using server = await servePlain((request) => new Response(new URL(request.url).pathname));
+    const ask = async (target: string, host: string) => {
+      const head = `GET ${target} HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n`;
+      using socket = await RawSocket.connect(server.urls[0], head);
+      return (await socket.readToEnd()).replace(/^HTTP\S+ (\d+).*\r\n\r\n/s, "$1 ");
+    };
+    for (
+      const host of ["h/x?", "h/x", "a b", "h#", "u@h", "h\\x", "h:99999", "[::1", "é", "1.2.3.999"]
+    ) {
+      assert.equal(await ask("/real", "h"), "200 /real");
+      assert.match(await ask("/real", host), /^400 /, host);
+    }
+    for (const host of ["[::1]:80", "a_b.Example.com.", "h:", ""]) {
+      assert.equal(await ask("/real", host), "200 /real", host);
+    }
+    assert.equal(await ask("http://other/real", "h"), "200 /real");
+    assert.match(await ask("http://other:99999/real", "h"), /^400 /);
+    if (protocols.length === 1) return;
+    const http2 = ["--http2-prior-knowledge", "-w", " %{http_code}", server.urls[0]];
+    assert.match(await curl(["-H", "Host: u@h", ...http2]), / 400$/);
+  },
+);
 
-Deno.test("the runtime still answers the shortcuts, so that none falls back to its slow path", async () => {
-  assert.equal(inMemoryBody(new Response("a")), "a");
-  assert.equal(inMemoryBody(Response.json(1)), "1");
-  assert.deepEqual(inMemoryBody(new Response(Uint8Array.of(1), { status: 201 })), Uint8Array.of(1));
-  assert.equal(inMemoryBody(new Response(stalledStream())), undefined);
-  assert.equal(bodySource(new Request("http://localhost/", { method: "PUT", body: "a" })), "a");
-  assert.equal(hostHeader(new Request("http://localhost/", { headers: { host: "h" } })), "h");
-  await using server = await servePlain((request) => {
-    Object.defineProperty(request, "headers", { get: () => assert.fail("touched") });
-    return new Response(hostHeader(request));
-  });
-  assert.equal(await curl(["-H", "Host: h", server.urls[0]]), "h");
-});
+testEngines(
+  "a Hono app runs as the handler, with the context as its bindings",
+  async ({ servePlain }) => {
+    const releases = countReleases();
+    const app = new Hono<{ Bindings: RequestContext }>()
+      .post("/books/:id", async (c) => {
+        releases.watch(c.env);
+        return c.json({ id: c.req.param("id"), title: (await readForm(c.req.raw)).get("title") });
+      })
+      .get("/admin", (c) => c.text(requireBasicAuth(c.req.raw, { realm: "r", users: { a: "b" } })));
+    await using server = await servePlain(app.fetch);
+    const [url] = server.urls;
+    assert.equal(await curl(["-d", "title=Emma", `${url}/books/7`]), '{"id":"7","title":"Emma"}');
+    assert.equal(releases.count, 1);
+    assert.equal(await curl(["-w", " %{http_code}", `${url}/admin`]), "Unauthorized 401");
+    assert.equal(await curl(["-u", "a:b", `${url}/admin`]), "a");
+  },
+);
 
-Deno.test("a Hono app runs as the handler, with the context as its bindings", async () => {
-  const releases = countReleases();
-  const app = new Hono<{ Bindings: RequestContext }>()
-    .post("/books/:id", async (c) => {
-      releases.watch(c.env);
-      return c.json({ id: c.req.param("id"), title: (await readForm(c.req.raw)).get("title") });
-    })
-    .get("/admin", (c) => c.text(requireBasicAuth(c.req.raw, { realm: "r", users: { a: "b" } })));
-  await using server = await servePlain(app.fetch);
-  const [url] = server.urls;
-  assert.equal(await curl(["-d", "title=Emma", `${url}/books/7`]), '{"id":"7","title":"Emma"}');
-  assert.equal(releases.count, 1);
-  assert.equal(await curl(["-w", " %{http_code}", `${url}/admin`]), "Unauthorized 401");
-  assert.equal(await curl(["-u", "a:b", `${url}/admin`]), "a");
-});
+testEngines(
+  "the scope is released once, newest first, when the handler returns or throws",
+  async ({ servePlain }) => {
+    const order: string[] = [];
+    using log = captureLog();
+    const server = await servePlain(async (request, { scope }) => {
+      scope.defer(() => void order.push("first"));
+      scope.defer(() => assert.fail("cannot release"));
+      await scope.adopt(Promise.resolve(), () => void order.push("second"));
+      if (request.url.endsWith("/throw")) throw new HttpError(404);
+      return new Response(request.url.endsWith("/empty") ? null : "ok");
+    });
+    for (const path of ["/", "/throw", "/empty"]) await curl([server.urls[0] + path]);
+    await server.close();
+    assert.equal(order.join(), "second,first,second,first,second,first");
+    assert.equal(log.errors.filter(({ message }) => /scope/.test(message)).length, 3);
+  },
+);
 
-Deno.test("the scope is released once, newest first, when the handler returns or throws", async () => {
-  const order: string[] = [];
-  using log = captureLog();
-  const server = await servePlain(async (request, { scope }) => {
-    scope.defer(() => void order.push("first"));
-    scope.defer(() => assert.fail("cannot release"));
-    await scope.adopt(Promise.resolve(), () => void order.push("second"));
-    if (request.url.endsWith("/throw")) throw new HttpError(404);
-    return new Response(request.url.endsWith("/empty") ? null : "ok");
-  });
-  for (const path of ["/", "/throw", "/empty"]) await curl([server.urls[0] + path]);
-  await server.close();
-  assert.equal(order.join(), "second,first,second,first,second,first");
-  assert.equal(log.errors.filter(({ message }) => /scope/.test(message)).length, 3);
-});
-
-Deno.test("the scope outlives a streamed body, and is released at its end", async () => {
-  const releases = countReleases();
-  const { readable, writable } = new TransformStream<string, string>();
-  await using server = await servePlain((_, context) => {
-    releases.watch(context);
-    return new Response(readable.pipeThrough(new TextEncoderStream()));
-  });
-  using socket = await RawSocket.connect(server.urls[0], GET);
-  const writer = writable.getWriter();
-  await writer.write("early");
-  await socket.readUntil(/early/);
-  assert.equal(releases.count, 0);
-  await writer.close();
-  await eventually(() => assert.equal(releases.count, 1));
-});
-
-Deno.test("the scope is released once when the client leaves, or the response's stream fails", async () => {
-  using log = captureLog();
-  const releases = countReleases();
-  let started = 0;
-  const server = await servePlain(async (request, context) => {
-    releases.watch(context);
-    started++;
-    await readForm(request);
-    if (!request.url.endsWith("/fail")) return new Response(stalledStream());
-    return new Response(new ReadableStream({ pull: () => assert.fail("broken") }));
-  });
-  const [url] = server.urls;
-  const post = "POST / HTTP/1.1\r\nHost: h\r\nContent-Length: 99\r\n" +
-    "Content-Type: application/x-www-form-urlencoded\r\n\r\na=1";
-  {
-    using _uploading = await RawSocket.connect(url, post);
-    using downloading = await RawSocket.connect(url, GET);
-    await downloading.readUntil(/start/);
-    await eventually(() => assert.equal(started, 2));
+testEngines(
+  "the scope outlives a streamed body, and is released at its end",
+  async ({ servePlain }) => {
+    const releases = countReleases();
+    const { readable, writable } = new TransformStream<string, string>();
+    await using server = await servePlain((_, context) => {
+      releases.watch(context);
+      return new Response(readable.pipeThrough(new TextEncoderStream()));
+    });
+    using socket = await RawSocket.connect(server.urls[0], GET);
+    const writer = writable.getWriter();
+    await writer.write("early");
+    await socket.readUntil(/early/);
     assert.equal(releases.count, 0);
-  }
-  await eventually(() => assert.equal(releases.count, 2));
-  await assert.rejects(curl([`${url}/fail`]));
-  await eventually(() => assert.equal(releases.count, 3));
-  await server.close();
-  assert.equal(releases.count, 3);
-  assert.deepEqual(log.errors.map(({ error }) => (error as Error).message), ["broken"]);
-});
+    await writer.close();
+    await eventually(() => assert.equal(releases.count, 1));
+  },
+);
 
-Deno.test("the scope is released when an HTTP/2 client leaves a streamed response", async () => {
-  const releases = countReleases();
-  await using server = await serve({ listen: [PLAIN_AND_TLS[1]] }, (_, context) => {
-    releases.watch(context);
-    return new Response(stalledStream());
-  });
-  await using agent = new UserAgent({ caCerts: [server.certificate] });
-  await (await agent.fetch(server.urls[0])).close();
-  await eventually(() => assert.equal(releases.count, 1));
-});
+testEngines(
+  "the scope is released once when the client leaves, or the response's stream fails",
+  async ({ servePlain }) => {
+    using log = captureLog();
+    const releases = countReleases();
+    let started = 0;
+    const server = await servePlain(async (request, context) => {
+      releases.watch(context);
+      started++;
+      await readForm(request);
+      if (!request.url.endsWith("/fail")) return new Response(stalledStream());
+      return new Response(new ReadableStream({ pull: () => assert.fail("broken") }));
+    });
+    const [url] = server.urls;
+    const post = "POST / HTTP/1.1\r\nHost: h\r\nContent-Length: 99\r\n" +
+      "Content-Type: application/x-www-form-urlencoded\r\n\r\na=1";
+    {
+      using _uploading = await RawSocket.connect(url, post);
+      using downloading = await RawSocket.connect(url, GET);
+      await downloading.readUntil(/start/);
+      await eventually(() => assert.equal(started, 2));
+      assert.equal(releases.count, 0);
+    }
+    await eventually(() => assert.equal(releases.count, 2));
+    await assert.rejects(curl([`${url}/fail`]));
+    await eventually(() => assert.equal(releases.count, 3));
+    await server.close();
+    assert.equal(releases.count, 3);
+    assert.deepEqual(log.errors.map(({ error }) => (error as Error).message), ["broken"]);
+  },
+);
+
+testEngines(
+  "the scope is released when a TLS client leaves a streamed response",
+  async ({ serve }) => {
+    const releases = countReleases();
+    await using server = await serve({ listen: [PLAIN_AND_TLS[1]] }, (_, context) => {
+      releases.watch(context);
+      return new Response(stalledStream());
+    });
+    await using agent = new UserAgent({ caCerts: [server.certificate] });
+    await (await agent.fetch(server.urls[0])).close();
+    await eventually(() => assert.equal(releases.count, 1));
+  },
+);
 
 Deno.test("an upgrade to a WebSocket ends the request", async () => {
   const releases = countReleases();
@@ -275,22 +300,25 @@ Deno.test("an upgrade to a WebSocket ends the request", async () => {
   assert.equal(releases.count, 1);
 });
 
-Deno.test("a handler may stop the server, and its answer still arrives", async () => {
-  for (const protocol of PROTOCOLS) {
-    for (const wait of [false, true]) {
-      const server: Server = await servePlain(() => {
-        server.stop();
-        const response = new Response("Goodbye");
-        return wait ? new Promise((resolve) => setTimeout(resolve, 80, response)) : response;
-      });
-      assert.equal(await curl([protocol, server.urls[0]]), "Goodbye");
-      await server.finished;
-      await assert.rejects(RawSocket.connect(server.urls[0]), Deno.errors.ConnectionRefused);
+testEngines(
+  "a handler may stop the server, and its answer still arrives",
+  async ({ servePlain, protocols }) => {
+    for (const protocol of protocols) {
+      for (const wait of [false, true]) {
+        const server: Server = await servePlain(() => {
+          server.stop();
+          const response = new Response("Goodbye");
+          return wait ? new Promise((resolve) => setTimeout(resolve, 80, response)) : response;
+        });
+        assert.equal(await curl([protocol, server.urls[0]]), "Goodbye");
+        await server.finished;
+        await assert.rejects(RawSocket.connect(server.urls[0]), Deno.errors.ConnectionRefused);
+      }
     }
-  }
-});
+  },
+);
 
-Deno.test("a stop lets requests finish, and refuses new ones", async () => {
+testEngines("a stop lets requests finish, and refuses new ones", async ({ serve }) => {
   const [arrived, proceed] = [Promise.withResolvers<void>(), Promise.withResolvers<Response>()];
   const stop = new AbortController();
   const options = { listen: [{ port: 0 }], gracePeriod: Infinity, signal: stop.signal };
@@ -308,7 +336,7 @@ Deno.test("a stop lets requests finish, and refuses new ones", async () => {
   await assert.rejects(serve(options, () => new Response()), { name: "AbortError" });
 });
 
-Deno.test("a stop lets a large in-memory body reach a slow client", async () => {
+testEngines("a stop lets a large in-memory body reach a slow client", async ({ serve }) => {
   const text = "é".repeat(8_000_000);
   const options = { listen: [{ port: 0 }], gracePeriod: Infinity };
   const server = await serve(options, () => new Response(text));
@@ -322,45 +350,51 @@ Deno.test("a stop lets a large in-memory body reach a slow client", async () => 
   await server.finished;
 });
 
-Deno.test("a stop cuts off stuck handlers and clients, and releases each scope once", async () => {
-  const releases = countReleases();
-  const proceed = Promise.withResolvers<void>();
-  const late: string[] = [];
-  let started = 0;
-  const options = { listen: [{ port: 0 }], gracePeriod: 20 };
-  const server = await serve(options, async (request, context) => {
-    releases.watch(context);
-    started++;
-    if (request.url.endsWith("/stream")) return new Response(stalledStream());
-    await proceed.promise;
-    const resource = { [Symbol.dispose]: () => void late.push("released") };
-    assert.throws(() => context.scope.use(resource), Deno.errors.BadResource);
-    return new Response(stalledStream("x", () => late.push("cancelled")));
-  });
-  await using sockets = new AsyncDisposableStack();
-  const clients = await Promise.all(
-    [GET, GET.replace("/", "/stream"), "GET / HT", ""]
-      .map(async (text) => sockets.use(await RawSocket.connect(server.urls[0], text))),
-  );
-  await eventually(() => assert.equal(started, 2));
-  await server.close();
-  assert.equal(releases.count, 2);
-  await Promise.all(clients.map((client) => client.readToEnd()));
-  proceed.resolve();
-  await eventually(() => assert.deepEqual(late, ["released", "cancelled"]));
-  assert.equal(releases.count, 2);
-});
+testEngines(
+  "a stop cuts off stuck handlers and clients, and releases each scope once",
+  async ({ serve }) => {
+    const releases = countReleases();
+    const proceed = Promise.withResolvers<void>();
+    const late: string[] = [];
+    let started = 0;
+    const options = { listen: [{ port: 0 }], gracePeriod: 20 };
+    const server = await serve(options, async (request, context) => {
+      releases.watch(context);
+      started++;
+      if (request.url.endsWith("/stream")) return new Response(stalledStream());
+      await proceed.promise;
+      const resource = { [Symbol.dispose]: () => void late.push("released") };
+      assert.throws(() => context.scope.use(resource), Deno.errors.BadResource);
+      return new Response(stalledStream("x", () => late.push("cancelled")));
+    });
+    await using sockets = new AsyncDisposableStack();
+    const clients = await Promise.all(
+      [GET, GET.replace("/", "/stream"), "GET / HT", ""]
+        .map(async (text) => sockets.use(await RawSocket.connect(server.urls[0], text))),
+    );
+    await eventually(() => assert.equal(started, 2));
+    await server.close();
+    assert.equal(releases.count, 2);
+    await Promise.all(clients.map((client) => client.readToEnd()));
+    proceed.resolve();
+    await eventually(() => assert.deepEqual(late, ["released", "cancelled"]));
+    assert.equal(releases.count, 2);
+  },
+);
 
-Deno.test("1,000 idle connections do not stop others being served, or the stop", async () => {
-  await using sockets = new AsyncDisposableStack();
-  await using server = await servePlain(() => new Response("served"));
-  for (let index = 0; index < 1_000; index++) {
-    sockets.use(await RawSocket.connect(server.urls[0], index % 2 ? "GET / HT" : ""));
-  }
-  assert.equal(await curl([server.urls[0]]), "served");
-});
+testEngines(
+  "1,000 idle connections do not stop others being served, or the stop",
+  async ({ servePlain }) => {
+    await using sockets = new AsyncDisposableStack();
+    await using server = await servePlain(() => new Response("served"));
+    for (let index = 0; index < 1_000; index++) {
+      sockets.use(await RawSocket.connect(server.urls[0], index % 2 ? "GET / HT" : ""));
+    }
+    assert.equal(await curl([server.urls[0]]), "served");
+  },
+);
 
-Deno.test("a scope's release can still read the client's address", async () => {
+testEngines("a scope's release can still read the client's address", async ({ servePlain }) => {
   const { promise, resolve, reject } = Promise.withResolvers<string>();
   const answered = Promise.withResolvers<void>();
   await using server = await servePlain((_request, context) => {
@@ -374,7 +408,7 @@ Deno.test("a scope's release can still read the client's address", async () => {
   assert.equal(await promise, "127.0.0.1");
 });
 
-Deno.test("serve() guesses no port or address, and takes one in brackets", async () => {
+testEngines("serve() guesses no port or address, and takes one in brackets", async ({ serve }) => {
   const handler = () => new Response();
   for (const listener of [{} as never, { port: 0, hostname: "" }]) {
     await assert.rejects(serve({ listen: [listener] }, handler), /no `port`, or an empty/);

@@ -1,6 +1,7 @@
 import {
   type Handler,
   serve,
+  type ServeOptions,
   type Server,
   UserAgent,
   type UserAgentOptions,
@@ -33,6 +34,27 @@ export function testTransports(name: string, test: (open: OpenAgent) => Promise<
   }
 }
 
+export interface EngineUnderTest {
+  serve: typeof serve;
+  servePlain: typeof servePlain;
+  /** The options of curl for each protocol that it speaks. */
+  protocols: string[];
+}
+
+/** Registers a test once for each of the server's engines. */
+export function testEngines(name: string, test: (engine: EngineUnderTest) => Promise<void>): void {
+  for (const engine of ["native", "node"] as const) {
+    const start = (options: ServeOptions, handler: Handler) =>
+      serve({ engine, ...options }, handler);
+    Deno.test(`${name} (${engine})`, () =>
+      test({
+        serve: start,
+        servePlain: (handler) => start({ listen: [{ port: 0 }] }, handler),
+        protocols: engine === "node" ? ["--http1.1"] : ["--http1.1", "--http2-prior-knowledge"],
+      }));
+  }
+}
+
 export interface Echo {
   method: string;
   path: string;
@@ -55,7 +77,10 @@ export async function echo(request: Request): Promise<Response> {
 
 /** A body that sends `first` and then nothing. */
 export function stalledStream(first = "start", cancel?: () => void): ReadableStream<Uint8Array> {
-  return new ReadableStream({ start: (stream) => stream.enqueue(encoder.encode(first)), cancel });
+  return new ReadableStream({
+    start: (stream) => stream.enqueue(encoder.encode(first)),
+    cancel: () => void cancel?.(),
+  });
 }
 
 /** One end of a connection, spoken to in raw HTTP/1.1. */

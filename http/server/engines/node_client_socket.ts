@@ -1,0 +1,155 @@
+// A client's connection to the node engine, and the time that it is given in each of its states.
+import type { Buffer } from "node:buffer";
+import { type IncomingMessage, STATUS_CODES } from "node:http";
+import { NodeSocket } from "../../../internal/node_socket.ts";
+import { RELEASE_TIMEOUT } from "../../../internal/release.ts";
+import type { PeerCertificate, TlsSession } from "../../../tls/mod.ts";
+
+export interface ConnectionTimeouts {
+  headersTimeout: number;
+  idleTimeout: number;
+}
+
+interface ClientSocketParts {
+  tcp: Deno.TcpConn;
+  session: TlsSession | undefined;
+  acceptedAt: number;
+  timeouts: ConnectionTimeouts;
+}
+
+/** A request whose response has yet to be sent. */
+export interface OpenRequest {
+  /** Whether the handler waits for the client to send more of the body. */
+  readonly awaitsBody: boolean;
+  readonly hasBegunResponse: boolean;
+  onClientLeft(): void;
+}
+
+type Done = (error?: Error | null) => void;
+
+/** With this many pipelined requests unanswered, no more are read. */
+const MOST_OPEN_REQUESTS = 16;
+
+export class ClientSocket extends NodeSocket {
+  readonly tcp: Deno.TcpConn;
+  readonly session: TlsSession | undefined;
+  readonly #timeouts: ConnectionTimeouts;
+  /** Oldest first. */
+  readonly #requests: OpenRequest[] = [];
+  #newest: IncomingMessage | undefined;
+  /** When a byte last moved, or a wait for the client began. */
+  #activeAt: number;
+  /** Since when the headers of a request have been on their way, if they are. */
+  #headersSince: number | undefined;
+  /** When the connection is closed whatever the client sends. */
+  #closeAt = Infinity;
+  #isReadHeld = false;
+
+  constructor({ tcp, session, acceptedAt, timeouts }: ClientSocketParts) {
+    // Closing TCP first ends a write that the client does not take.
+    const close = async () => {
+      tcp[Symbol.dispose]();
+      await session?.close();
+    };
+    const transport = session ?? tcp;
+    const write = (bytes: Uint8Array) => {
+      this.#activeAt = performance.now();
+      return transport.write(bytes);
+    };
+    const timed = { read: (buffer: Uint8Array) => transport.read(buffer), write };
+    super({ transport: timed, close }, { awaitsPeersEnd: true });
+    this.tcp = tcp;
+    this.session = session;
+    this.#timeouts = timeouts;
+    this.#activeAt = this.#headersSince = acceptedAt;
+    this.on("error", () => {});
+  }
+
+  get peerCertificate(): PeerCertificate | undefined {
+    return this.session?.peerCertificate;
+  }
+
+  beginRequest(request: OpenRequest, incoming: IncomingMessage): void {
+    this.#requests.push(request);
+    this.#newest = incoming;
+    this.#headersSince = undefined;
+    if (!this.writableEnded) this.#closeAt = Infinity;
+  }
+
+  /** `isBodyWanted` tells whether the handler still reads the request's body. */
+  endRequest(request: OpenRequest, isBodyWanted: boolean): void {
+    const index = this.#requests.indexOf(request);
+    if (index >= 0) this.#requests.splice(index, 1);
+    this.touch();
+    // The rest of an unwanted body is dropped, so that the client gets to read the response.
+    if (!isBodyWanted && this.#isBodyComing && this.#requests.length === 0) {
+      this.#closeAt = Math.min(this.#closeAt, this.#activeAt + RELEASE_TIMEOUT);
+      this.#newest!.once("end", () => this.writableEnded || (this.#closeAt = Infinity));
+    }
+    if (this.#isReadHeld) this._read();
+  }
+
+  touch(): void {
+    this.#activeAt = performance.now();
+  }
+
+  checkTime(now: number): void {
+    const { headersTimeout, idleTimeout } = this.#timeouts;
+    const isIdle = now - this.#activeAt >= idleTimeout;
+    if (now >= this.#closeAt) {
+      this.destroy();
+    } else if (this.writableLength > 0) {
+      if (isIdle) this.destroy();
+    } else if (this.#requests.length > 0) {
+      if (isIdle && this.#requests.at(-1)!.awaitsBody) this.refuse(408);
+    } else if (this.#headersSince !== undefined) {
+      if (isIdle || now - this.#headersSince >= headersTimeout) this.refuse(408);
+    } else if (isIdle) {
+      this.end();
+    }
+  }
+
+  /** Closes the connection, with an answer unless that would be taken for another request's. */
+  refuse(status: number): void {
+    if (this.writableEnded) return;
+    const [oldest] = this.#requests;
+    const canAnswer = this.#isBodyComing
+      ? this.#requests.length === 1 && !oldest!.hasBegunResponse
+      : oldest === undefined;
+    if (!canAnswer) return void this.destroy();
+    const headers = "connection: close\r\ncontent-length: 0\r\n";
+    this.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers}\r\n`);
+    this.#abandonRequests();
+  }
+
+  override _read(): void {
+    this.#isReadHeld = this.#requests.length >= MOST_OPEN_REQUESTS;
+    if (!this.#isReadHeld) super._read();
+  }
+
+  protected override deliver(bytes: Buffer): void {
+    if (this.writableEnded) return super._read();
+    this.touch();
+    if (!this.#isBodyComing) this.#headersSince ??= this.#activeAt;
+    super.deliver(bytes);
+  }
+
+  /** A close with input unread is a reset, which may take the response with it. So we read on. */
+  override _final(done: Done): void {
+    this.#closeAt = Math.min(this.#closeAt, performance.now() + RELEASE_TIMEOUT);
+    (this.session ?? this.tcp).closeWrite().then(() => done(), done);
+  }
+
+  override _destroy(error: Error | null, done: Done): void {
+    this.#abandonRequests();
+    super._destroy(error, done);
+  }
+
+  get #isBodyComing(): boolean {
+    return this.#newest?.complete === false;
+  }
+
+  #abandonRequests(): void {
+    for (const request of this.#requests.splice(0)) request.onClientLeft();
+  }
+}
