@@ -2,6 +2,7 @@
 import type { ColumnDescription, ParameterDescription, Result } from "../results.ts";
 import type { ParsedStatement } from "../text/statement_parser.ts";
 import type { Dialect } from "./dialect.ts";
+import type { MigrationSupport } from "./migration_support.ts";
 
 export type { Dialect };
 
@@ -11,6 +12,7 @@ export type Awaitable<T> = T | Promise<T>;
 /** One database, as a URL names it. */
 export interface Driver {
   readonly dialect: Dialect;
+  readonly migrations: MigrationSupport;
   /** What the URL asks of a pool. */
   readonly poolDefaults?: { max?: number | undefined; acquireTimeout?: number | undefined };
   open(signal?: AbortSignal): Promise<Link>;

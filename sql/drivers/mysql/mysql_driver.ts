@@ -4,12 +4,14 @@ import type { Dialect } from "../dialect.ts";
 import type { Driver, Link } from "../driver.ts";
 import type { Dialer } from "./dial.ts";
 import { mysqlDialect } from "./mysql_dialect.ts";
+import { mysqlMigrations } from "./mysql_migrations.ts";
 import { readUrl, type Target } from "./url.ts";
 
 export class MysqlDriver implements Driver {
   /** Text is read before a connection is chosen for it, so it is read as the last one used would. */
   readonly #syntax = { backslashEscapes: true };
   readonly dialect: Dialect = mysqlDialect(() => this.#syntax.backslashEscapes);
+  readonly migrations = mysqlMigrations;
   readonly poolDefaults: Target["pool"];
   readonly #target: Target;
   readonly #options: DatabaseOptions;

@@ -10,6 +10,7 @@ import type { ClientOptions } from "./client.ts";
 import type { Dialer } from "./dialer.ts";
 import { postgresCatalog } from "./postgres_catalog.ts";
 import { type PostgresDatabase, PostgresLink } from "./postgres_link.ts";
+import { postgresMigrations } from "./postgres_migrations.ts";
 import { choiceOf, numberOf, parsePostgresUrl, type PostgresUrl } from "./postgres_url.ts";
 import { FIRST_QUERY, SessionSettings, type Settings, takenByPoolers } from "./session_settings.ts";
 import { type TlsMode, tlsModeOf } from "./tls_mode.ts";
@@ -38,6 +39,7 @@ const SERVER_KINDS = [
 
 export class PostgresDriver implements Driver, PostgresDatabase {
   readonly dialect = dialect;
+  readonly migrations = postgresMigrations;
   readonly poolDefaults: NonNullable<Driver["poolDefaults"]>;
   readonly schema = { version: 0 };
   readonly prepares: boolean;

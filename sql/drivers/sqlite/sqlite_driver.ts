@@ -10,6 +10,7 @@ import { openDatabase } from "./open_database.ts";
 import { SQLITE_SYNTAX } from "../../text/syntaxes.ts";
 import { sqliteCatalog } from "./sqlite_catalog.ts";
 import { SqliteLink } from "./sqlite_link.ts";
+import { sqliteMigrations } from "./sqlite_migrations.ts";
 import { timeSpellings } from "./time_spellings.ts";
 import { encodeForSqlite } from "./values.ts";
 
@@ -31,6 +32,7 @@ const dialect: Dialect = {
 
 export class SqliteDriver implements Driver {
   readonly dialect = dialect;
+  readonly migrations = sqliteMigrations;
   readonly #location: Location;
   readonly #alwaysBigInt: boolean;
   readonly #busyTimeout: number;
