@@ -1,5 +1,5 @@
 /**
- * SQL on PostgreSQL and SQLite, with transactions that roll back when their scope ends.
+ * SQL on PostgreSQL, MySQL and SQLite, with transactions that roll back when their scope ends.
  *
  * ```ts
  * import { connect } from "@scopekit/core/sql";
@@ -30,6 +30,8 @@ export type {
 } from "./cursor/cursor.ts";
 export type { DatabaseOptions } from "./database_options.ts";
 export type { Listener, Notification } from "./listener.ts";
+export { migrate } from "./migrate.ts";
+export type * from "./migrations/migration.ts";
 export type * from "./queryable.ts";
 export type * from "./results.ts";
 export { SqlError, type SqlErrorKind, type SqlErrorOptions } from "./sql_error.ts";
@@ -37,6 +39,7 @@ export type { Statement } from "./statement.ts";
 export { defineTable, type Table } from "./tables/define_table.ts";
 export type * from "./tables/definition.ts";
 export type * from "./tables/resultset.ts";
+export type * from "./tables/row_types.ts";
 export { and, type Constraint, not, type Operator, or, where } from "./text/constraint.ts";
 export { type Fragment, sql, type SqlTag } from "./text/fragment.ts";
 export type { DeclaredType, ValueKind } from "./values/declared_type.ts";

@@ -1,72 +1,99 @@
-import type { ColumnInfo, ForeignKeyColumn } from "../catalog/catalog.ts";
+// Describes a live database as a schema.
+import { BaseQueryable } from "../calls/base_queryable.ts";
 import { byTable } from "../catalog/by_table.ts";
+import type { ForeignKeyColumn } from "../catalog/catalog.ts";
+import { type ColumnFacts, readColumnFacts, type ValueFacts } from "../catalog/column_facts.ts";
+import type { Dialect } from "../drivers/dialect.ts";
+import { RECORDS_TABLE } from "../migrations/records.ts";
 import type { Queryable } from "../queryable.ts";
 import type { ColumnType } from "../tables/definition.ts";
-import { valueKindOf } from "../values/declared_type.ts";
-import { claimName, type SchemaJoin, type SchemaTable } from "./schema.ts";
+import { sql } from "../text/fragment.ts";
+import { claimName, type SchemaColumn, type SchemaJoin, type SchemaTable } from "./schema.ts";
 
 export interface Introspection {
   tables: SchemaTable[];
-  /** The tables that a schema file cannot describe, as they have no primary key. */
+  /** Those of which the database tells no column, such as a view of a table that is gone. */
   skipped: string[];
 }
 
-/** Describes a live database's tables, with a join each way for every foreign key. */
+/** Describes a live database's tables and views, with a join each way for every foreign key. */
 export async function introspect(
   db: Queryable,
   schema: string | undefined,
 ): Promise<Introspection> {
-  const { catalog, dialect } = db;
-  const home = dialect === "sqlite"
-    ? "main"
-    : (await db.queryArrays("SELECT current_schema()"))[0]![0];
-  const columnsOf = byTable(await catalog.columns({ schema }));
+  const { catalog } = db;
+  const { dialect } = BaseQueryable.sourceOf(db);
+  const [home] = (await db.queryArrays(sql`SELECT ${dialect.currentSchema}`))[0]!;
+  const columnsOf = byTable(await readColumnFacts(catalog, { schema }));
   const keyOf = byTable(await catalog.primaryKeys({ schema }));
-  const infos = await catalog.tables({ schema, types: ["table"] });
+  const found = (await catalog.tables({ schema }))
+    .filter(({ name }) => name !== RECORDS_TABLE)
+    .map(({ schema, name: table }) => ({
+      schema,
+      table,
+      columns: columnsOf({ schema, table }),
+      key: keyOf({ schema, table }).map(({ column }) => column),
+    }))
+    .filter(({ columns }) => !columns[0]?.inPartition);
   const classes = new Set<string>();
   const tables = new Map<string, SchemaTable>();
   const skipped = [];
 
-  // The connection's own schema has first pick of the names.
-  for (
-    const info of infos.toSorted((a, b) => Number(b.schema === home) - Number(a.schema === home))
-  ) {
-    const { name } = info;
-    const place = { schema: info.schema, table: name };
-    const key = keyOf(place).map(({ column }) => column);
-    if (key.length === 0) {
-      skipped.push(`${info.schema}.${name}`);
+  // Tables with a key have first pick of the names, and among them the connection's own schema's.
+  const rank = ({ key, schema }: typeof found[number]) =>
+    (key.length > 0 ? 0 : 2) + (schema === home ? 0 : 1);
+  for (const { schema, table: name, columns, key } of found.sort((a, b) => rank(a) - rank(b))) {
+    if (columns.length === 0) {
+      skipped.push(`${schema}.${name}`);
       continue;
     }
-    tables.set(`${info.schema}\0${name}`, {
+    tables.set(`${schema}\0${name}`, {
       name,
-      schema: info.schema === home ? undefined : info.schema,
-      class: claimName(classes.has(name) ? `${info.schema}_${name}` : name, classes),
-      columns: columnsOf(place).map((column) => ({
-        name: column.name,
-        type: columnType(column, dialect),
-        primaryKey: key.includes(column.name) && (!column.serial || "serial"),
-        nullable: column.nullable,
-      })),
+      schema: schema === home ? undefined : schema,
+      class: claimName(classes.has(name) ? `${schema}_${name}` : name, classes),
+      readOnly: key.length === 0,
+      columns: columns.map((column) => describeColumn(column, key, dialect)),
       joins: [],
     });
   }
 
-  for (const key of splitKeys(await catalog.foreignKeys({ schema }))) {
+  const links = splitKeys(await catalog.foreignKeys({ schema })).flatMap((key) => {
     const { schema, table, referencedSchema, referencedTable } = key[0]!;
     const child = tables.get(`${schema}\0${table}`);
     const parent = tables.get(`${referencedSchema}\0${referencedTable}`);
-    if (child !== undefined && parent !== undefined) addJoins(key, child, parent);
-  }
+    return child && parent
+      ? [{ key, child, parent, isLate: child.readOnly || parent.readOnly }]
+      : [];
+  });
+  links.sort((a, b) => Number(a.isLate) - Number(b.isLate));
+  for (const { key, child, parent } of links) addJoins(key, child, parent);
   return { tables: [...tables.values()], skipped };
 }
 
-function columnType({ type }: ColumnInfo, dialect: Queryable["dialect"]): ColumnType {
-  const kind = valueKindOf(type);
+function describeColumn(
+  facts: ColumnFacts,
+  key: readonly string[],
+  dialect: Dialect,
+): SchemaColumn {
+  const { name, element, nullable, writable } = facts;
+  const elementType = element && columnType(element, dialect);
+  const values = (element ?? facts).values;
+  return {
+    name,
+    type: columnType(facts, dialect),
+    element: elementType === "array" ? undefined : elementType,
+    primaryKey: key.includes(name) && (!facts.serial || "serial"),
+    nullable,
+    required: key.length > 0 && !nullable && !facts.hasDefault && writable,
+    generated: !writable,
+    values,
+  };
+}
+
+function columnType({ kind, type }: ValueFacts, dialect: Dialect): ColumnType {
   if (kind === "float") return "double";
   if (kind !== "integer") return kind;
-  // Any of SQLite's integers may have 64 bits.
-  return dialect === "postgres" && type !== "bigint" ? "int" : "int64";
+  return dialect.isWideInteger(type) ? "int64" : "int";
 }
 
 function splitKeys(columns: ForeignKeyColumn[]): ForeignKeyColumn[][] {

@@ -1,6 +1,8 @@
+// Reads and checks a schema file.
 import { parseFile, type XmlNode } from "../../xml/mod.ts";
+import { columnFault } from "../tables/check_definition.ts";
 import type { ColumnType } from "../tables/definition.ts";
-import type { SchemaColumn, SchemaJoin, SchemaTable } from "./schema.ts";
+import { propertyOf, type SchemaColumn, type SchemaJoin, type SchemaTable } from "./schema.ts";
 
 /** The names for each type: its own, SQL's and LibCXX's. */
 const DATATYPES: Record<ColumnType, string> = {
@@ -35,6 +37,8 @@ const JOIN_TYPES = new Map<string, SchemaJoin["type"]>([
 ]);
 const FLAGS = new Map([["1", true], ["true", true], ["0", false], ["false", false]]);
 const KEY_FLAGS = new Map<string, boolean | "serial">([...FLAGS, ["serial", "serial"]]);
+const COLUMN_ATTRIBUTES =
+  "name property datatype element primarykey nullable required generated codec".split(" ");
 
 class Mistake extends Error {
   constructor(readonly line: number, message: string) {
@@ -71,29 +75,64 @@ function readTables(root: XmlNode): SchemaTable[] {
 }
 
 function readTable(element: XmlNode): SchemaTable {
-  const elements = content(element, ["name", "class", "schema"], ["column", "join"])
+  const elements = content(element, ["name", "class", "schema", "readonly"], ["column", "join"])
     .filter(({ name }) => name === "column");
   const name = required(element, "name");
   const columns = elements.map(readColumn);
   assertUnique(columns.map((column) => column.name), elements, "column");
-  if (!columns.some(({ primaryKey }) => primaryKey)) {
+  assertUnique(columns.map(propertyOf), elements, "property");
+  const readOnly = choice(element, "readonly", FLAGS) ?? false;
+  if (columns.length === 0) throw new Mistake(element.line, `table "${name}" needs a <column>`);
+  if (!readOnly && !columns.some(({ primaryKey }) => primaryKey)) {
     throw new Mistake(
       element.line,
-      `table "${name}" needs a column with primarykey="1" or "serial"`,
+      `table "${name}" needs a column with primarykey="1" or "serial", unless it is readonly="1"`,
     );
   }
   const schema = element.getAttribute("schema") || undefined;
-  return { name, schema, class: element.getAttribute("class") || name, columns, joins: [] };
+  return {
+    name,
+    schema,
+    class: element.getAttribute("class") || name,
+    readOnly,
+    columns,
+    joins: [],
+  };
 }
 
 function readColumn(element: XmlNode): SchemaColumn {
-  content(element, ["name", "datatype", "primarykey", "nullable"], []);
-  return {
+  const values = content(element, COLUMN_ATTRIBUTES, ["value"]).map(readValue);
+  const column = {
     name: required(element, "name"),
+    property: element.getAttribute("property") || undefined,
     type: choice(element, "datatype", TYPES) ?? "string",
-    primaryKey: choice(element, "primarykey", KEY_FLAGS) ?? false,
-    nullable: choice(element, "nullable", FLAGS) ?? true,
+    element: choice(element, "element", TYPES) as SchemaColumn["element"],
+    primaryKey: choice(element, "primarykey", KEY_FLAGS),
+    nullable: choice(element, "nullable", FLAGS),
+    required: choice(element, "required", FLAGS),
+    generated: choice(element, "generated", FLAGS),
+    values: values.length > 0 ? values : undefined,
   };
+  const fault = columnFault(column.name, column);
+  if (fault !== undefined) throw new Mistake(element.line, fault);
+  return { ...column, codec: readCodec(element) };
+}
+
+function readValue(element: XmlNode): string {
+  assertAttributes(element, []);
+  if (element.select("*").length === 0) return element.text;
+  throw new Mistake(element.line, "<value> holds only text");
+}
+
+function readCodec(element: XmlNode): SchemaColumn["codec"] {
+  if (!element.hasAttribute("codec")) return undefined;
+  const text = element.getAttribute("codec");
+  const [, module, name] = /^(.+)#([^#]+)$/.exec(text.trim()) ?? [];
+  if (module !== undefined && name !== undefined) return { module, name };
+  throw new Mistake(
+    element.line,
+    `codec="${text}" must name an export, as "./codecs.ts#money" does`,
+  );
 }
 
 function readJoin(element: XmlNode, table: SchemaTable, tables: SchemaTable[]): SchemaJoin {
@@ -105,7 +144,7 @@ function readJoin(element: XmlNode, table: SchemaTable, tables: SchemaTable[]): 
   const [only, maybe] = [choice(element, "only", FLAGS), choice(element, "maybe", FLAGS)];
   const fault = target === undefined
     ? `no table has the class "${wanted}"`
-    : name.includes(".") || table.columns.some((column) => column.name === name)
+    : name.includes(".") || table.columns.some((column) => propertyOf(column) === name)
     ? `the join "${name}" needs a name that has no dot and is not a column's`
     : only && maybe
     ? "a join cannot be both only and maybe"

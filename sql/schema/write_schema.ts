@@ -1,3 +1,4 @@
+// Writes what `introspect` has found as a schema file.
 import { escape } from "../../xml/mod.ts";
 import type { SchemaColumn, SchemaJoin, SchemaTable } from "./schema.ts";
 
@@ -8,20 +9,30 @@ export function writeSchema(tables: readonly SchemaTable[]): string {
   }\n`;
 }
 
-function tableLines({ name, schema, class: className, columns, joins }: SchemaTable): string[] {
-  return element("table", { name, schema, class: className !== name && className }, [
+function tableLines(table: SchemaTable): string[] {
+  const { name, schema, class: className, readOnly, columns, joins } = table;
+  return element("table", {
+    name,
+    schema,
+    class: className !== name && className,
+    readonly: readOnly && "1",
+  }, [
     ...columns.flatMap(columnLines),
     ...joins.flatMap(joinLines),
   ]);
 }
 
-function columnLines({ name, type, primaryKey, nullable }: SchemaColumn): string[] {
+function columnLines(column: SchemaColumn): string[] {
+  const { name, type, primaryKey, nullable, required, generated, values = [] } = column;
   return element("column", {
     name,
     datatype: type !== "string" && type,
+    element: column.element,
     primarykey: primaryKey === true ? "1" : primaryKey,
-    nullable: !nullable && !primaryKey && "0",
-  }, []);
+    nullable: !nullable && !primaryKey && !required && "0",
+    required: required && "1",
+    generated: generated && "1",
+  }, values.map((value) => `<value>${escape(value)}</value>`));
 }
 
 function joinLines({ name, class: className, type, rows, on }: SchemaJoin): string[] {

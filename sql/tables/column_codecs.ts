@@ -3,14 +3,14 @@ import { copyOf } from "../values/copy_of.ts";
 import { narrowInteger } from "../values/integer.ts";
 import { jsonOrText, stringifyJson } from "../values/json.ts";
 import { parseDate, parseDateTime, parseInstant, parseTime } from "../values/temporal_text.ts";
-import type { ColumnType } from "./definition.ts";
+import type { ColumnDefinition, ColumnType } from "./definition.ts";
 
 /** Neither function is given NULL. A value that does not fit its type stays as it is. */
 export interface Codec {
   read(value: unknown): unknown;
-  write?(value: unknown): unknown;
+  readonly write?: ((value: unknown) => unknown) | undefined;
   /** Whether an array can be one value of it. */
-  holdsArrays?: boolean;
+  readonly holdsArrays?: boolean | undefined;
 }
 
 const fromText = (parse: (text: string) => unknown): Codec => ({
@@ -44,6 +44,35 @@ export const CODECS: Record<ColumnType, Codec> = {
   // It is selected as text: once parsed, a JSON string could not be told from unparsed text.
   json: { read: (text) => jsonOrText(text as string), write: stringifyJson, holdsArrays: true },
 };
+
+/** A column's conversions: those of its type or its elements' type, and around them the user's. */
+export function codecOf({ type = "string", element, codec }: ColumnDefinition): Codec {
+  // The driver has parsed JSON elements already.
+  const base = element === undefined || element === "json"
+    ? CODECS[type]
+    : arrayOf(CODECS[element]);
+  if (codec === undefined) return base;
+  return {
+    holdsArrays: base.holdsArrays,
+    read: (stored) => codec.read(base.read(stored)),
+    write(value) {
+      const written = codec.write(value);
+      if (written === undefined) {
+        throw new TypeError("Cannot send value: its codec wrote undefined");
+      }
+      return base.write && written !== null ? base.write(written) : written;
+    },
+  };
+}
+
+function arrayOf({ read, write }: Codec): Codec {
+  const throughout = (convert: (element: unknown) => unknown) =>
+    function each(value: unknown): unknown {
+      if (Array.isArray(value)) return value.map(each);
+      return value === null || value === undefined ? value : convert(value);
+    };
+  return { read: throughout(read), write: write && throughout(write), holdsArrays: true };
+}
 
 /** Whether two values of a column are the same, as a database would store them. */
 export function isSameValue(a: unknown, b: unknown): boolean {

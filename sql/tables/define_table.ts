@@ -1,8 +1,9 @@
+// The entry to typed tables.
 import type { Queryable } from "../queryable.ts";
 import type { TableDefinition } from "./definition.ts";
-import { JoinTree, Source } from "./join_tree.ts";
-import type { QueryPlan } from "./query_plan.ts";
+import { allRowsOf, type QueryPlan } from "./query_plan.ts";
 import type { Resultset } from "./resultset.ts";
+import { dialectOf, type TableDialect } from "./table_dialect.ts";
 import { TableModel } from "./table_model.ts";
 import { TableResultset } from "./table_resultset.ts";
 
@@ -35,20 +36,16 @@ export interface Table<D extends TableDefinition = TableDefinition> {
  * ```
  */
 export function defineTable<const D extends TableDefinition>(definition: D): Table<D> {
+  // The SQL that all of a table's queries share is written once for each dialect.
+  const plans = new WeakMap<TableDialect, QueryPlan>();
   const table: Table<D> = {
     definition,
-    on: (db) => new TableResultset(db, everything) as unknown as Resultset<D>,
+    on(db) {
+      const dialect = dialectOf(db);
+      if (!plans.has(dialect)) plans.set(dialect, allRowsOf(model, dialect));
+      return new TableResultset(db, plans.get(dialect)!) as unknown as Resultset<D>;
+    },
   };
-  const everything: QueryPlan = {
-    tree: new JoinTree(new Source(new TableModel(definition, table), definition.name)),
-    prefetched: [],
-    conditions: [],
-    groupBy: [],
-    having: [],
-    computed: [],
-    order: [],
-    limit: undefined,
-    offset: undefined,
-  };
+  const model = new TableModel(definition, table);
   return table;
 }

@@ -1,5 +1,4 @@
-// How a table is described, and the types that follow from that.
-import type { Fragment } from "../text/fragment.ts";
+// How a table is described.
 
 /** The JavaScript value of each type of column. */
 export interface ColumnValues {
@@ -34,14 +33,36 @@ export interface ColumnValues {
 /** The types of column. */
 export type ColumnType = keyof ColumnValues;
 
+/** Gives a column values of any type. Neither function is given NULL. */
+export interface ColumnCodec {
+  /** Takes a value of the column's `type`, and gives what a row holds. */
+  // deno-lint-ignore no-explicit-any -- So that `(text) => …` needs no annotation.
+  read(stored: any): unknown;
+  /** Takes what a row holds, and gives a value of the column's `type`. */
+  // deno-lint-ignore no-explicit-any
+  write(value: any): unknown;
+}
+
 /** One column of a table. */
 export interface ColumnDefinition {
   /** Default `"string"`. */
-  readonly type?: ColumnType;
+  readonly type?: ColumnType | undefined;
+  /** Its name in the database, if that is not its name in a row. */
+  readonly column?: string | undefined;
   /** Makes it part of the primary key; `"serial"` if the database numbers it. */
-  readonly primaryKey?: boolean | "serial";
+  readonly primaryKey?: boolean | "serial" | undefined;
   /** `false` leaves `null` out of its type. A primary key's never has it. */
-  readonly nullable?: boolean;
+  readonly nullable?: boolean | undefined;
+  /** It is never NULL and has no default, so a new row must give it a value. */
+  readonly required?: boolean | undefined;
+  /** The database computes it, and it cannot be written. */
+  readonly generated?: boolean | undefined;
+  /** The only strings that it, or each of its elements, may be. */
+  readonly values?: readonly string[] | undefined;
+  /** The type of an array's elements. */
+  readonly element?: Exclude<ColumnType, "array"> | undefined;
+  /** Converts its values. What `read` returns is its type in a row. */
+  readonly codec?: ColumnCodec | undefined;
 }
 
 /** A way from a table to another. */
@@ -54,9 +75,9 @@ export interface JoinDefinition {
   /** For each of this table's columns, the other table's that must equal it. */
   readonly on: Readonly<Record<string, string>>;
   /** Default `"LEFT JOIN"`. */
-  readonly type?: "LEFT JOIN" | "INNER JOIN";
+  readonly type?: "LEFT JOIN" | "INNER JOIN" | undefined;
   /** How many rows match: any number, the default; exactly one; or at most one. */
-  readonly rows?: "many" | "only" | "maybe";
+  readonly rows?: "many" | "only" | "maybe" | undefined;
 }
 
 /** What `defineTable` takes. */
@@ -64,92 +85,11 @@ export interface TableDefinition {
   /** The table's name in the database. */
   readonly name: string;
   /** Its schema, if the connection would not find it without. */
-  readonly schema?: string;
-  /** Its columns, by name. */
+  readonly schema?: string | undefined;
+  /** Its rows cannot be changed, and it needs no primary key: a view, for one. */
+  readonly readOnly?: boolean | undefined;
+  /** Its columns, by their names in a row. */
   readonly columns: Readonly<Record<string, ColumnDefinition>>;
   /** Its joins, by name. */
-  readonly joins?: Readonly<Record<string, JoinDefinition>>;
+  readonly joins?: Readonly<Record<string, JoinDefinition>> | undefined;
 }
-
-/** The value of a column in a row. */
-export type ColumnValue<C> =
-  | (C extends { type: infer T extends ColumnType } ? ColumnValues[T] : string)
-  | (C extends { primaryKey: true | "serial" } | { nullable: false } ? never : null);
-
-/** The value that a column may be given or compared with. */
-export type ColumnInput<C> =
-  | ColumnValue<C>
-  | (C extends { type: "decimal" } ? number | bigint
-    : C extends { type: "timestamptz" } ? Date | Temporal.ZonedDateTime
-    : C extends { type: "date" | "timestamp" } ? Date
-    : never);
-
-/** A row of a table: `RowOf<typeof accounts.definition>`. */
-export type RowOf<D extends TableDefinition> = {
-  -readonly [Name in keyof D["columns"]]: ColumnValue<D["columns"][Name]>;
-};
-
-/** Values or expressions for some of a table's columns. */
-export type ValuesOf<D extends TableDefinition> = {
-  readonly [Name in keyof D["columns"]]?: ColumnInput<D["columns"][Name]> | Fragment;
-};
-
-/** The names of a table's primary key's columns. */
-export type KeyOf<D extends TableDefinition> = {
-  [Name in keyof D["columns"]]: D["columns"][Name] extends { primaryKey: true | "serial" } ? Name
-    : never;
-}[keyof D["columns"]];
-
-/** The definition of the table that a join, or a dotted path of joins, leads to. */
-export type TableAt<D extends TableDefinition, Path extends string> = Path extends
-  `${infer First}.${infer Rest}` ? TableAt<TableAt<D, First>, Rest>
-  : D["joins"] extends
-    { [Name in Path]: { table(): { definition: infer Other extends TableDefinition } } } ? Other
-  : never;
-
-/** The names of a table's joins, and the dotted paths of up to three that go on from them. */
-export type JoinPath<D extends TableDefinition, Depth extends unknown[] = []> =
-  Depth["length"] extends 3 ? never
-    : {
-      [Name in keyof D["joins"] & string]:
-        | Name
-        | `${Name}.${JoinPath<TableAt<D, Name>, [...Depth, 0]>}`;
-    }[keyof D["joins"] & string];
-
-/** A dotted path, and each path that it goes through. */
-export type PathSteps<Path extends string> = Path extends `${infer First}.${infer Rest}`
-  ? First | `${First}.${PathSteps<Rest>}`
-  : Path;
-
-/** The columns that a resultset can name: its table's, and those of the joined paths after a dot. */
-export type ColumnsInReach<D extends TableDefinition, Joined extends string> =
-  & D["columns"]
-  & {
-    [
-      Pair in {
-        [Path in Joined]: {
-          [Name in keyof TableAt<D, Path>["columns"] & string]: [
-            `${Path}.${Name}`,
-            TableAt<D, Path>["columns"][Name],
-          ];
-        }[keyof TableAt<D, Path>["columns"] & string];
-      }[Joined] as Pair[0]
-    ]: Pair[1];
-  };
-
-/** A row with the rows of its prefetched paths. */
-export type RowWith<D extends TableDefinition, Paths extends string> = [Paths] extends [never]
-  ? RowOf<D>
-  :
-    & RowOf<D>
-    & {
-      [Name in Paths & keyof D["joins"]]: JoinedRows<
-        D["joins"][Name],
-        RowWith<TableAt<D, Name>, Paths extends `${Name}.${infer Rest}` ? Rest : never>
-      >;
-    };
-
-/** What a prefetched join adds to a row: a list of rows, one row, or one row or `null`. */
-export type JoinedRows<Join, Row> = Join extends { rows: "only" | "maybe" }
-  ? Row | (Join extends { type: "INNER JOIN" } ? never : null)
-  : Row[];

@@ -1,11 +1,15 @@
+// The tables of a query, and the joins between them.
 import type { Row } from "../results.ts";
-import { type Fragment, quoteName, sql } from "../text/fragment.ts";
+import type { Spellings } from "../text/constraint.ts";
+import { type Fragment, portableName, sql } from "../text/fragment.ts";
 import { rowTemplate } from "../values/row_template.ts";
+import { selected, type TableDialect } from "./table_dialect.ts";
 import type { ColumnModel, JoinModel, TableModel } from "./table_model.ts";
 
 /** A table's place in a query: the resultset's own, or one at the end of a path of joins. */
 export class Source {
   readonly table: TableModel;
+  readonly dialect: TableDialect;
   readonly alias: string;
   /** How it is reached, unless it is the root. */
   readonly via: { parent: Source; name: string; join: JoinModel } | undefined;
@@ -14,28 +18,34 @@ export class Source {
   readonly template: Row;
   /** All of its columns, as a SELECT lists them. */
   readonly selection: Fragment;
+  readonly key: readonly Fragment[];
+  readonly #columns: readonly Resolved[];
 
-  constructor(table: TableModel, alias: string, via?: Source["via"]) {
+  constructor(table: TableModel, dialect: TableDialect, alias: string, via?: Source["via"]) {
     this.table = table;
-    this.alias = quoteName(alias);
+    this.dialect = dialect;
+    this.alias = portableName(alias);
     this.via = via;
     this.multiplies = via !== undefined && (via.join.toMany || via.parent.multiplies);
     this.template = rowTemplate(table.columns.map(({ name }) => name));
+    this.#columns = table.columns.map((column) => ({
+      source: this,
+      column,
+      expression: sql.raw(`${this.alias}.${column.identifier}`),
+      spellings: dialect.spellingsOf(column.type),
+    }));
     this.selection = this.select(table.columns);
+    this.key = table.key.map((column) => this.resolve(column).expression);
   }
 
-  reference(column: ColumnModel): Fragment {
-    return sql.raw(`${this.alias}.${column.quoted}`);
+  resolve(column: ColumnModel): Resolved {
+    return this.#columns[column.index]!;
   }
 
   select(columns: readonly ColumnModel[]): Fragment {
-    return sql.raw(
-      columns.map((column) => column.selected(this.reference(column).text)).join(", "),
+    return sql.join(
+      columns.map((column) => selected(column, this.resolve(column).expression, this.dialect)),
     );
-  }
-
-  get key(): Fragment[] {
-    return this.table.key.map((column) => this.reference(column));
   }
 }
 
@@ -44,6 +54,12 @@ export interface Resolved {
   readonly source: Source;
   readonly column: ColumnModel;
   readonly expression: Fragment;
+  readonly spellings: Spellings | undefined;
+}
+
+/** The expression by which a column's equal values are equal, and sort as they should. */
+export function comparable({ expression, spellings }: Resolved): Fragment {
+  return spellings?.canonical(expression) ?? expression;
 }
 
 /** PostgreSQL cuts a longer name short. This leaves room for a suffix, at three bytes a character. */
@@ -73,7 +89,7 @@ export class JoinTree {
         const name = step.slice(step.lastIndexOf(".") + 1);
         const join = parent.table.join(name);
         const alias = freeAlias(step.replaceAll(".", "_"), [this.root, ...joined.values()]);
-        joined.set(step, new Source(join.target, alias, { parent, name, join }));
+        joined.set(step, new Source(join.target, parent.dialect, alias, { parent, name, join }));
       }
       parent = joined.get(step)!;
     }
@@ -94,7 +110,7 @@ export class JoinTree {
         `Cannot use column "${name}": neither table "${this.root.table.name}" nor a joined one has it`,
       );
     }
-    return { source, column, expression: source.reference(column) };
+    return source.resolve(column);
   };
 }
 
@@ -107,9 +123,7 @@ export function stepsOf(path: string): string[] {
 function joinClauses(parent: Source, all: Source[]): Fragment {
   const clauses = all.filter(({ via }) => via!.parent === parent).map((source) => {
     const { type, on } = source.via!.join;
-    const tests = on.map(([own, other]) =>
-      sql`${source.reference(other)} = ${parent.reference(own)}`
-    );
+    const tests = on.map(([own, other]) => equality(source.resolve(other), parent.resolve(own)));
     const table = sql`${source.table.target} AS ${sql.raw(source.alias)}`;
     const condition = sql`ON ${sql.join(tests, sql` AND `)}`;
     const further = joinClauses(source, all);
@@ -123,6 +137,16 @@ function joinClauses(parent: Source, all: Source[]): Fragment {
   return sql.join(clauses, sql``);
 }
 
+function equality(other: Resolved, own: Resolved): Fragment {
+  const { expression, spellings } = other;
+  const plain = sql`${expression} = ${own.expression}`;
+  if (spellings === undefined || own.spellings === undefined) return plain;
+  // The range lets an index find the few rows whose spellings need comparing.
+  const range = sql`${spellings.lower(own.expression)} AND ${spellings.upper(own.expression)}`;
+  const same = sql`${comparable(other)} = ${spellings.canonical(own.expression)}`;
+  return sql`(${plain} OR (${expression} BETWEEN ${range} AND ${same}))`;
+}
+
 /** The path, so that expressions can name it, unless that would clash. SQLite trips over a dot. */
 function freeAlias(path: string, others: Source[]): string {
   const taken = others.map(({ alias }) => alias.toLowerCase());
@@ -130,7 +154,7 @@ function freeAlias(path: string, others: Source[]): string {
     ? path
     : path.slice(0, SURELY_SHORT).toWellFormed();
   const stem = alias;
-  for (let count = 2; taken.includes(quoteName(alias).toLowerCase()); count++) {
+  for (let count = 2; taken.includes(portableName(alias).toLowerCase()); count++) {
     alias = `${stem}_${count}`;
   }
   return alias;

@@ -1,17 +1,17 @@
+// Makes rows of the values that a query gives.
 import type { Row } from "../results.ts";
 import { keySignature } from "../values/key_signature.ts";
 import { rowTemplate } from "../values/row_template.ts";
 import type { Source } from "./join_tree.ts";
-import { type QueryPlan, repeatsRows, rootColumns } from "./query_plan.ts";
-import { RowOrigin } from "./row_origin.ts";
+import { fetchedColumns, type QueryPlan, repeatsRows, shownColumns } from "./query_plan.ts";
+import { type RowLayout, RowOrigin } from "./row_origin.ts";
 import type { ColumnModel } from "./table_model.ts";
 
 /** Where one table's columns are in a result, and what goes into its rows. */
-interface Part {
+interface Part extends RowLayout {
   readonly source: Source;
-  readonly columns: readonly ColumnModel[];
-  readonly start: number;
-  readonly template: Row;
+  /** The row's own columns, and after them any that are needed only to assemble it. */
+  readonly fetched: readonly ColumnModel[];
   readonly children: Part[];
 }
 
@@ -33,27 +33,21 @@ export class RowAssembler {
     this.#computed = plan.computed.map(([name]) => name);
     this.#repeats = repeatsRows(plan);
     let end = 0;
-    const partOf = (
-      source: Source,
-      columns: readonly ColumnModel[],
-      extra: readonly string[],
-    ): Part => {
+    const partOf = (source: Source): Part => {
+      const [columns, fetched, computed] = source === root
+        ? [shownColumns(plan), fetchedColumns(plan), this.#computed]
+        : [source.table.columns, source.table.columns, []];
       const start = end;
-      end += columns.length + extra.length;
-      const names = [
-        ...extra,
-        ...prefetched.filter(({ via }) => via!.parent === source).map(({ via }) => via!.name),
-      ];
-      const template = names.length === 0 && columns === source.table.columns
-        ? source.template
-        : rowTemplate([...columns.map(({ name }) => name), ...names]);
-      return { source, columns, start, template, children: [] };
+      end += fetched.length + computed.length;
+      const joins = prefetched.filter(({ via }) => via!.parent === source);
+      const template = templateOf(source, columns, [
+        ...computed,
+        ...joins.map(({ via }) => via!.name),
+      ]);
+      return { source, table: source.table, columns, fetched, start, template, children: [] };
     };
-    this.#root = partOf(root, rootColumns(plan), this.#computed);
-    const parts = [
-      this.#root,
-      ...prefetched.map((source) => partOf(source, source.table.columns, [])),
-    ];
+    this.#root = partOf(root);
+    const parts = [this.#root, ...prefetched.map(partOf)];
     for (const part of parts) {
       parts.find(({ source }) => source === part.source.via?.parent)?.children.push(part);
     }
@@ -78,7 +72,7 @@ export class RowAssembler {
 
   #rootRow(values: readonly unknown[]): Row {
     const row = rowOf(values, this.#root);
-    const start = this.#root.columns.length;
+    const start = this.#root.fetched.length;
     for (let at = 0; at < this.#computed.length; at++) {
       row[this.#computed[at]!] = values[start + at];
     }
@@ -86,20 +80,35 @@ export class RowAssembler {
   }
 }
 
-/** Reads a row of a table from the values of all its columns. */
-export function wholeRow(values: readonly unknown[], source: Source): Row {
-  const { table, template } = source;
-  return rowOf(values, { source, columns: table.columns, start: 0, template, children: [] });
+/** Gives a function that makes a row of the values of `columns`. */
+export function rowReader(
+  source: Source,
+  columns: readonly ColumnModel[],
+): (values: readonly unknown[]) => Row {
+  const layout = {
+    table: source.table,
+    columns,
+    start: 0,
+    template: templateOf(source, columns, []),
+  };
+  return (values) => rowOf(values, layout);
 }
 
-function rowOf(values: readonly unknown[], { source, columns, start, template }: Part): Row {
+function templateOf(source: Source, columns: readonly ColumnModel[], more: readonly string[]): Row {
+  return more.length === 0 && columns === source.table.columns
+    ? source.template
+    : rowTemplate([...columns.map(({ name }) => name), ...more]);
+}
+
+function rowOf(values: readonly unknown[], layout: RowLayout): Row {
+  const { columns, start, template } = layout;
   const row = { ...template };
   for (let at = 0; at < columns.length; at++) {
     const column = columns[at]!;
     const value = values[start + at];
     if (value !== null) row[column.name] = column.read(value);
   }
-  if (columns === source.table.columns) new RowOrigin(row, source.table, values, start);
+  new RowOrigin(row, layout, values);
   return row;
 }
 
@@ -114,7 +123,12 @@ function attach(parent: Assembly, { children }: Part, values: readonly unknown[]
     // An outer join that matched nothing leaves NULL even in the columns that it compared.
     if (values[part.start + part.columns.indexOf(join.on[0]![1])] === null) return;
     const known = parent.joined[at]!;
-    const key = keyIn(values, part);
+    // A list's rows come once each if they have no key: the query is refused otherwise.
+    const key = part.table.key.length > 0
+      ? keyIn(values, part)
+      : join.toMany
+      ? `${known.size}`
+      : "";
     let assembly = known.get(key);
     if (assembly === undefined) {
       known.set(key, assembly = assemblyOf(rowOf(values, part), part));
@@ -125,6 +139,6 @@ function attach(parent: Assembly, { children }: Part, values: readonly unknown[]
   });
 }
 
-function keyIn(values: readonly unknown[], { source, columns, start }: Part): string {
-  return keySignature(source.table.key.map((column) => values[start + columns.indexOf(column)]));
+function keyIn(values: readonly unknown[], { table, fetched, start }: Part): string {
+  return keySignature(table.key.map((column) => values[start + fetched.indexOf(column)]));
 }

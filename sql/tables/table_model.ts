@@ -1,14 +1,29 @@
-import { type Fragment, quoteName, sql } from "../text/fragment.ts";
-import { type Codec, CODECS } from "./column_codecs.ts";
-import type { ColumnDefinition, JoinDefinition, TableDefinition } from "./definition.ts";
+// A table's definition, checked and indexed.
+import { type Fragment, portableName, sql } from "../text/fragment.ts";
+import { checkDefinition, definitionFault } from "./check_definition.ts";
+import { type Codec, codecOf } from "./column_codecs.ts";
+import type {
+  ColumnDefinition,
+  ColumnType,
+  JoinDefinition,
+  TableDefinition,
+} from "./definition.ts";
 
 export interface ColumnModel extends Codec {
+  /** Its name in a row. */
   readonly name: string;
-  readonly quoted: string;
+  /** Its name in the database, as SQL. */
+  readonly identifier: Fragment;
+  /** Its place among the table's columns, from 0. */
+  readonly index: number;
+  readonly type: ColumnType;
   readonly isKey: boolean;
+  readonly isSerial: boolean;
+  readonly isGenerated: boolean;
+  readonly hasCodec: boolean;
   readonly nullable: boolean;
-  /** The expression that selects it, given the one that names it. */
-  selected(reference: string): string;
+  /** The strings that it may be set to, if it is an enum. */
+  readonly values: ReadonlySet<unknown> | undefined;
 }
 
 export interface JoinModel {
@@ -26,20 +41,25 @@ export class TableModel {
   /** Its name, with its schema's, as SQL. */
   readonly target: Fragment;
   readonly columns: readonly ColumnModel[];
+  /** Empty only if it is read-only. */
   readonly key: readonly ColumnModel[];
+  readonly isReadOnly: boolean;
   readonly #byName: ReadonlyMap<string, ColumnModel>;
   readonly #joins: ReadonlyMap<string, JoinDefinition>;
 
   /** `table` is the public object, by which other tables' joins find this. */
-  constructor({ name, schema, columns, joins = {} }: TableDefinition, table: object) {
+  constructor(definition: TableDefinition, table: object) {
+    checkDefinition(definition);
+    const { name, schema, readOnly = false, columns, joins = {} } = definition;
     this.name = name;
-    this.target = schema === undefined ? sql.identifier(name) : sql.identifier(schema, name);
-    this.columns = Object.entries(columns).map((entry) => this.#modelColumn(...entry));
+    this.target = sql`${
+      schema === undefined ? sql.identifier(name) : sql.identifier(schema, name)
+    }`;
+    this.isReadOnly = readOnly;
+    this.columns = Object.entries(columns).map(modelColumn);
     this.key = this.columns.filter(({ isKey }) => isKey);
-    if (this.key.length === 0) throw this.#fault("it needs a primary key");
     this.#byName = new Map(this.columns.map((column) => [column.name, column]));
     this.#joins = new Map(Object.entries(joins));
-    for (const [name, join] of this.#joins) this.#checkJoin(name, join);
     models.set(table, this);
   }
 
@@ -61,7 +81,10 @@ export class TableModel {
     }
     const target = typeof join.table === "function" ? models.get(join.table()) : undefined;
     if (target === undefined) {
-      throw this.#fault(`the join "${name}" needs a function that gives a defined table`);
+      throw definitionFault(
+        this.name,
+        `the join "${name}" needs a function that gives a defined table`,
+      );
     }
     return {
       target,
@@ -70,36 +93,24 @@ export class TableModel {
       on: Object.entries(join.on).map(([own, other]) => [this.column(own), target.column(other)]),
     };
   }
+}
 
-  #modelColumn(name: string, definition: ColumnDefinition): ColumnModel {
-    const { type = "string", primaryKey = false, nullable = true } = definition;
-    if (!Object.hasOwn(CODECS, type)) {
-      throw this.#fault(`the type of "${name}" must be one of ${Object.keys(CODECS).join(", ")}`);
-    }
-    return {
-      ...CODECS[type],
-      name,
-      quoted: quoteName(name),
-      isKey: primaryKey !== false,
-      nullable: nullable && primaryKey === false,
-      selected: (reference) => type === "json" ? `CAST(${reference} AS TEXT)` : reference,
-    };
-  }
-
-  #checkJoin(name: string, { on, type = "LEFT JOIN", rows = "many" }: JoinDefinition): void {
-    const fault = name.includes(".") || this.#byName.has(name)
-      ? "needs a name that has no dot and is not a column's"
-      : type !== "LEFT JOIN" && type !== "INNER JOIN"
-      ? "must be a LEFT JOIN or an INNER JOIN"
-      : !["many", "only", "maybe"].includes(rows)
-      ? `must have "many", "only" or "maybe" rows`
-      : Object.keys(on).length === 0 || !Object.keys(on).every((own) => this.#byName.has(own))
-      ? "must be on one or more of the table's columns"
-      : undefined;
-    if (fault !== undefined) throw this.#fault(`the join "${name}" ${fault}`);
-  }
-
-  #fault(cause: string): TypeError {
-    return new TypeError(`Cannot define table "${this.name}": ${cause}`);
-  }
+function modelColumn([name, definition]: [string, ColumnDefinition], index: number): ColumnModel {
+  const { type = "string", column = name, primaryKey = false, nullable = true } = definition;
+  const { read, write, holdsArrays } = codecOf(definition);
+  return {
+    read,
+    write,
+    holdsArrays,
+    name,
+    identifier: sql.raw(portableName(column)),
+    index,
+    type,
+    isKey: primaryKey !== false,
+    isSerial: primaryKey === "serial",
+    isGenerated: definition.generated === true,
+    hasCodec: definition.codec !== undefined,
+    nullable: nullable && primaryKey === false && !definition.required,
+    values: definition.values && new Set(definition.values),
+  };
 }

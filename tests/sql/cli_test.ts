@@ -1,17 +1,14 @@
 import assert from "node:assert/strict";
+import { migrate, sql } from "../../sql/mod.ts";
 import { readSchema } from "../../sql/schema/read_schema.ts";
 import { ROOT, runDeno, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { contractTest } from "./databases.ts";
-
-const cli = (args: string[], cwd?: string) =>
-  runDeno(["run", "-A", "--quiet", "--config", `${ROOT}deno.json`, `${ROOT}sql/cli.ts`, ...args], {
-    cwd,
-  });
+import { cli } from "./command_line.ts";
+import { contractTest, postgresTest } from "./databases.ts";
 
 /** Generates `tables.ts` from `schema.xml`, and holds it to the tools' default settings. */
-async function generateAndCheck(cwd: string): Promise<void> {
-  await succeed(cli(["generate", "schema.xml", "--output", "tables.ts"], cwd));
+async function generateAndCheck(cwd: string, ...options: string[]): Promise<void> {
+  await succeed(cli(["generate", "schema.xml", "--output", "tables.ts", ...options], cwd));
   await succeed(runDeno(["fmt", "--check", "tables.ts"], { cwd }));
   await succeed(runDeno(["lint", "tables.ts"], { cwd }));
 }
@@ -69,16 +66,19 @@ contractTest(
   async (db, database) => {
     using folder = tempDir();
     const long = "a_very_long_name_".repeat(3);
-    await db.executeDirectly(`
-    CREATE TABLE "delete" ("select" ${database.serial}, "__proto__" TEXT NOT NULL, "it's ""<&>\${x}\`\\\n" DATE);
+    const odd = "it's \"<&>${x}`\\\n.";
+    await db.executeDirectly(database.translate(`
+    CREATE TABLE "delete" ("select" ${database.serial}, "__proto__" TEXT NOT NULL);
     CREATE TABLE "Order Lines" (
-      "order" INTEGER REFERENCES "delete", "class" BIGINT, ${long} INTEGER REFERENCES "delete",
-      price NUMERIC(8, 2), PRIMARY KEY ("class", "order")
+      "order" INTEGER REFERENCES "delete" ("select"), "class" BIGINT,
+      ${long} INTEGER REFERENCES "delete" ("select"), price NUMERIC(8, 2), PRIMARY KEY ("class", "order")
     );
-    CREATE TABLE "defineTable" (id UUID PRIMARY KEY, up UUID REFERENCES "defineTable", "*/ ""x""" JSON);
-    CREATE TABLE keyless (a INTEGER)`);
+    CREATE TABLE "defineTable" (id UUID PRIMARY KEY, up UUID REFERENCES "defineTable" (id), "*/ ""x""" JSON);
+    CREATE TABLE keyless (a INTEGER)`));
+    await db.execute(sql`ALTER TABLE ${sql.identifier("delete")} ADD ${sql.identifier(odd)} DATE`);
     const { stdout, stderr } = await cli(["introspect", database.url, "--schema", database.schema]);
-    assert.equal(stderr, `Left out ${database.schema}.keyless: it has no primary key\n`);
+    assert.equal(stderr, "");
+    assert.match(stdout, /<table name="keyless" readonly="1">/);
     await Deno.writeTextFile(`${folder.path}/schema.xml`, stdout);
     await generateAndCheck(folder.path);
     const output = await runWithTables(
@@ -95,9 +95,88 @@ contractTest(
     const parent = JSON.stringify({
       select: 1,
       ["__proto__"]: "own",
-      ["it's \"<&>${x}`\\\n"]: null,
+      [odd]: null,
     });
     assert.equal(output, `1152921504606846976n 1.50 ${parent} null\n`);
+  },
+);
+
+contractTest("introspect tells what is required, generated and read-only", async (db, database) => {
+  await migrate(db, [{
+    name: "films",
+    up:
+      `CREATE TABLE film (id ${database.serial}, title TEXT NOT NULL, rate INTEGER NOT NULL DEFAULT 1,
+      twice INTEGER GENERATED ALWAYS AS (rate * 2) STORED);
+    CREATE VIEW titles AS SELECT title FROM film`,
+  }]);
+  const schema = await succeed(cli(["introspect", database.url, "--schema", database.schema]));
+  assert.deepEqual(schema.match(/(?<=<table name=")\w+/g), ["film", "titles"]);
+  assert.match(schema, /name="id" datatype="\w+" primarykey="serial" \/>/);
+  assert.match(schema, /name="title" required="1"/);
+  assert.match(schema, /name="rate" datatype="\w+" nullable="0"/);
+  assert.match(schema, /name="twice" datatype="\w+" generated="1"/);
+  assert.match(
+    schema,
+    /<table name="titles" readonly="1">\s+<column name="title"( nullable="0")? \/>/,
+  );
+});
+
+postgresTest(
+  "enums, domains, arrays and partitions come through in camelCase",
+  async (db, database) => {
+    using folder = tempDir();
+    await db.executeDirectly(`
+    CREATE TYPE rating AS ENUM ('G', ' P "G" <13> ', '');
+    CREATE DOMAIN flag AS boolean NOT NULL; CREATE DOMAIN set_flag AS flag DEFAULT true;
+    CREATE TABLE film_shows (
+      show_id INTEGER GENERATED ALWAYS AS IDENTITY PRIMARY KEY, "AgeRating" rating, all_ratings rating[],
+      is_open flag, "IS_NEW" set_flag, show_days DATE[], running_time INTERVAL, a_b INTEGER, "aB" INTEGER
+    ) PARTITION BY HASH (show_id);
+    CREATE TABLE part PARTITION OF film_shows FOR VALUES WITH (MODULUS 1, REMAINDER 0);
+    CREATE TABLE door_log (show_id INTEGER NOT NULL REFERENCES film_shows);
+    CREATE MATERIALIZED VIEW one AS SELECT 1 AS n`);
+    const schema = await succeed(cli(["introspect", database.url, "--schema", database.schema]));
+    await Deno.writeTextFile(
+      `${folder.path}/schema.xml`,
+      schema.replace(`name="running_time"`, `$& property="length" codec="./codecs.ts#one"`),
+    );
+    await Deno.writeTextFile(
+      `${folder.path}/codecs.ts`,
+      "export const one = { read: (text: string) => [text], write: ([text]: string[]) => text };",
+    );
+    await generateAndCheck(folder.path, "--camel-case");
+    const output = await runWithTables(
+      folder.path,
+      database.url,
+      `
+    const shows = tables.filmShows.on(db);
+    await shows.insert({ isOpen: false, ageRating: ' P "G" <13> ', allRatings: ["G", ""], length: ["90 min"],
+      showDays: [Temporal.PlainDate.from("2026-01-02")], a_b: 1, aB: 2 });
+    await db.execute("INSERT INTO door_log VALUES (1), (1)");
+    console.log(Object.keys(tables).join(), JSON.stringify(await shows.prefetch("doorLog").only()));`,
+    );
+    assert.equal(
+      output,
+      `doorLog,filmShows,one ${
+        JSON.stringify({
+          showId: 1,
+          ageRating: ' P "G" <13> ',
+          allRatings: ["G", ""],
+          isOpen: false,
+          isNew: true,
+          showDays: ["2026-01-02"],
+          length: ["01:30:00"],
+          a_b: 1,
+          aB: 2,
+          doorLog: [{ showId: 1 }, { showId: 1 }],
+        })
+      }\n`,
+    );
+    const module = await Deno.readTextFile(`${folder.path}/tables.ts`);
+    assert.match(module, /isOpen: { type: "boolean", column: "is_open", required: true }/);
+    assert.match(module, /isNew: { type: "boolean", column: "IS_NEW", nullable: false }/);
+    assert.match(module, /element: "date"/);
+    assert.match(module, /primaryKey: "serial",\s+generated: true/);
   },
 );
 
@@ -132,6 +211,10 @@ Deno.test("a mistake in a schema file is reported with its line", async () => {
     [`type="join"`, `type="JOIN x; --"`, /line 6: type=.* is not one of left join/],
     [`name="payments" type`, `name="name" type`, /line 6: the join "name" needs a name that/],
     [`"payments" class="Payment"`, `"accounts"`, /line 8: the table "accounts" is there twice/],
+    [`datatype="double"`, `element="int"`, /line 5: "balance" has an element type, and is not an/],
+    [`datatype="double"`, `codec="money"`, /line 5: codec="money" must name an export/],
+    [`datatype="double"`, `property="name"`, /line 5: the property "name" is there twice/],
+    [`datatype="double"`, `required="1" nullable="1"`, /line 5: "balance" is required, and so/],
     ["</schema>", "</scheme>", /12/],
   ];
   for (const [right, wrong, message] of mistakes) {
@@ -143,6 +226,7 @@ Deno.test("a mistake in a schema file is reported with its line", async () => {
 Deno.test("the command line explains itself, and a failure leaves the output file alone", async () => {
   using folder = tempDir();
   assert.match(await succeed(cli(["--help"])), /generate <schema.xml>/);
+  assert.match(await succeed(cli(["--version"])), /^scopekit-sql \d+\.\d+\.\d+\n$/);
   for (
     const args of [[], ["frobnicate", "x"], ["generate", "x", "--wrong"], [
       "generate",

@@ -128,7 +128,7 @@ export class TestDatabase implements AsyncDisposable {
 type Body = (db: Connection, database: TestDatabase) => Promise<void>;
 
 /** These files' SQL is not yet written for MySQL too. */
-const AWAITS_MYSQL = /\/(?:tables|cli|pool)_test\.ts$/.test(Deno.mainModule) &&
+const AWAITS_MYSQL = /\/(?:pool)_test\.ts$/.test(Deno.mainModule) &&
   !Deno.env.get("ON_MYSQL");
 
 /** Registers one test for each of the drivers. */

@@ -36,7 +36,7 @@ const names = (rows: { name: string }[]) => rows.map(({ name }) => name).join(" 
 
 async function fill(db: Connection, database: TestDatabase): Promise<void> {
   await db.executeDirectly(`
-    CREATE TABLE accounts(id ${database.serial}, name TEXT NOT NULL DEFAULT 'new', city TEXT, boss_id INTEGER);
+    CREATE TABLE accounts(id ${database.serial}, name VARCHAR(50) NOT NULL DEFAULT 'new', city TEXT, boss_id INTEGER);
     CREATE TABLE payments(account_id INTEGER, number BIGINT, amount NUMERIC(20, 10), PRIMARY KEY (account_id, number));
     INSERT INTO accounts(name, city, boss_id) VALUES ('Ada', 'Oslo', NULL), ('Bo', NULL, 1), ('Cy', 'Oslo', 1);
     INSERT INTO payments VALUES (1, ${BIG}, 100), (2, 1, 5), (1, ${BIG - 1n}, 0.1)`);
@@ -165,7 +165,10 @@ contractTest(
       "2.5000000000",
     );
     assert.equal(
-      await all.search("city", "=", null).update({ city: "Bern", name: sql`name || ${"!"}` }),
+      await all.search("city", "=", null).update({
+        city: "Bern",
+        name: sql`replace(${"_!"}, '_', name)`,
+      }),
       3,
     );
     assert.equal(await all.orderBy("id", "desc").limit(1).delete(), 1);
@@ -198,7 +201,7 @@ contractTest("save() writes only what changed, by the key that was read", async 
   Object.assign(bo, { id: 20, name: "Bob" });
   await all.save(bo);
   await all.save(bo);
-  assert.equal(log.records.length, 1);
+  assert.equal(log.records.filter(({ message }) => message.startsWith("UPDATE")).length, 1);
   bo.name = "Bo";
   bo.boss!.name = "Boss";
   await Promise.all([all.save(bo), all.save(bo.boss!)]);
@@ -226,47 +229,50 @@ contractTest("a save() that was rolled back is written again", async (db, databa
   assert.deepEqual(await column(db, "SELECT city FROM accounts WHERE id = 1"), ["Rome"]);
 });
 
-contractTest("each type of column round-trips, and a change in place is saved", async (db) => {
-  const things = defineTable({
-    name: "all things",
-    columns: {
-      id: { primaryKey: true },
-      "a.b": { type: "int" },
-      ratio: { type: "double" },
-      flag: { type: "boolean" },
-      day: { type: "date" },
-      at: { type: "timestamptz" },
-      data: { type: "bytes" },
-      doc: { type: "json" },
-      word: { type: "json" },
-    },
-  });
-  await db.execute(
-    `CREATE TABLE "all things"(id INTEGER PRIMARY KEY, "a.b" INTEGER, ratio NUMERIC, flag BOOLEAN,
+contractTest(
+  "each type of column round-trips, and a change in place is saved",
+  async (db, database) => {
+    const things = defineTable({
+      name: "all things",
+      columns: {
+        id: { primaryKey: true },
+        "a.b": { type: "int" },
+        ratio: { type: "double" },
+        flag: { type: "boolean" },
+        day: { type: "date" },
+        at: { type: "timestamptz" },
+        data: { type: "bytes" },
+        doc: { type: "json" },
+        word: { type: "json" },
+      },
+    });
+    await db.execute(database.translate(
+      `CREATE TABLE "all things"(id INTEGER PRIMARY KEY, "a.b" INTEGER, ratio NUMERIC(5, 2), flag BOOLEAN,
     day TEXT, at TIMESTAMPTZ, data BYTEA, doc JSONB, word TEXT)`,
-  );
-  const values = {
-    id: "7",
-    "a.b": 1,
-    ratio: 0.5,
-    flag: false,
-    day: Temporal.PlainDate.from("1990-06-01"),
-    at: Temporal.Instant.from("2020-01-01T00:00:00.000001Z"),
-    data: Uint8Array.of(1, 2),
-    doc: { tags: ["a"] },
-    word: "123",
-  };
-  const row = await things.on(db).insert(values);
-  assertSame(row, values);
-  row.data![0] = 9;
-  (row.doc as typeof values.doc).tags.push("b");
-  await things.on(db).save(row);
-  assertSame(await things.on(db).search("a.b", "=", 1).search("word", "=", "123").only(), {
-    ...values,
-    data: Uint8Array.of(9, 2),
-    doc: { tags: ["a", "b"] },
-  });
-});
+    ));
+    const values = {
+      id: "7",
+      "a.b": 1,
+      ratio: 0.5,
+      flag: false,
+      day: Temporal.PlainDate.from("1990-06-01"),
+      at: Temporal.Instant.from("2020-01-01T00:00:00.000001Z"),
+      data: Uint8Array.of(1, 2),
+      doc: { tags: ["a"] },
+      word: "123",
+    };
+    const row = await things.on(db).insert(values);
+    assertSame(row, values);
+    row.data![0] = 9;
+    (row.doc as typeof values.doc).tags.push("b");
+    await things.on(db).save(row);
+    assertSame(await things.on(db).search("a.b", "=", 1).search("word", "=", "123").only(), {
+      ...values,
+      data: Uint8Array.of(9, 2),
+      doc: { tags: ["a", "b"] },
+    });
+  },
+);
 
 contractTest(
   "for await streams whole rows, and frees its cursor however it ends",
@@ -360,12 +366,12 @@ contractTest(
 
 contractTest(
   "an array is one value of a JSON column, and a Date one of a date column",
-  async (db) => {
+  async (db, database) => {
     const notes = defineTable({
       name: "notes",
       columns: { day: { type: "date", primaryKey: true }, doc: { type: "json" } },
     });
-    await db.execute("CREATE TABLE notes(day DATE PRIMARY KEY, doc JSONB)");
+    await db.execute(database.translate("CREATE TABLE notes(day DATE PRIMARY KEY, doc JSONB)"));
     await notes.on(db).insert({ day: new Date("2020-01-01T10:00Z"), doc: [1, 2] });
     await notes.on(db).insert({ day: Temporal.PlainDate.from("2020-01-02"), doc: 1 });
     const row = await notes.on(db).search("doc", "=", [1, 2]).only();

@@ -1,0 +1,85 @@
+// Puts new rows into as few INSERT statements as a database takes.
+import { type Fragment, sql, SqlFragment } from "../../text/fragment.ts";
+import type { Source } from "../join_tree.ts";
+import type { Cells } from "./cells.ts";
+
+/** About how much text and how many bytes go into one statement. MySQL's packets may be small. */
+const MOST_DATA = 4_000_000;
+
+/** Cuts rows into runs that can each be one statement, without changing their order. */
+export function* batchesOf(
+  root: Source,
+  rows: readonly Cells[],
+  maxParameters: number,
+): Generator<Cells[]> {
+  let batch: Cells[] = [];
+  let parameters = 0;
+  let data = 0;
+  for (const row of rows) {
+    let ownParameters = 0;
+    let ownData = 0;
+    for (const cell of row) {
+      if (cell instanceof SqlFragment) ownParameters += cell.params.length;
+      else if (cell !== undefined) ownParameters++;
+      if (typeof cell === "string" || cell instanceof Uint8Array) ownData += cell.length;
+    }
+    const fits = parameters + ownParameters <= maxParameters && data + ownData <= MOST_DATA;
+    if (batch.length > 0 && !(fits && canShare(root, batch[0]!, row))) {
+      yield batch;
+      [batch, parameters, data] = [[], 0, 0];
+    }
+    batch.push(row);
+    parameters += ownParameters;
+    data += ownData;
+  }
+  if (batch.length > 0) yield batch;
+}
+
+/** Whether the database will number this row. MySQL does so for NULL and 0 too. */
+export function isNumbered({ table }: Source, row: Cells): boolean {
+  return table.key.some(({ isSerial, index }) => isSerial && (!row[index] || row[index] === "0"));
+}
+
+function canShare(root: Source, first: Cells, next: Cells): boolean {
+  const { table: { columns }, dialect } = root;
+  // The numbers of one statement follow from its first only if none of them was given.
+  if (!dialect.supportsReturning && isNumbered(root, first) !== isNumbered(root, next)) {
+    return false;
+  }
+  if (dialect.supportsDefaultInValues) return true;
+  return columns.every(({ index }) =>
+    (first[index] === undefined) === (next[index] === undefined)
+  ) &&
+    next.some((cell) => cell !== undefined);
+}
+
+/** It is written without the `sql` template, which would cost more than the database's work. */
+export function insertStatement({ table, dialect }: Source, rows: readonly Cells[]): Fragment {
+  const given = table.columns.filter(({ index }) => rows.some((row) => row[index] !== undefined));
+  if (given.length === 0 && rows.length === 1) {
+    return sql`INSERT INTO ${table.target} ${dialect.defaultValues}`;
+  }
+  const columns = given.length > 0 ? given : table.columns.slice(0, 1);
+  const params: unknown[] = [];
+  const tuples = rows.map((row) => {
+    let tuple = "";
+    for (const { index } of columns) {
+      const cell = row[index];
+      if (tuple !== "") tuple += ",";
+      if (cell === undefined) tuple += "DEFAULT";
+      else if (cell instanceof SqlFragment) {
+        tuple += cell.text;
+        for (const param of cell.params) params.push(param);
+      } else {
+        tuple += "?";
+        params.push(cell);
+      }
+    }
+    return tuple;
+  });
+  const names = columns.map(({ identifier }) => identifier).join(", ");
+  return new SqlFragment(
+    `INSERT INTO ${table.target} (${names}) VALUES (${tuples.join("),(")})`,
+    params,
+  );
+}

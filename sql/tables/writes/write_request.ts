@@ -1,0 +1,43 @@
+// What every write of a resultset works with.
+import { BaseQueryable } from "../../calls/base_queryable.ts";
+import { commandFor } from "../../calls/commands.ts";
+import type { Command } from "../../drivers/driver.ts";
+import type { Queryable } from "../../queryable.ts";
+import type { CallOptions, Result } from "../../results.ts";
+import type { Fragment } from "../../text/fragment.ts";
+import { expandLists, hasLists } from "../../values/lists.ts";
+import type { Source } from "../join_tree.ts";
+import type { ColumnModel } from "../table_model.ts";
+
+export interface WriteRequest {
+  readonly db: Queryable;
+  readonly root: Source;
+  /** The columns to give back, of each row that is written. */
+  readonly columns: readonly ColumnModel[];
+  readonly call: CallOptions;
+}
+
+/** Runs one statement of several that belong together. */
+export type Run = (statement: Fragment | Command) => Promise<Result<unknown[]>>;
+
+/** Checks and encodes a statement ahead of its run, so that a bad value aborts no transaction. */
+export function commandOf({ db, call: { signal } }: WriteRequest, statement: Fragment): Command {
+  return commandFor(BaseQueryable.sourceOf(db), statement, [], { signal, arrays: true });
+}
+
+/** Does `work` all or nothing, in the open transaction or in one of its own. */
+export async function atomically<T>(
+  request: WriteRequest,
+  work: (run: Run) => Promise<T>,
+): Promise<T> {
+  const source = BaseQueryable.sourceOf(request.db);
+  const { signal } = request.call;
+  source.lifetime.assertOpen("execute statement");
+  return await source.use((session) =>
+    session.atomically((link) =>
+      work(async (statement) => {
+        let command = "statement" in statement ? statement : commandOf(request, statement);
+        if (hasLists(command)) command = await expandLists(command, source.dialect, link);
+        return await link.run(command) as Result<unknown[]>;
+      }), { signal, caller: source.level }), signal);
+}
