@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import type { AddressInfo } from "node:net";
 import { createServer, type TlsOptions } from "node:tls";
-import { type CertifiedKey, connect } from "../../tls/mod.ts";
+import { type CertifiedKey, connect, startTls } from "../../tls/mod.ts";
 import { needsRedial, TlsClient, type TlsClientOptions } from "../../tls/trust/mod.ts";
 import { fromPem, toPem } from "../../tls/x509/pem.ts";
 import { eventually } from "../support/eventually.ts";
@@ -138,3 +138,22 @@ for (const { name, engine, ignore } of ENGINES) {
     },
   );
 }
+
+Deno.test("node: shows no certificate when an error follows the server's", async () => {
+  await using server = await Openssl.server(identities.untrusted, "-tls1_2", "-Verify", "1");
+  const socket = await Deno.connect({ port: server.port });
+  const unknownMessage = [22, 3, 3, 0, 4, 99, 0, 0, 0];
+  const transport = {
+    async read(p: Uint8Array) {
+      const size = (await socket.read(p))!;
+      p.set(unknownMessage, size);
+      return size + unknownMessage.length;
+    },
+    write: (p: Uint8Array) => socket.write(p),
+    close: () => socket.close(),
+  };
+  const options = { role: "client", hostname: "localhost", caCerts, ...identities.client } as const;
+  await assert.rejects(startTls(transport, options), failure("untrusted", "handshake"));
+  await server.prints(/:error:/);
+  assert.doesNotMatch(server.output, /billing/);
+});

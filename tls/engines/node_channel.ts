@@ -167,7 +167,7 @@ export class NodeChannel implements Channel {
 
   /** The peer, once its certificates have come. */
   #readPeer(): Credentials | undefined {
-    if (this.#peer !== undefined || this.#socket.destroyed) return this.#peer;
+    if (this.#peer !== undefined) return this.#peer;
     const chain = this.#handle.getPeerCertificateChain()?.certificates;
     if (!chain?.length) return undefined;
     this.#keyFault = this.#findKeyFault(chain[0]!);
