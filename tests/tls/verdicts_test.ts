@@ -1,5 +1,6 @@
 // Holds everything that verifies a peer to the verdict of `openssl verify -auth_level 2`.
 import assert from "node:assert/strict";
+import { UserAgent } from "../../http/mod.ts";
 import * as sql from "../../sql/mod.ts";
 import { connect, type ConnectOptions, TlsError } from "../../tls/mod.ts";
 import { run } from "../support/run.ts";
@@ -35,6 +36,16 @@ const VERIFIERS: Verifier[] = [
     name: `${name} listener`,
     judges: "sslclient",
     check: (chain) => admit(chain, engine),
+  })),
+  ...([undefined, "node"] as const).map((engine): Verifier => ({
+    name: engine ? "agent on node:http" : "fetch, where the agent takes it",
+    isBlind: engine === undefined,
+    judges: "sslserver",
+    async check({ caCerts }, port) {
+      await using agent = new UserAgent({ caCerts, engine });
+      await using response = await agent.request("GET", `https://localhost:${port}/`);
+      assert.equal(response.status, 200);
+    },
   })),
   { name: "sql", judges: "sslserver", check: openDatabase },
 ];
