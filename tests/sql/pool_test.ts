@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { trackResources } from "../../mod.ts";
 import { createPool } from "../../sql/mod.ts";
-import { column, contractTest, rejection, sqliteTest } from "./databases.ts";
+import { column, contractTest, rejection, serverCursors, sqliteTest } from "./databases.ts";
 
 const TABLE = "CREATE TABLE t(a INTEGER)";
 
@@ -38,8 +38,7 @@ contractTest("a connection goes back with no transaction or cursor open", async 
   }
   await pool.execute("INSERT INTO t VALUES (2)");
   assert.deepEqual(await column(db, "SELECT a FROM t"), [2]);
-  const cursors = db.dialect === "postgres" ? "pg_cursors WHERE name <> ''" : "sqlite_temp_master";
-  assert.deepEqual(await pool.query(`SELECT name FROM ${cursors}`), []);
+  assert.deepEqual(await serverCursors(pool), []);
 });
 
 contractTest(
@@ -52,7 +51,7 @@ contractTest(
     await pool.executeDirectly(`BEGIN; ${TABLE}; COMMIT`);
     using statement = await pool.prepare("INSERT INTO t VALUES (?)");
     await Promise.all([1, 2, 3].map((a) => statement.execute([a])));
-    assert.deepEqual(await column(pool, "SELECT sum(a) FROM t"), [6]);
+    assert.equal(Number(await column(pool, "SELECT sum(a) FROM t")), 6);
   },
 );
 

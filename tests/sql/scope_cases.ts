@@ -6,7 +6,7 @@ import { column, DIALECTS, TestDatabase } from "./databases.ts";
 
 interface Setting {
   database: TestDatabase;
-  /** Goes through a relay that `killPeer` silences, on PostgreSQL. */
+  /** Goes through a relay that `killPeer` silences, on a server. */
   url: string;
   db: Connection;
   /** Asserts that nothing was committed, and that nothing is locked any longer. */
@@ -29,7 +29,7 @@ function cases(
     release,
     async open(fixtures) {
       const database = fixtures.use(await TestDatabase.create(dialect));
-      const { proxy, url } = dialect === "postgres" ? database.proxy() : { url: database.url };
+      const { proxy, url } = dialect !== "sqlite" ? database.proxy() : { url: database.url };
       const witness = await database.connect();
       await witness.execute("CREATE TABLE t(a INTEGER PRIMARY KEY)");
       const db = await database.connect({}, url);

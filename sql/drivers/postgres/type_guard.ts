@@ -50,10 +50,18 @@ export function passesWhole(value: unknown, type: BaseType | undefined, stores: 
   if (type === undefined) return !stores;
   const { oid, element } = type;
   if (element !== undefined) {
-    if (!Array.isArray(value)) return false;
-    return value.every((part) => passesWhole(part, Array.isArray(part) ? type : element, stores));
+    const parts = typeof value === "string" ? roughElements(value) : [value].flat();
+    return parts.every((part) => passesWhole(part, Array.isArray(part) ? type : element, stores));
   }
   const test = (stores ? STORED_WHOLE : COMPARED_WHOLE)[oid];
   if (test === undefined) return !stores;
   return test === always || test(typeof value === "string" ? value : encodeElement(value));
+}
+
+/** The elements of an array's literal. One that holds a comma or a brace comes out wrong, and fails. */
+function roughElements(literal: string): (string | null)[] {
+  return literal === "{}" ? [] : literal.slice(1, -1).split(",").map((part) => {
+    if (part.startsWith('"')) return part.slice(1, -1).replace("\\\\", "\\");
+    return part === "NULL" ? null : part;
+  });
 }
