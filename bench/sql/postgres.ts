@@ -6,6 +6,8 @@ import { PostgresJSDialect } from "kysely-postgres-js";
 import postgres from "npm:postgres@4.3.0";
 import pg from "pg";
 import { createPool } from "../../sql/mod.ts";
+import { createAuthority } from "../../tls/mod.ts";
+import { PostgresServer } from "../../tests/support/postgres_server.ts";
 import { compare } from "../support/compare.ts";
 import { COLUMNS, createItems, generateItems, type Item, items, repeat, ROWS } from "./items.ts";
 
@@ -47,10 +49,12 @@ export async function compareOnPostgres(url: string): Promise<void> {
         ),
         Kysely: points(kyselyPoint),
       },
-      targets: { postgres: 0.95 },
+      targets: { postgres: 1 },
       rounds: 15,
     });
   }
+
+  await compareOverTls();
 
   await compare({
     work: "PostgreSQL: a resultset's point query",
@@ -85,6 +89,8 @@ export async function compareOnPostgres(url: string): Promise<void> {
     unit: "rows/s",
     ours: async () => (await pool.query(TIMED)).length,
     peers: { postgres: async () => (await direct.unsafe(TIMED)).length },
+    targets: { postgres: 0.6 },
+    rounds: 11,
   });
 
   const transactions = (transfer: (id: number) => unknown) => repeat(300, transfer);
@@ -149,5 +155,30 @@ export async function compareOnPostgres(url: string): Promise<void> {
       ),
     },
     targets: { postgres: 2 },
+  });
+}
+
+async function compareOverTls(): Promise<void> {
+  const authority = await createAuthority();
+  const { cert, key } = await authority.issue({ hostnames: ["localhost"] });
+  await using opened = new AsyncDisposableStack();
+  const files = { "server.crt": cert, "server.key": key };
+  const server = opened.use(await PostgresServer.start({ settings: { ssl: "on" }, files }));
+  const url = server.url.replace("127.0.0.1", "localhost");
+  const pool = opened.use(createPool(url, { max, caCerts: [authority.cert] }));
+  const direct = opened.adopt(postgres(url, { max, ssl: { ca: authority.cert } }), (c) => c.end());
+  await createItems(pool, "items", ROWS);
+  await compare({
+    work: "PostgreSQL: point select over TLS",
+    unit: "queries/s",
+    ours: repeat(1_000, (id) => pool.query(`${SELECT} WHERE id = ?`, [id])),
+    peers: {
+      postgres: repeat(
+        1_000,
+        (id) => direct`SELECT id, name, price, stock FROM items WHERE id = ${id}`,
+      ),
+    },
+    targets: { postgres: 1 },
+    rounds: 15,
   });
 }

@@ -2,7 +2,7 @@
 import { HIDDEN, redactSql, redactValues, rewriteMessage } from "../../text/redact.ts";
 import { SqlError, type SqlErrorKind } from "../../sql_error.ts";
 
-interface ClientError extends Error {
+export interface ClientError extends Error {
   code?: string;
   severity?: string;
   where?: string;

@@ -5,7 +5,7 @@ import { logSql } from "../../text/redact.ts";
 import type { ParsedStatement } from "../../text/statement_parser.ts";
 import type { Command } from "../driver.ts";
 import type { ClientQuery, ClientResult } from "./client.ts";
-import { isStalePlan } from "./errors.ts";
+import { type ClientError, isStalePlan } from "./errors.ts";
 import type { Plan, PlanCache } from "./plan_cache.ts";
 import { ResultReader } from "./result_reader.ts";
 import { EXECUTE, type Sender } from "./sender.ts";
@@ -84,9 +84,8 @@ export class StatementRunner {
       results = await this.#sender.send(queries, request);
     } catch (error) {
       if (isStalePlan(error)) this.#plans.invalidateEverywhere();
-      const params = written[(error as { index: number })?.index]?.concat(
-        sets[(error as { index: number }).index]!.flat(),
-      );
+      const index = (error as ClientError)?.index ?? 0;
+      const params = written[index]!.concat(sets[index]!.flat());
       throw this.#sender.explain(error, { ...request, params });
     } finally {
       if (kept) kept.name = queries[0]!.wire?.statement.name ?? kept.name;
@@ -113,29 +112,32 @@ export class StatementRunner {
     if (!known || params.some((value, at) => wouldPassForAnother(value, known[at]!))) {
       return await send(await this.#askTypes(statement, plan, signal));
     }
+    const { inTransaction } = this.#sender;
     try {
       return await send(known);
     } catch (error) {
       if (!(error instanceof SqlError && WRONG_TYPE.test(error.code))) throw error;
       plan!.types = undefined;
-      if (this.#sender.inTransaction) throw error;
+      if (inTransaction) throw error;
       const present = await this.#askTypes(statement, plan, signal);
       if (present.every((type, at) => type === known[at])) throw error;
       return await send(present);
     }
   }
 
-  /** `written` are the command's parameters as text. */
+  /** `written` are the parameters as text. `retryAfter` is the code with which a first try failed. */
   async #send(
     command: Run,
     plan: Plan | undefined,
     written: readonly unknown[],
-    isRetry = false,
+    retryAfter?: string,
   ): Promise<Result<unknown>> {
     const { statement, params, arrays, signal } = command;
     const kept = this.#prepares && plan && !this.#mayAlter(plan, params) ? plan : undefined;
     const query = this.#build(statement, kept, written);
     if (arrays) query.values();
+    // If it is the BEGIN sent with it that fails, the server is in no transaction afterwards.
+    const { inTransaction } = this.#sender;
     let result: ClientResult;
     let rows: unknown[] = [];
     try {
@@ -147,14 +149,17 @@ export class StatementRunner {
         result = await this.#wire.send(query, signal);
       } else {
         const request = { action: EXECUTE, sql: statement.source, signal };
-        const withPrelude = !isRetry || this.#settings.preludeIsFromUrl;
+        const withPrelude = retryAfter !== IN_A_TRANSACTION_BLOCK;
         // SET TRANSACTION must come before any query, and the prelude is one.
         const setsMode = statement.words[0] === "set" && statement.words[1] === "transaction";
         result = (await this.#sender.send([query], request, withPrelude && !setsMode))[0]!;
         rows = Array.from(result);
       }
     } catch (error) {
-      if (this.#mayRetry(error) && !isRetry) return this.#send(command, plan, written, true);
+      if (isStalePlan(error)) this.#plans.invalidateEverywhere();
+      if (!inTransaction && retryAfter === undefined && this.#mayRetry(error)) {
+        return this.#send(command, plan, written, (error as ClientError).code);
+      }
       if (error instanceof Error && error !== signal?.reason && !(error instanceof SqlError)) {
         Reflect.deleteProperty(error, "index");
       }
@@ -176,13 +181,11 @@ export class StatementRunner {
 
   /** Whether a statement did nothing, and failed only because of how we sent it. */
   #mayRetry(error: unknown): boolean {
-    const isStale = isStalePlan(error);
-    if (isStale) this.#plans.invalidateEverywhere();
-    if (this.#sender.inTransaction || this.#wire.closed) return false;
+    if (isStalePlan(error)) return true;
     // VACUUM and its like cannot follow the prelude, and have no use for exact floats.
     const { hasPrelude, preludeIsFromUrl } = this.#settings;
-    if (!hasPrelude || preludeIsFromUrl) return isStale;
-    return (error as { code?: string })?.code === IN_A_TRANSACTION_BLOCK;
+    return hasPrelude && !preludeIsFromUrl &&
+      (error as ClientError)?.code === IN_A_TRANSACTION_BLOCK;
   }
 
   /** Whether the types that a plan was compiled with could change one of these values. */

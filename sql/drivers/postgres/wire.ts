@@ -51,8 +51,6 @@ export class Wire {
   #running: Sendable<unknown> | undefined;
   #stopWatching: (() => void) | undefined;
   #closing: Promise<void> | undefined;
-  /** Whether the client has taken leave of a server, as it does of one of the wrong kind. */
-  #passedOver = false;
 
   /** Connects and runs `firstQuery`, whose one row it also gives. */
   static async open(
@@ -61,9 +59,10 @@ export class Wire {
     signal: AbortSignal | undefined,
   ): Promise<[Wire, unknown[]]> {
     const wire = new Wire();
+    const logins: PostgresSocket[] = [];
     const giveUp = () => wire.close();
     try {
-      wire.#client = await createClient(wire.#clientOptions(route));
+      wire.#client = await createClient(wire.#clientOptions(route, logins));
       signal?.throwIfAborted();
       signal?.addEventListener("abort", giveUp);
       const query = wire.query(firstQuery, [], "simple");
@@ -72,12 +71,14 @@ export class Wire {
       wire.#connection = query.connection!;
       return [wire, row!];
     } catch (error) {
+      // The client takes leave of a server of the wrong kind, and then says only that it is lost.
+      const passedOver = logins.some(({ writableEnded }) => writableEnded);
       if (wire.#client !== undefined) await wire.close();
       signal?.throwIfAborted();
       if (error instanceof Deno.errors.NotCapable) throw error;
       const failure = toSqlError(error, { action: "connect", lost: true });
       const wanted = route.options.target_session_attrs;
-      throw wanted && wire.#passedOver ? noSuitableServer(wanted, failure) : failure;
+      throw wanted && passedOver ? noSuitableServer(wanted, failure) : failure;
     } finally {
       signal?.removeEventListener("abort", giveUp);
     }
@@ -184,13 +185,13 @@ export class Wire {
     throw this.#succeed(error);
   };
 
-  #clientOptions({ dialer, options, password }: Route): ClientOptions {
-    let newest: PostgresSocket;
+  #clientOptions({ dialer, options, password }: Route, logins: PostgresSocket[]): ClientOptions {
     const dial = async (host: string, port: number) => {
       const socket = await dialer.dial(host, port, this.#ended.signal);
       this.#sockets.add(socket.once("close", () => this.#sockets.delete(socket)));
       this.#ended.signal.throwIfAborted();
-      return newest = socket.once("finish", () => this.#passedOver = true);
+      if (this.#connection === undefined) logins.push(socket);
+      return socket;
     };
     return {
       ...options,
@@ -208,7 +209,8 @@ export class Wire {
         return dialling;
       },
       // Only in SCRAM has the client answered once before it needs the password.
-      pass: () => newest.lastSent === AUTHENTICATION_REPLY ? prepareForScram(password) : password,
+      pass: () =>
+        logins.at(-1)!.lastSent === AUTHENTICATION_REPLY ? prepareForScram(password) : password,
       onnotice: ({ code }) => logDebug("sql", `The server sent a notice with code ${code}`),
       onnotify: (_channel: string, payload: string) => this.listener?.notified(payload),
       onclose: (_id: number, error?: Error) => this.#lose(error),
