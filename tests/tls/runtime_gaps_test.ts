@@ -93,9 +93,18 @@ Deno.test("roots from setDefaultCACertificates() vouch only for what they signed
             .then((session) => session.close().then(() => "ok"), (error) => error.reason));
         }
         console.log(verdicts.join());
-      }`,
+      }
+      setDefaultCACertificates([]);
+      const client = new TlsClient({ engine: "node", caCerts: [${JSON.stringify(root.cert)}] });
+      const socket = await Deno.connect({ port: ${good.port} });
+      await (await client.start(socket, { hostname: "localhost" })).close();
+      console.log("caCerts");`,
   });
-  assert.equal(stdout, "ok,untrusted,untrusted,untrusted,untrusted\n".repeat(2), stderr);
+  assert.equal(
+    stdout,
+    "ok,untrusted,untrusted,untrusted,untrusted\n".repeat(2) + "caCerts\n",
+    stderr,
+  );
 });
 
 /** OpenSSL compares only the public half of a key with its certificate. */

@@ -65,13 +65,14 @@ function prepareServer(settings: Settings): (stream: Duplex) => TLSSocket {
 }
 
 function createContext(settings: Settings, identity: KeyPair | undefined): SecureContext {
+  const ca = settings.authorities.map(({ bytes }) => toPem("CERTIFICATE", bytes));
   return builtin.tls.createSecureContext({
     ...identity && { cert: identity.cert, key: identity.key },
     minVersion: settings.minVersion ?? "TLSv1.2",
     maxVersion: settings.maxVersion ?? "TLSv1.3",
-    // A server names its authorities to the client, which may have several certificates to pick from.
-    ...settings.role === "server" &&
-      { ca: settings.authorities.map(({ bytes }) => toPem("CERTIFICATE", bytes)) },
+    // The runtime's verdict is not used. But a server names these to its clients, and a client with
+    // no roots at all would end the handshake by itself.
+    ...(settings.role === "server" || ca.length > 0) && { ca },
   });
 }
 
