@@ -80,7 +80,10 @@ console.log("Three etcd members and two nodes are up");
 
 await using client = await connect(directories);
 const accounts = ["accounts/ada", "accounts/bob"] as const;
-await client.put(new Transaction().create(accounts[0], "100").create(accounts[1], "0"));
+const opened = await client.put(
+  new Transaction().create(accounts[0], "100").create(accounts[1], "0"),
+);
+if (opened.status !== "processed") throw new Error(opened.message);
 
 async function moveCoins(count: number): Promise<void> {
   const deadline = Date.now() + 60_000;

@@ -26,7 +26,9 @@ export interface NodeStatus {
   /** Whether a trial commit has just succeeded. */
   readonly canCommit: boolean;
   /** Why it did not. */
-  readonly problem?: string;
+  readonly problem?: string | undefined;
+  /** What works for now, but will fail unless the operator acts. Absent if there is nothing. */
+  readonly warnings?: readonly string[];
   /** The uuid of the repository. Nodes that share a store show the same one. */
   readonly repository: string;
   /** The number of clients connected to this node. */
@@ -35,4 +37,24 @@ export interface NodeStatus {
   readonly limits: NodeLimits;
   /** The tokens in force. */
   readonly grants: readonly Grant[];
+}
+
+/** An object whose stored value is not what was written. Replace it or delete it. */
+export interface DamagedObject {
+  /** Its name. One that starts with a slash holds the limits or a grant. */
+  readonly name: string;
+  /** Its uuid. */
+  readonly uuid: string;
+  /** What is wrong with it. */
+  readonly problem: string;
+}
+
+/** What reading a whole repository has found. */
+export interface Verification {
+  /** The number of objects. */
+  readonly objects: number;
+  /** Their sizes, added up. */
+  readonly bytes: number;
+  /** Those that are damaged. */
+  readonly damaged: readonly DamagedObject[];
 }

@@ -16,6 +16,9 @@ export interface NodeLimits extends Limits {
   readonly maxConnections: number;
 }
 
+/** Some limits to set. One that is `undefined` stays as it is. */
+export type LimitChanges = { readonly [Name in keyof NodeLimits]?: number | undefined };
+
 export const DEFAULT_LIMITS: NodeLimits = {
   maxObjects: 100,
   maxObjectSize: 32 * 1024 * 1024,
@@ -42,8 +45,10 @@ export function checkSize(size: number, limit: number): void {
 }
 
 /** Checks limits that are to be set, and drops those left undefined. */
-export function checkLimits(limits: Partial<NodeLimits>, mostObjects: number): Partial<NodeLimits> {
-  const given = Object.entries(limits).filter(([, value]) => value !== undefined);
+export function checkLimits(limits: LimitChanges, mostObjects: number): Partial<NodeLimits> {
+  const given = Object.entries(limits).filter((entry): entry is [string, number] =>
+    entry[1] !== undefined
+  );
   for (const [name, value] of given) {
     if (!Object.hasOwn(DEFAULT_LIMITS, name)) {
       throw new RangeError(`Cannot set limits: there is no limit named "${name}"`);

@@ -23,9 +23,16 @@
  * @module
  */
 
-export type { Grant, IssuedGrant, NodeStatus, StoreKind } from "./admin_types.ts";
+export type {
+  DamagedObject,
+  Grant,
+  IssuedGrant,
+  NodeStatus,
+  StoreKind,
+  Verification,
+} from "./admin_types.ts";
 export { connectAdmin } from "./client/admin.ts";
-export type { AdminClient, BackupOptions, GrantOptions } from "./client/admin.ts";
+export type { AdminClient, BackupOptions, GrantOptions, VerifyOptions } from "./client/admin.ts";
 export type { Client, GetOptions, Modifier, RequestOptions } from "./client/client.ts";
 export { connect, connectLazily } from "./client/connect.ts";
 export type { ClientOptions, ConnectOptions } from "./client/connect.ts";
@@ -39,7 +46,7 @@ export { Transaction } from "./client/transaction.ts";
 export type { Value } from "./client/transaction.ts";
 export { StasherError } from "./errors.ts";
 export type { FailureStatus } from "./errors.ts";
-export type { Limits, NodeLimits } from "./limits.ts";
+export type { LimitChanges, Limits, NodeLimits } from "./limits.ts";
 export { open } from "./node/open.ts";
 export type { OpenOptions, RepositoryLocation } from "./node/open_repository.ts";
 export { restore } from "./node/restore.ts";

@@ -2,6 +2,7 @@
 import { parseArgs } from "node:util";
 import { VERSION } from "../version.ts";
 import { type Command, CommandError, Invocation } from "./command.ts";
+import { InterruptedError } from "./interruption.ts";
 import { printLine } from "./output.ts";
 
 /** The name of an option's value (empty for a flag), what it does, and its short letter. */
@@ -39,6 +40,7 @@ export async function runProgram<Option extends string>(
     else await checked(program, name, rest, Object.keys(values)).run(new Invocation(rest, values));
     return EXIT_CODES.done[0];
   } catch (error) {
+    if (error instanceof InterruptedError) return error.exitCode;
     // The reader of the output has had enough, as `head` does.
     if (error instanceof Deno.errors.BrokenPipe) return EXIT_CODES.done[0];
     const status = error instanceof CommandError

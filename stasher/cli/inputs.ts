@@ -1,16 +1,22 @@
 // What the options that several commands share stand for.
+import { CommandError } from "../../internal/command_line/command.ts";
+import { delay } from "../../internal/delay.ts";
 import { BufferedReader } from "../../io/mod.ts";
 import { type AdminClient, connectAdmin } from "../client/admin.ts";
 import type { Client } from "../client/client.ts";
 import { connect } from "../client/connect.ts";
+import { NoNodeError } from "../client/dialer.ts";
 import { messageOf } from "../errors.ts";
-import type { NodeLimits } from "../limits.ts";
+import type { LimitChanges } from "../limits.ts";
 import type { StoreOptions } from "../stores/store_options.ts";
-import { CommandError, type Invocation, type OptionName } from "./command.ts";
+import type { Invocation, OptionName } from "./command.ts";
+
+const START_TIME = 3_000;
 
 export const CLIENT_OPTIONS: OptionName[] = ["node", "token-file", "ca"];
 export const STORE_OPTIONS: OptionName[] = [
   "store",
+  "embedded",
   "repository",
   "history",
   "store-ca",
@@ -31,7 +37,7 @@ export async function clientOf(invocation: Invocation): Promise<Client> {
     if (invocation.has("token-file") || invocation.has("ca")) {
       throw new CommandError("usage", "--token-file and --ca go with --node host:port");
     }
-    return await connect(nodes.length > 0 ? nodes : undefined);
+    return await onceStarted(() => connect(nodes.length > 0 ? nodes : undefined));
   }
   const token = await textOf(invocation, "token-file") ?? variable("STASHER_TOKEN");
   if (!token) {
@@ -42,9 +48,10 @@ export async function clientOf(invocation: Invocation): Promise<Client> {
   }
   const ca = await textOf(invocation, "ca");
   const caCerts = ca === undefined ? undefined : [ca];
-  return await connect(
-    nodes.map((node) => typeof node === "string" ? node : { ...node, token, caCerts }),
+  const targets = nodes.map((node) =>
+    typeof node === "string" ? node : { ...node, token, caCerts }
   );
+  return await onceStarted(() => connect(targets));
 }
 
 export function adminOf(invocation: Invocation): Promise<AdminClient> {
@@ -52,13 +59,26 @@ export function adminOf(invocation: Invocation): Promise<AdminClient> {
   if (others.length > 0 || (node !== undefined && parseAddress(node))) {
     throw new CommandError("usage", "This command takes one --node: a directory on this machine");
   }
-  return connectAdmin(node);
+  return onceStarted(() => connectAdmin(node));
+}
+
+/** Tries again for a while, since a script may have started the node only just before. */
+async function onceStarted<T>(connect: () => Promise<T>): Promise<T> {
+  for (const end = performance.now() + START_TIME;; await delay(50)) {
+    try {
+      return await connect();
+    } catch (error) {
+      if (!(error instanceof NoNodeError) || performance.now() > end) throw error;
+    }
+  }
 }
 
 export async function storeOf(invocation: Invocation): Promise<StoreOptions> {
+  invocation.exclusive("store", "embedded");
   const ca = await textOf(invocation, "store-ca");
   return {
-    url: invocation.one("store") ?? variable("STASHER_STORE"),
+    url: invocation.one("store") ??
+      (invocation.has("embedded") ? undefined : variable("STASHER_STORE")),
     repository: invocation.one("repository"),
     history: invocation.count("history"),
     caCerts: ca === undefined ? undefined : [ca],
@@ -68,7 +88,7 @@ export async function storeOf(invocation: Invocation): Promise<StoreOptions> {
   };
 }
 
-export function limitsOf(invocation: Invocation): Partial<NodeLimits> {
+export function limitsOf(invocation: Invocation): LimitChanges {
   return {
     maxObjects: invocation.count("max-objects"),
     maxObjectSize: invocation.count("max-object-size"),

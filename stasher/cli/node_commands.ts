@@ -1,9 +1,14 @@
+import { CommandError } from "../../internal/command_line/command.ts";
+import { Interruption } from "../../internal/command_line/interruption.ts";
+import { print, Progress, shown } from "../../internal/command_line/output.ts";
 import { join } from "node:path";
+import { copy } from "../../io/mod.ts";
 import { defaultNodes, stasherHome } from "../client/default_nodes.ts";
+import { asStasherError } from "../errors.ts";
 import type { NodeLimits } from "../limits.ts";
-import { restore as restoreBackup } from "../node/restore.ts";
+import { restoreFile } from "../node/restore.ts";
 import { type ListenOptions, startNode } from "../node/start_node.ts";
-import { type Command, CommandError, type Invocation } from "./command.ts";
+import type { Command, Invocation } from "./command.ts";
 import {
   adminOf,
   LIMIT_OPTIONS,
@@ -13,7 +18,6 @@ import {
   storeOf,
   textOf,
 } from "./inputs.ts";
-import { print, Progress, shown } from "./output.ts";
 
 export const serve: Command = {
   usage: "[directory]",
@@ -26,12 +30,20 @@ export const serve: Command = {
       directory,
       listen: await listenOf(invocation),
       store: await storeOf(invocation),
+      embedded: invocation.has("embedded"),
       limits: limitsOf(invocation),
     });
     for (const signal of ["SIGINT", "SIGTERM"] as const) Deno.addSignalListener(signal, node.close);
     const { hostname, port } = node.addr ?? {};
     const also = port === undefined ? "" : ` and ${hostname}:${port}`;
-    await print(invocation, { directory, hostname, port }, `Serving on ${directory}${also}`);
+    const { store } = node;
+    await print(
+      invocation,
+      { directory, hostname, port, store },
+      `Serving on ${directory}${also}, from ${store}`,
+    )
+      // A node serves whether or not anybody reads its output.
+      .catch(() => {});
     await node.finished;
   },
 };
@@ -51,6 +63,7 @@ export const status: Command = {
       `store: ${status.store}`,
       `repository: ${status.repository}`,
       `can commit: ${status.canCommit ? "yes" : "no"}`,
+      ...(status.warnings ?? []).map((warning) => `warning: ${warning}`),
       `connections: ${status.connections}`,
       describeLimits(status.limits),
       ...grants,
@@ -101,37 +114,76 @@ export const revoke: Command = {
 
 export const backup: Command = {
   usage: "<file>",
-  summary: "Writes a running node's repository to a file",
+  summary: "Writes a running node's repository to a file, or with - to standard output",
   arity: [1, 1],
   options: ["progress", "node"],
   async run(invocation) {
+    const path = invocation.args[0]!;
+    if (path === "-" && Deno.stdout.isTerminal()) {
+      throw new CommandError("usage", "Cannot write a backup to a terminal: redirect the output");
+    }
     await using admin = await adminOf(invocation);
     using progress = new Progress(invocation);
-    await print(
-      invocation,
-      await admin.backup(invocation.args[0]!, { onProgress: progress.update }),
-    );
+    const onProgress = progress.update;
+    if (path !== "-") {
+      using interruption = new Interruption();
+      return await print(
+        invocation,
+        await admin.backup(path, { onProgress, signal: interruption.signal }),
+      );
+    }
+    await admin.backup(Deno.stdout, { onProgress }).catch((error) => {
+      // A part of a backup is of no use, so a reader that has gone is a failure here.
+      throw asStasherError(error, "back up");
+    });
   },
 };
 
 export const restore: Command = {
   usage: "<file> [directory]",
-  summary: "Fills a new directory, or an empty repository in --store, from a backup",
+  summary: "Fills a new directory, or an empty --store, from a backup (- is standard input)",
   arity: [1, 2],
   options: ["progress", ...STORE_OPTIONS],
   async run(invocation) {
-    const [path, directory] = invocation.args as [string, string?];
+    const [source, directory] = invocation.args as [string, string?];
     const store = await storeOf(invocation);
     if ((directory === undefined) === (store.url === undefined)) {
       throw new CommandError("usage", "Give either a directory or --store to restore into");
     }
     let result;
     {
-      using progress = new Progress(invocation, (await Deno.stat(path)).size);
-      result = await restoreBackup(path, { directory, store, onProgress: progress.update });
+      using file = source === "-" ? await copyOfInput() : await Deno.open(source);
+      using progress = new Progress(invocation, (await file.stat()).size);
+      const options = {
+        directory,
+        store,
+        embedded: invocation.has("embedded"),
+        onProgress: progress.update,
+      };
+      result = await restoreFile(file, source === "-" ? "standard input" : source, options);
     }
-    const { objects } = result;
-    await print(invocation, result, `Restored ${objects} ${objects === 1 ? "object" : "objects"}`);
+    await print(invocation, result, `Restored ${countOf(result.objects)}`);
+  },
+};
+
+export const verify: Command = {
+  usage: "",
+  summary: "Reads every object, lists those that are damaged, and fails if there is one",
+  arity: [0, 0],
+  options: ["progress", "node"],
+  async run(invocation) {
+    await using admin = await adminOf(invocation);
+    let result;
+    {
+      using progress = new Progress(invocation);
+      result = await admin.verify({ onProgress: progress.update });
+    }
+    const { objects, damaged } = result;
+    const lines = damaged.map(({ name, problem }) => `${shown(name)}: ${problem}`);
+    await print(invocation, result, lines.join("\n") || `No damage in ${countOf(objects)}`);
+    if (damaged.length > 0) {
+      throw new CommandError("failed", `Found damage in ${countOf(damaged.length)}`);
+    }
   },
 };
 
@@ -146,6 +198,23 @@ export const stop: Command = {
     await print(invocation, { stopped: true });
   },
 };
+
+/** A backup is checked whole before it is restored, so it must be read twice. */
+async function copyOfInput(): Promise<Deno.FsFile> {
+  const path = await Deno.makeTempFile({ prefix: "stasher-" });
+  using opened = new DisposableStack();
+  const file = opened.use(await Deno.open(path, { read: true, write: true }));
+  // The file lasts while it is open, and no way of ending leaves it behind.
+  await Deno.remove(path);
+  await copy(Deno.stdin, file);
+  await file.seek(0, Deno.SeekMode.Start);
+  opened.move();
+  return file;
+}
+
+function countOf(objects: number): string {
+  return `${objects} ${objects === 1 ? "object" : "objects"}`;
+}
 
 function defaultDirectory(): string {
   const home = stasherHome();

@@ -1,13 +1,16 @@
+import { abortable } from "../../internal/abortable.ts";
+import { CommandError } from "../../internal/command_line/command.ts";
+import { Interruption } from "../../internal/command_line/interruption.ts";
+import { print, Progress, shown } from "../../internal/command_line/output.ts";
 import { writeAll } from "../../internal/write_all.ts";
 import { createAtomicFile, type Writer } from "../../io/mod.ts";
 import type { Client } from "../client/client.ts";
 import type { StoredObject } from "../client/object_map.ts";
 import type { PutResult } from "../client/put.ts";
 import { Transaction } from "../client/transaction.ts";
-import { StasherError } from "../errors.ts";
-import { type Command, CommandError, type Invocation } from "./command.ts";
+import { hasStatus, StasherError } from "../errors.ts";
+import type { Command, Invocation } from "./command.ts";
 import { CLIENT_OPTIONS, clientOf } from "./inputs.ts";
-import { print, Progress, shown } from "./output.ts";
 
 export const get: Command = {
   usage: "<name>...",
@@ -21,6 +24,7 @@ export const get: Command = {
     await using client = await clientOf(invocation);
     using found = await client.get(invocation.args, { open });
     checkFound(invocation.args, found);
+    using interruption = path === undefined ? undefined : new Interruption();
     await using file = path === undefined ? undefined : await createAtomicFile(path);
     for (const name of invocation.args) {
       const object = found.get(name)!;
@@ -29,7 +33,7 @@ export const get: Command = {
       else if (file === undefined && invocation.has("json")) {
         await print(invocation, { name, uuid, size, ...await contentsOf(object) });
       } else {
-        await copyOut(invocation, object, file ?? Deno.stdout);
+        await abortable(copyOut(invocation, object, file ?? Deno.stdout), interruption?.signal);
         await print(invocation, { name, uuid, size });
       }
     }
@@ -108,17 +112,28 @@ export const ls: Command = {
 
 export const watch: Command = {
   usage: "[name | hierarchy/]",
-  summary: "Prints each change, until it is interrupted",
+  summary: "Prints each change to an object and to all below it, until it is interrupted",
   arity: [0, 1],
   options: CLIENT_OPTIONS,
   async run(invocation) {
     await using client = await clientOf(invocation);
-    using changes = await client.subscribe(invocation.args[0] ?? "");
-    console.error("Watching");
-    for await (const change of changes) {
-      const text = change.resync ? "resync" : `${change.uuid ?? "deleted"} ${shown(change.name)}`;
-      await print(invocation, change, text);
+    const name = invocation.args[0] ?? "";
+    const subscriptions = [
+      await client.subscribe(name === "" || name.endsWith("/") ? name : `${name}/`),
+    ];
+    if (name !== "" && !name.endsWith("/")) {
+      // A token for a hierarchy does not reach the object of the same name.
+      await client.subscribe(name).then((own) => subscriptions.push(own), (error) => {
+        if (!hasStatus(error, "denied")) throw error;
+      });
     }
+    console.error("Watching");
+    await Promise.all(subscriptions.map(async (changes) => {
+      for await (const change of changes) {
+        const text = change.resync ? "resync" : `${change.uuid ?? "deleted"} ${shown(change.name)}`;
+        await print(invocation, change, text);
+      }
+    }));
   },
 };
 

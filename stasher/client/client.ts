@@ -1,4 +1,5 @@
 import { abortable } from "../../internal/abortable.ts";
+import { optionsCheck } from "../../internal/check_options.ts";
 import { delay } from "../../internal/delay.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { StasherError } from "../errors.ts";
@@ -74,6 +75,10 @@ export interface Client extends AsyncDisposable {
   close(): Promise<void>;
 }
 
+export const checkRequest = optionsCheck<RequestOptions>("make the request", { signal: true });
+const checkGet = optionsCheck<GetOptions>("get", { open: true, signal: true });
+const checkPut = optionsCheck<PutOptions>("put", { signal: true, onProgress: true });
+
 const NO_LIMITS: Limits = Object.freeze({ maxObjects: 0, maxObjectSize: 0, maxSubscriptions: 0 });
 const MAX_BACKOFF = 100;
 
@@ -84,7 +89,13 @@ export class LinkedClient implements Client {
   readonly #context: PutContext;
   readonly #children = new Set<Disposable>();
 
-  constructor(links: LinkSource, { settleTimeout = 10_000, type = "Client" } = {}) {
+  constructor(
+    links: LinkSource,
+    { settleTimeout = 10_000, type = "Client" }: {
+      settleTimeout?: number | undefined;
+      type?: string;
+    } = {},
+  ) {
     this.#lifetime = new Lifetime(type);
     this.#links = links;
     this.#context = { links, closed: this.#stop.signal, settleTimeout };
@@ -98,6 +109,7 @@ export class LinkedClient implements Client {
   }
 
   async get(given: Iterable<string>, options: GetOptions = {}): Promise<ObjectMap> {
+    checkGet(options);
     const { open = false, signal } = options;
     this.#lifetime.assertOpen("get");
     signal?.throwIfAborted();
@@ -121,10 +133,16 @@ export class LinkedClient implements Client {
     if (!(transaction instanceof Transaction)) {
       return Promise.reject(new TypeError("Cannot put: the argument must be a Transaction"));
     }
+    try {
+      checkPut(options);
+    } catch (error) {
+      return Promise.reject(error);
+    }
     return put(this.#context, stepsOf(transaction).slice(), options);
   }
 
   async modify(given: Iterable<string>, change: Modifier, options: PutOptions = {}) {
+    checkPut(options);
     const { signal } = options;
     const names = distinct(given);
     for (let pause = 1;; pause = Math.min(pause * 2, MAX_BACKOFF)) {
@@ -165,7 +183,9 @@ export class LinkedClient implements Client {
     }
   }
 
-  async subscribe(name: string, { signal }: RequestOptions = {}): Promise<Subscription> {
+  async subscribe(name: string, options: RequestOptions = {}): Promise<Subscription> {
+    checkRequest(options);
+    const { signal } = options;
     this.#lifetime.assertOpen("subscribe");
     signal?.throwIfAborted();
     checkTopic(name);
@@ -183,7 +203,9 @@ export class LinkedClient implements Client {
     }, { siblings: this.#children, signal });
   }
 
-  watch(name: string, { signal }: RequestOptions = {}): Subscription<StoredObject | undefined> {
+  watch(name: string, options: RequestOptions = {}): Subscription<StoredObject | undefined> {
+    checkRequest(options);
+    const { signal } = options;
     this.#lifetime.assertOpen("watch");
     checkName(name, "watch");
     const cursor = new Cursor(this.#links, name);
@@ -218,8 +240,10 @@ export class LinkedClient implements Client {
   protected async request<K extends CallName>(
     name: K,
     request: Request<K>,
-    { signal }: RequestOptions,
+    options: RequestOptions,
   ): Promise<Reply<K>> {
+    checkRequest(options);
+    const { signal } = options;
     const link = await this.link(name, signal);
     try {
       return await abortable(link.call(name, request), signal);

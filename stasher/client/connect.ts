@@ -1,4 +1,5 @@
 import { abortable } from "../../internal/abortable.ts";
+import { optionsCheck } from "../../internal/check_options.ts";
 import { CLIENT_SOCKET } from "../protocol/socket_path.ts";
 import { type Client, LinkedClient, type RequestOptions } from "./client.ts";
 import { Dialer, type Target } from "./dialer.ts";
@@ -71,7 +72,11 @@ export async function dial(dialer: Dialer, signal: AbortSignal | undefined): Pro
   }
 }
 
-function checkOptions({ settleTimeout }: ClientOptions): ClientOptions {
+const checkNames = optionsCheck<ConnectOptions>("connect", { settleTimeout: true, signal: true });
+
+function checkOptions(options: ClientOptions): ClientOptions {
+  checkNames(options);
+  const { settleTimeout } = options;
   if (settleTimeout === undefined || (settleTimeout >= 0 && settleTimeout < 2 ** 31)) {
     return { settleTimeout };
   }

@@ -1,8 +1,10 @@
 import { abortable } from "../../internal/abortable.ts";
+import { optionsCheck } from "../../internal/check_options.ts";
 import type { Reader, Writer } from "../../io/mod.ts";
 import { connect as connectTls } from "../../tls/mod.ts";
 import { hasStatus, messageOf, StasherError } from "../errors.ts";
 import { AnswerLostError, type Link } from "../protocol/link.ts";
+import { PROTOCOL_VERSION } from "../protocol/messages.ts";
 import { socketPath } from "../protocol/socket_path.ts";
 import { TimeLimit } from "../../internal/signals.ts";
 import { defaultNodes, stasherHome } from "./default_nodes.ts";
@@ -18,15 +20,28 @@ export interface NodeAddress {
   /** A token from `admin.grant()`. */
   token: string;
   /** The certificates, in PEM, of the authorities to trust besides the runtime's. */
-  caCerts?: string[];
+  caCerts?: string[] | undefined;
 }
 
 /** A node's directory, its network address, or a list of nodes to fail over between. */
 export type Target = string | NodeAddress | readonly (string | NodeAddress)[];
 
+const checkAddress = optionsCheck<NodeAddress>(
+  "connect",
+  { hostname: true, port: true, token: true, caCerts: true },
+  { ca: { use: "caCerts" }, host: { use: "hostname" } },
+);
+
 const DIAL_TIMEOUT = 5_000;
 /** Longer than any token, and short enough for a hello. */
 const MAX_TOKEN_LENGTH = 256;
+
+/** Nothing listens where the node should be, as while it is starting. */
+export class NoNodeError extends StasherError {
+  constructor(message: string, options?: ErrorOptions) {
+    super("disconnected", message, options);
+  }
+}
 
 /** Connects to one node of a list at a time, and after a break starts with the next. */
 export class Dialer implements LinkSource {
@@ -43,6 +58,7 @@ export class Dialer implements LinkSource {
     if (this.#nodes?.length === 0) {
       throw new TypeError("Cannot connect: the list of nodes is empty");
     }
+    for (const node of this.#nodes ?? []) if (typeof node !== "string") checkAddress(node);
     this.#socket = socket;
   }
 
@@ -83,11 +99,17 @@ export class Dialer implements LinkSource {
       }
     }
     if (failures.length === 1) throw failures[0];
+    const message = failures.map(({ message }) => message).join("; ");
+    if (!failures.some((error) => !(error instanceof NoNodeError))) throw new NoNodeError(message);
     const { status } = failures.find((error) => !hasStatus(error, "disconnected")) ?? failures[0]!;
-    throw new StasherError(status, failures.map(({ message }) => message).join("; "));
+    throw new StasherError(status, message);
   }
 
-  async #dial(node: string | NodeAddress, hasOthers: boolean): Promise<SocketLink> {
+  async #dial(
+    node: string | NodeAddress,
+    hasOthers: boolean,
+    version = PROTOCOL_VERSION,
+  ): Promise<SocketLink> {
     const token = typeof node === "string" ? "" : node.token;
     if (typeof token !== "string" || token.length > MAX_TOKEN_LENGTH) {
       throw new StasherError("denied", "Cannot connect: a node on the network needs a token");
@@ -96,11 +118,13 @@ export class Dialer implements LinkSource {
     const { signal } = limit;
     let link: SocketLink | undefined;
     try {
-      link = new SocketLink(await this.#openTransport(node, signal), token, hasOthers);
+      link = new SocketLink(await this.#openTransport(node, signal), { version, token }, hasOthers);
       await abortable(link.greeted, signal);
       return link;
     } catch (error) {
       this.#retire(link);
+      const isOlder = version > 1 && messageOf(error).includes("the node speaks protocol 1,");
+      if (isOlder) return await this.#dial(node, hasOthers, 1);
       throw error;
     }
   }
@@ -125,20 +149,21 @@ function onlyDefaultNode(): string {
   const nodes = defaultNodes();
   if (nodes.length === 1) return nodes[0]!;
   const home = stasherHome() ?? "STASHER_HOME, which is not set";
-  throw new StasherError(
-    "disconnected",
-    nodes.length === 0
-      ? `Cannot connect: no node was named, and there is none under ${home}`
-      : `Cannot connect: name one of the nodes ${nodes.join(", ")}`,
-  );
+  throw nodes.length === 0
+    ? new NoNodeError(`Cannot connect: no node was named, and there is none under ${home}`)
+    : new StasherError("disconnected", `Cannot connect: name one of the nodes ${nodes.join(", ")}`);
 }
 
 function dialError(node: string | NodeAddress, error: unknown): StasherError {
   if (error instanceof StasherError && !(error instanceof AnswerLostError)) return error;
   const place = typeof node === "string" ? node : `${node.hostname}:${node.port}`;
-  const isAbsent = error instanceof Deno.errors.NotFound ||
-    error instanceof Deno.errors.ConnectionRefused;
-  const cause = isAbsent ? "no node is running there" : messageOf(error);
+  if (error instanceof Deno.errors.NotFound || error instanceof Deno.errors.ConnectionRefused) {
+    return new NoNodeError(`Cannot connect to ${place}: no node is running there`, {
+      cause: error,
+    });
+  }
   const status = error instanceof Deno.errors.PermissionDenied ? "denied" : "disconnected";
-  return new StasherError(status, `Cannot connect to ${place}: ${cause}`, { cause: error });
+  return new StasherError(status, `Cannot connect to ${place}: ${messageOf(error)}`, {
+    cause: error,
+  });
 }

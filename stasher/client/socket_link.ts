@@ -17,7 +17,6 @@ import {
   MAX_REPLY_FRAME,
   type NodeState,
   nodeState,
-  PROTOCOL_VERSION,
   REPLY,
   type Reply,
   type Request,
@@ -39,6 +38,7 @@ export class SocketLink implements Link {
   readonly #writer: FrameWriter;
   readonly #pending = new Map<number, Pending>();
   readonly #greeted = Promise.withResolvers<void>();
+  readonly #version: number;
   readonly #leavesUnavailable: boolean;
   // Beats are counted, not timed: a client that was itself held up must not blame the node.
   readonly #watchdog = setInterval(() => this.#missBeat(), HEARTBEAT_INTERVAL);
@@ -50,11 +50,16 @@ export class SocketLink implements Link {
   readonly #ended: Promise<void>;
 
   /** With `leavesUnavailable`, it breaks as soon as the node says that it has lost its store. */
-  constructor(transport: Reader & Writer, token: string, leavesUnavailable: boolean) {
+  constructor(
+    transport: Reader & Writer,
+    greeting: { version: number; token: string },
+    leavesUnavailable: boolean,
+  ) {
+    this.#version = greeting.version;
     this.#transport = transport;
     this.#leavesUnavailable = leavesUnavailable;
     this.#writer = new FrameWriter(transport);
-    this.#writer.send(HELLO, 0, hello, { version: PROTOCOL_VERSION, token });
+    this.#writer.send(HELLO, 0, hello, greeting);
     this.#ended = this.#listen();
   }
 
@@ -74,7 +79,13 @@ export class SocketLink implements Link {
   call<K extends CallName>(name: K, request: Request<K>): Promise<Reply<K>> {
     return new Promise((resolve, reject) => {
       if (this.#brokenBy) throw new StasherError(this.#brokenBy.status, this.#brokenBy.message);
-      const { code, request: codec } = CALLS[name];
+      const { code, request: codec, since } = CALLS[name];
+      if (since > this.#version) {
+        throw new StasherError(
+          "failed",
+          `Cannot ${name}: the node is too old for it. Upgrade the node`,
+        );
+      }
       this.#writer.send(code, ++this.#lastId, codec as Codec<unknown>, request);
       this.#pending.set(this.#lastId, { name, resolve, reject });
     });

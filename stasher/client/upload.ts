@@ -45,7 +45,9 @@ export class Uploader {
     return this.#large.length > 0;
   }
 
-  async upload(options: { signal?: AbortSignal; onProgress?: (bytes: number) => void }) {
+  async upload(
+    options: { signal: AbortSignal; onProgress?: ((bytes: number) => void) | undefined },
+  ) {
     for (const { source, at } of this.#large) {
       const operation = this.operations[at]!;
       await spend(source, operation.name);

@@ -3,7 +3,9 @@ import { asStasherError, messageOf } from "../errors.ts";
 import type { AdminCall, Handlers, Reply, Request } from "../protocol/messages.ts";
 import { writeBackup } from "../repository/backup_format.ts";
 import type { Repository } from "../repository/repository.ts";
-import type { Held } from "./handles.ts";
+import { verify } from "../repository/verify.ts";
+import type { Store } from "../stores/store.ts";
+import type { ClientResource } from "./handles.ts";
 import { FULL_ACCESS, Session } from "./session.ts";
 
 /** What an administrator can ask of the node itself. */
@@ -15,12 +17,19 @@ export interface NodeControls {
   track(release: Promise<unknown>): void;
 }
 
-class Backup implements Held {
-  constructor(readonly blocks: AsyncGenerator<Uint8Array, void>, readonly node: NodeControls) {}
+/** A backup or a verification, whose steps the client asks for. */
+class Job<Step> implements ClientResource {
+  constructor(
+    readonly call: string,
+    readonly steps: AsyncGenerator<Step, void>,
+    readonly node: NodeControls,
+  ) {}
 
   release(): void {
-    const ended = this.blocks.return();
-    this.node.track(ended.catch((error) => logError("stasher", "Cannot end a backup", error)));
+    const ended = this.steps.return();
+    this.node.track(
+      ended.catch((error) => logError("stasher", `Cannot end a ${this.call}`, error)),
+    );
   }
 }
 
@@ -40,10 +49,12 @@ export class AdminSession extends Session implements Handlers<AdminCall> {
     const problem = await this.#repository.write([])
       .then(() => settings.load())
       .then(() => undefined, messageOf);
+    const warnings = problem === undefined ? await store.warnings().catch(() => []) : [];
     return {
       store: store.kind,
       canCommit: problem === undefined,
       problem,
+      ...warnings.length > 0 && { warnings },
       repository: state.repository,
       connections: this.#node.connections(),
       limits: settings.limits,
@@ -70,19 +81,33 @@ export class AdminSession extends Session implements Handlers<AdminCall> {
     return this.#repository.settings.revoke(tokenOrId);
   }
 
-  /** Gives the next block of a backup. Handle 0 starts one. */
-  async backup(handle: Request<"backup">): Promise<Reply<"backup">> {
-    handle ||= this.handles.add(new Backup(writeBackup(this.#repository.store), this.#node));
-    try {
-      const { value } = await this.handles.get(handle, Backup).blocks.next();
-      return { handle, bytes: value ?? undefined };
-    } catch (error) {
-      this.handles.release(handle);
-      throw error;
-    }
+  async backup(given: Request<"backup">): Promise<Reply<"backup">> {
+    const { handle, step } = await this.#nextStep("backup", given, writeBackup);
+    return { handle, bytes: step };
+  }
+
+  verify(handle: Request<"verify">): Promise<Reply<"verify">> {
+    return this.#nextStep("verify", handle, verify);
   }
 
   stop(): Promise<void> {
     return this.#node.stop();
+  }
+
+  /** Handle 0 starts the job. After its last step there is none. */
+  async #nextStep<Step>(
+    call: string,
+    handle: number,
+    start: (store: Store) => AsyncGenerator<Step, void>,
+  ) {
+    handle ||= this.handles.add(new Job(call, start(this.#repository.store), this.#node));
+    try {
+      const job = this.handles.get(handle, Job<Step>);
+      if (job.call !== call) throw asStasherError("the handle is of another job", call);
+      return { handle, step: (await job.steps.next()).value ?? undefined };
+    } catch (error) {
+      this.handles.release(handle);
+      throw error;
+    }
   }
 }

@@ -93,7 +93,7 @@ export class Connection {
     if (frame.type !== HELLO) throw new MalformedError("the first frame is not a hello");
     const { offset } = frame.body;
     const version = uint.read(frame.body);
-    if (version !== PROTOCOL_VERSION) {
+    if (version < 1 || version > PROTOCOL_VERSION) {
       throw new StasherError(
         "failed",
         `Cannot connect: the node speaks protocol ${PROTOCOL_VERSION}, not ${version}`,

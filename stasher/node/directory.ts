@@ -1,6 +1,13 @@
 import { join } from "node:path";
+import { createAtomicFile } from "../../io/mod.ts";
 import { asStasherError, StasherError } from "../errors.ts";
+import { removeIfPresent, sizeOf } from "../files.ts";
 import { socketPath } from "../protocol/socket_path.ts";
+import { DATABASE_FILE } from "../stores/sqlite/connection.ts";
+import type { Store } from "../stores/store.ts";
+
+/** Files in `data/` that say which stores the directory has served. */
+const HAD_EMBEDDED = "had-sqlite", MOVED = "moved";
 
 /** A node's directory, locked against other nodes. The system unlocks it if the process dies. */
 export class Directory implements Disposable {
@@ -37,11 +44,47 @@ export class Directory implements Disposable {
     this.#lock = lock;
   }
 
+  /** Throws if the SQLite file has been lost, or left behind by a move to a shared store. */
+  async checkEmbedded({ evenIfMoved }: { evenIfMoved: boolean }): Promise<void> {
+    const refuse = (cause: string) =>
+      new StasherError("failed", `Cannot open ${this.#path}: ${cause}`);
+    const has = (name: string) => sizeOf(join(this.data, name)) !== undefined;
+    if (!evenIfMoved && has(MOVED)) {
+      const store = (await Deno.readTextFile(join(this.data, MOVED))).trim();
+      throw refuse(
+        `it has moved to a shared store (${store}). Give that store's URL (--store), or ask for ` +
+          "the directory's own SQLite file with embedded: true (--embedded)",
+      );
+    }
+    const size = sizeOf(join(this.data, DATABASE_FILE));
+    if (size === 0 || (size === undefined && (has(HAD_EMBEDDED) || has(`${DATABASE_FILE}-wal`)))) {
+      throw refuse(
+        `it has held a repository, but data/${DATABASE_FILE} is ${
+          size === 0 ? "empty" : "missing"
+        }. ` +
+          "Put the file back, or move the directory away and restore a backup or start anew",
+      );
+    }
+  }
+
+  /** Notes that the directory serves this store. */
+  async remember({ kind, description }: Store): Promise<void> {
+    const path = join(this.data, kind === "sqlite" ? HAD_EMBEDDED : MOVED),
+      line = `${description}\n`;
+    const isNoted = sizeOf(path) !== undefined &&
+      (kind === "sqlite" || await Deno.readTextFile(path) === line);
+    if (isNoted) return;
+    await using file = await createAtomicFile(path);
+    // The name says enough of an SQLite file, and an empty file fits on a full disk.
+    if (kind !== "sqlite") await file.write(line);
+    await file.commit();
+  }
+
   /** Listens on a socket that has `mode` from the moment that others can see it. */
   async listen(name: string, mode: number, owner: AsyncDisposableStack): Promise<Deno.Listener> {
     const path = socketPath(this.#path, name);
     const hidden = socketPath(this.#path, join("data", "bind"));
-    await removeIfPresent(hidden);
+    removeIfPresent(hidden);
     const listener = owner.use(Deno.listen({ transport: "unix", path: hidden }));
     await Deno.chmod(hidden, mode);
     // This also replaces the socket of a node that died.
@@ -54,13 +97,5 @@ export class Directory implements Disposable {
     // A process that another thread is starting shares the file, and would keep it locked meanwhile.
     using lock = this.#lock;
     lock.unlockSync();
-  }
-}
-
-async function removeIfPresent(path: string): Promise<void> {
-  try {
-    await Deno.remove(path);
-  } catch (error) {
-    if (!(error instanceof Deno.errors.NotFound)) throw error;
   }
 }

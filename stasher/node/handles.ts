@@ -3,18 +3,18 @@ import { StasherError } from "../errors.ts";
 /** Bounds the memory that one client's uploads and opened contents take. */
 const MAX_HANDLES = 16_384;
 
-export interface Held {
+export interface ClientResource {
   release(): void;
 }
 
 /** What a node holds for one client, by the numbers that the client knows it by. */
 export class Handles {
-  readonly #held = new Map<number, Held>();
+  readonly #held = new Map<number, ClientResource>();
   #last = 0;
   #closed = false;
 
   /** Takes charge of `held`, and releases it if it cannot be kept. */
-  add(held: Held): number {
+  add(held: ClientResource): number {
     if (!this.#closed && this.#held.size < MAX_HANDLES) {
       this.#held.set(++this.#last, held);
       return this.#last;
@@ -28,7 +28,7 @@ export class Handles {
       );
   }
 
-  get<T extends Held>(handle: number, kind: abstract new (...args: never[]) => T): T {
+  get<T extends ClientResource>(handle: number, kind: abstract new (...args: never[]) => T): T {
     const held = this.#held.get(handle);
     if (held instanceof kind) return held;
     throw new StasherError("failed", `Cannot use handle ${handle}: it is not open for this use`);

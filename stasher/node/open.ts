@@ -1,15 +1,22 @@
+import { MAX_DELAY } from "../../internal/check_number.ts";
+import { optionsCheck } from "../../internal/check_options.ts";
 import { logError } from "../../internal/log.ts";
 import { type Client, LinkedClient } from "../client/client.ts";
 import { asStasherError } from "../errors.ts";
 import type { Link } from "../protocol/link.ts";
 import type { CallName, NodeState, Reply, Request } from "../protocol/messages.ts";
 import type { Repository } from "../repository/repository.ts";
-import { type OpenOptions, openRepository } from "./open_repository.ts";
+import { OPEN_NAMES, type OpenOptions, openRepository } from "./open_repository.ts";
 import { FULL_ACCESS, Session } from "./session.ts";
+
+const checkOptions = optionsCheck<OpenOptions>("open the repository", OPEN_NAMES, {
+  url: { use: "store" },
+});
 
 /**
  * Opens a repository in this process, with no node and no sockets, and gives its client. A
- * directory can be open in one place at a time; to share it, use `startNode()`.
+ * directory can be open in one place at a time; to share it, use `startNode()`. While no request
+ * or subscription is pending, a client of a directory does not keep the process alive.
  *
  * @example
  * ```ts
@@ -32,6 +39,7 @@ export async function open(target: string | OpenOptions): Promise<Client> {
     : /^[a-z]+:\/\//i.test(target)
     ? { store: target }
     : { directory: target };
+  checkOptions(options);
   await using opened = new AsyncDisposableStack();
   const repository = await openRepository(options, opened);
   return localClient(repository, opened.move());
@@ -70,7 +78,11 @@ class LocalLink implements Link {
   call<K extends CallName>(name: K, request: Request<K>): Promise<Reply<K>> {
     if (this.broken) return Promise.reject(asStasherError(this.#repository.signal.reason, name));
     const handlers = this.#session as unknown as Record<K, (request: Request<K>) => Promise<never>>;
-    return handlers[name](request);
+    const reply = handlers[name](request);
+    if (name !== "wait") return reply;
+    // Nothing else of the repository keeps the process alive for a subscriber.
+    const timer = setInterval(() => {}, MAX_DELAY);
+    return reply.finally(() => clearInterval(timer));
   }
 
   async close(): Promise<void> {

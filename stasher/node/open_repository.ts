@@ -1,5 +1,7 @@
+import type { OptionNames } from "../../internal/check_options.ts";
+import { logError } from "../../internal/log.ts";
 import { StasherError } from "../errors.ts";
-import type { NodeLimits } from "../limits.ts";
+import type { LimitChanges } from "../limits.ts";
 import { Repository, RESTORING } from "../repository/repository.ts";
 import { openStore } from "../stores/open_store.ts";
 import type { StoreOptions } from "../stores/store_options.ts";
@@ -8,38 +10,60 @@ import { Directory } from "./directory.ts";
 /** Where a repository is. */
 export interface RepositoryLocation {
   /** The directory of its SQLite file, which is made if need be. */
-  directory?: string;
+  directory?: string | undefined;
   /** Another store, by its URL, or the store's options. */
-  store?: string | StoreOptions;
+  store?: string | StoreOptions | undefined;
+  /** Uses the directory's SQLite file even though the directory has moved to a shared store. */
+  embedded?: boolean | undefined;
 }
 
 /** A repository, and how to run it. */
 export interface OpenOptions extends RepositoryLocation {
   /** Limits to set. They are stored, so they hold on every node and after a restart. */
-  limits?: Partial<NodeLimits> | undefined;
+  limits?: LimitChanges | undefined;
   /** Gives up on opening. */
   signal?: AbortSignal | undefined;
 }
 
+export const LOCATION_NAMES: OptionNames<RepositoryLocation> = {
+  directory: true,
+  store: true,
+  embedded: true,
+};
+export const OPEN_NAMES: OptionNames<OpenOptions> = {
+  ...LOCATION_NAMES,
+  limits: true,
+  signal: true,
+};
+
 /** Opens a repository in whatever state it is. What that takes goes to `owner`. */
 export async function startRepository(
-  { directory, store }: RepositoryLocation,
+  { directory, store, embedded = false }: RepositoryLocation,
   owner: AsyncDisposableStack,
-  options: { claimed?: Directory; signal?: AbortSignal },
+  options: { claimed?: Directory | undefined; signal?: AbortSignal | undefined },
 ): Promise<Repository> {
   let { claimed } = options;
+  const { signal } = options;
+  if (embedded && (typeof store === "string" || store?.url !== undefined)) {
+    throw new TypeError("Cannot open the repository: give embedded or a store's URL, not both");
+  }
   const folder = async () => {
     if (directory === undefined) {
       throw new TypeError("Cannot open the repository: give a directory, or the URL of a store");
     }
     claimed ??= owner.use(await Directory.claim(directory));
+    await claimed.checkEmbedded({ evenIfMoved: embedded });
     return claimed.data;
   };
-  const opened = owner.use(await openStore(store, { folder, signal: options.signal }));
+  const opened = owner.use(await openStore(store, { folder, signal }));
   if (directory !== undefined && claimed === undefined) {
     throw new TypeError("Cannot open the repository: give a directory or a store's URL, not both");
   }
-  return owner.use(await Repository.start(opened));
+  await claimed?.remember(opened);
+  for (const warning of await opened.warnings()) {
+    logError("stasher", "The store needs attention", warning);
+  }
+  return owner.use(await Repository.start(opened, signal));
 }
 
 /** Opens a repository for clients to use. */

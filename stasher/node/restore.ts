@@ -1,12 +1,13 @@
+import { optionsCheck } from "../../internal/check_options.ts";
+import { checksumOf } from "../checksums.ts";
 import { MalformedError } from "../codec.ts";
 import { StasherError } from "../errors.ts";
 import { RESERVED, successorOf } from "../names.ts";
 import { type BackedUpObject, readBackup } from "../repository/backup_format.ts";
-import { listChildren } from "../repository/list_children.ts";
 import { type Repository, RESTORING } from "../repository/repository.ts";
 import { settingRecord } from "../repository/settings.ts";
-import type { Operation } from "../stores/store.ts";
-import { type RepositoryLocation, startRepository } from "./open_repository.ts";
+import { type Operation, PRESENT } from "../stores/store.ts";
+import { LOCATION_NAMES, type RepositoryLocation, startRepository } from "./open_repository.ts";
 
 /** The options of {@linkcode restore}. */
 export interface RestoreOptions extends RepositoryLocation {
@@ -15,6 +16,12 @@ export interface RestoreOptions extends RepositoryLocation {
   /** Gives up, which leaves the repository to be restored again. */
   signal?: AbortSignal | undefined;
 }
+
+const checkOptions = optionsCheck<RestoreOptions>("restore", {
+  ...LOCATION_NAMES,
+  onProgress: true,
+  signal: true,
+});
 
 /**
  * Fills an empty repository, on any store, from a backup: the same objects with the same uuids,
@@ -39,16 +46,26 @@ export async function restore(
   path: string | URL,
   options: RestoreOptions,
 ): Promise<{ objects: number }> {
+  checkOptions(options);
+  using file = await Deno.open(path);
+  return await restoreFile(file, `${path}`, options);
+}
+
+/** As {@linkcode restore}, from a file that is open at its start. `label` names it in errors. */
+export async function restoreFile(
+  file: Deno.FsFile,
+  label: string,
+  options: RestoreOptions,
+): Promise<{ objects: number }> {
   const { onProgress, signal } = options;
   await using opened = new AsyncDisposableStack();
-  const file = opened.use(await Deno.open(path));
   try {
     for await (const _ of readBackup(file)) signal?.throwIfAborted();
   } catch (error) {
     if (!(error instanceof MalformedError)) throw error;
     throw new StasherError(
       "failed",
-      `Cannot restore: ${path} is no whole backup: ${error.message}`,
+      `Cannot restore: ${label} is no whole backup: ${error.message}`,
     );
   }
   await file.seek(0, Deno.SeekMode.Start);
@@ -79,7 +96,7 @@ async function claim(repository: Repository): Promise<string> {
   const { store } = repository;
   let [marker] = await store.read([RESTORING], false);
   if (marker === undefined) {
-    if ((await listChildren(store, "", "")).names.length > 0) {
+    if ((await repository.objects.list("", "")).names.length > 0) {
       throw new StasherError("failed", "Cannot restore: the repository already holds objects");
     }
     marker = settingRecord({});
@@ -89,9 +106,11 @@ async function claim(repository: Repository): Promise<string> {
   for (let from = "";;) {
     const names = await store.names(from, undefined, store.capacity.operations);
     if (names.length === 0) return marker.uuid;
-    const records = await store.read(names, false);
-    const deletions = names.map((name, i) => ({ name, expected: records[i]?.uuid, next: null }));
-    await write(repository, deletions.filter(({ name }) => name !== RESTORING));
+    const leftovers = names.filter((name) => name !== RESTORING);
+    // One that is refused has expired, and is gone too.
+    await Promise.all(
+      leftovers.map((name) => repository.write([{ name, expected: PRESENT, next: null }])),
+    );
     from = successorOf(names.at(-1)!);
   }
 }
@@ -113,7 +132,7 @@ class Loader {
     this.#repository = repository;
   }
 
-  async addObject({ name, uuid, size, bytes }: BackedUpObject): Promise<void> {
+  async addObject({ name, uuid, size, bytes, expires }: BackedUpObject): Promise<void> {
     const { capacity } = this.#repository.store;
     const inline = bytes?.length ?? 0;
     if (this.#group.length >= capacity.operations || this.#bytes + inline > capacity.bytes) {
@@ -121,18 +140,21 @@ class Loader {
     }
     const blob = bytes === undefined ? crypto.randomUUID() : undefined;
     if (blob !== undefined) this.#repository.blobs.hold(blob);
-    this.#group.push({ name, expected: undefined, next: { uuid, size, bytes, blob } });
+    const checksums = bytes === undefined ? "" : checksumOf(bytes);
+    this.#group.push({
+      name,
+      expected: undefined,
+      next: { uuid, size, bytes, blob, checksums, expires },
+    });
     this.#bytes += inline;
     this.#chunks = 0;
     if (!name.startsWith(RESERVED)) this.objects++;
   }
 
   addChunk(chunk: Uint8Array): Promise<void> {
-    return this.#repository.store.writeChunk(
-      this.#group.at(-1)!.next!.blob!,
-      this.#chunks++,
-      chunk,
-    );
+    const record = this.#group.at(-1)!.next!;
+    record.checksums += checksumOf(chunk);
+    return this.#repository.store.writeChunk(record.blob!, this.#chunks++, chunk);
   }
 
   async flush(): Promise<void> {

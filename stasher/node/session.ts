@@ -1,4 +1,5 @@
 import type { Grant } from "../admin_types.ts";
+import { checksumOf } from "../checksums.ts";
 import { StasherError } from "../errors.ts";
 import { checkCount, checkSize, MAX_INLINE_TOTAL, MAX_INLINE_VALUE } from "../limits.ts";
 import { checkName, checkTopic, prefixOf } from "../names.ts";
@@ -10,11 +11,10 @@ import type {
   Request,
   RequestedOperation,
 } from "../protocol/messages.ts";
-import { listChildren } from "../repository/list_children.ts";
 import type { Repository } from "../repository/repository.ts";
 import type { Operation } from "../stores/store.ts";
 import { Handles } from "./handles.ts";
-import { Contents, Topic, Upload } from "./held.ts";
+import { Contents, Topic, Upload } from "./client_resources.ts";
 
 export type Access = Omit<Grant, "id">;
 export const FULL_ACCESS: Access = { hierarchy: "", readOnly: false };
@@ -40,9 +40,10 @@ export class Session implements Handlers<ClientCall> {
     }
     const found: (Found | undefined)[] = [];
     try {
-      for (const record of await repository.store.read(names, open)) {
-        const blob = open ? record?.blob : undefined;
-        const handle = blob === undefined ? 0 : this.handles.add(new Contents(repository, blob));
+      for (const record of await repository.objects.read(names, open)) {
+        const handle = open && record?.blob !== undefined
+          ? this.handles.add(new Contents(repository, { ...record, name: names[found.length]! }))
+          : 0;
         const bytes = open ? record?.bytes : undefined;
         found.push(record && { uuid: record.uuid, size: record.size, bytes, handle });
       }
@@ -90,7 +91,14 @@ export class Session implements Handlers<ClientCall> {
         upload.take();
         uploads.push(upload);
       }
-      const next = { uuid, size: bytes?.length ?? upload!.size, bytes, blob: upload?.blob };
+      const next = {
+        uuid,
+        size: bytes?.length ?? upload!.size,
+        bytes,
+        blob: upload?.blob,
+        checksums: upload?.checksums ?? checksumOf(bytes!),
+        expires: undefined,
+      };
       size += next.size;
       return { name, expected, next };
     });
@@ -108,7 +116,7 @@ export class Session implements Handlers<ClientCall> {
 
   async settle(put: Request<"settle">): Promise<Reply<"settle">> {
     this.#checkWritable();
-    return await this.#repository.settle(put);
+    return (await this.#repository.settle(put))?.uuid;
   }
 
   async list({ hierarchy, after }: Request<"list">): Promise<Reply<"list">> {
@@ -120,7 +128,7 @@ export class Session implements Handlers<ClientCall> {
         throw new StasherError("badName", "Cannot list: the place to go on from is elsewhere");
       }
     }
-    return await listChildren(this.#repository.store, prefix, after);
+    return await this.#repository.objects.list(prefix, after);
   }
 
   async subscribe(name: Request<"subscribe">): Promise<Reply<"subscribe">> {

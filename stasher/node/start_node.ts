@@ -1,9 +1,10 @@
+import { optionsCheck } from "../../internal/check_options.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { logError } from "../../internal/log.ts";
 import { listen as listenTls } from "../../tls/mod.ts";
 import { ADMIN_SOCKET, CLIENT_SOCKET, socketPath } from "../protocol/socket_path.ts";
 import { Directory } from "./directory.ts";
-import { type OpenOptions, openRepository } from "./open_repository.ts";
+import { OPEN_NAMES, type OpenOptions, openRepository } from "./open_repository.ts";
 import { Server } from "./server.ts";
 
 /** Where a node takes clients from the network. They come over TLS, and need a token. */
@@ -26,10 +27,22 @@ export interface NodeOptions extends OpenOptions {
   listen?: ListenOptions | undefined;
 }
 
+const checkOptions = optionsCheck<NodeOptions>("start the node", { ...OPEN_NAMES, listen: true }, {
+  url: { use: "store" },
+});
+const checkListen = optionsCheck<ListenOptions>("listen", {
+  hostname: true,
+  port: true,
+  cert: true,
+  key: true,
+}, { host: { use: "hostname" } });
+
 /** A running node. */
 export interface StasherNode extends AsyncDisposable {
   /** The directory to give to `connect()`. */
   readonly directory: string;
+  /** Says which store it serves, for people to read. It holds no password. */
+  readonly store: string;
   /** The network address, if the node was given `listen`. */
   readonly addr: Deno.NetAddr | undefined;
   /** Resolves once the node has stopped, by `close()` or at an administrator's request. */
@@ -56,7 +69,9 @@ export interface StasherNode extends AsyncDisposable {
  * ```
  */
 export async function startNode(options: NodeOptions): Promise<StasherNode> {
+  checkOptions(options);
   const { directory, listen } = options;
+  checkListen(listen);
   // Refuses a path that is too long before anything is made.
   socketPath(directory, CLIENT_SOCKET);
   if (listen !== undefined && !(listen.cert && listen.key)) {
@@ -92,6 +107,7 @@ export async function startNode(options: NodeOptions): Promise<StasherNode> {
   repository.signal.addEventListener("abort", close);
   return {
     directory,
+    store: repository.store.description,
     get addr() {
       lifetime.assertOpen("tell the address");
       return addr;

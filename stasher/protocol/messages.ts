@@ -1,5 +1,5 @@
 // Every message of the protocol. docs/stasher-protocol.md describes them.
-import type { Grant, IssuedGrant, NodeStatus } from "../admin_types.ts";
+import type { Grant, IssuedGrant, NodeStatus, Verification } from "../admin_types.ts";
 import {
   bytes,
   type Codec,
@@ -18,7 +18,8 @@ import {
 import type { FailureStatus } from "../errors.ts";
 import type { Limits, NodeLimits } from "../limits.ts";
 
-export const PROTOCOL_VERSION = 1;
+/** Version 2 only adds calls. A node speaks both, and a client falls back on 1 for an older node. */
+export const PROTOCOL_VERSION = 2;
 /** How often a node sends its state, so that a client can tell a quiet node from a dead one. */
 export const HEARTBEAT_INTERVAL = 1_000;
 
@@ -81,8 +82,14 @@ export type RequestedOperation = ValueOf<typeof operation>;
 
 const cursor = record({ handle: uint, after: uint });
 
-function call<Request, Reply>(code: number, request: Codec<Request>, reply: Codec<Reply>) {
-  return { code, request, reply };
+/** `since` is the first version of the protocol that has the call. */
+function call<Request, Reply>(
+  code: number,
+  request: Codec<Request>,
+  reply: Codec<Reply>,
+  since = 1,
+) {
+  return { code, request, reply, since };
 }
 
 export const CALLS = {
@@ -123,6 +130,7 @@ export const CALLS = {
   revoke: call(35, text, flag),
   backup: call(36, uint, record({ handle: uint, bytes: optional(bytes) })),
   stop: call(37, nothing, nothing),
+  verify: call(38, uint, record({ handle: uint, step: optional(json<Verification>()) }), 2),
 };
 
 export type CallName = keyof typeof CALLS;
@@ -132,5 +140,5 @@ export type Reply<K extends CallName> = ValueOf<typeof CALLS[K]["reply"]>;
 /** Carries out the calls `K`. */
 export type Handlers<K extends CallName> = { [N in K]: (request: Request<N>) => Promise<Reply<N>> };
 
-export type AdminCall = "status" | "setLimits" | "grant" | "revoke" | "backup" | "stop";
+export type AdminCall = "status" | "setLimits" | "grant" | "revoke" | "backup" | "stop" | "verify";
 export type ClientCall = Exclude<CallName, AdminCall>;

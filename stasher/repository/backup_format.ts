@@ -1,6 +1,7 @@
 // A backup is a line that names its format, then frames: each object in the order of the names,
 // followed by its chunks if it has any, and at last the count and the CRC-32 of all before.
 import type { Reader } from "../../io/mod.ts";
+import { checkInline, crc32 } from "../checksums.ts";
 import {
   bytes,
   Encoder,
@@ -14,26 +15,28 @@ import {
 } from "../codec.ts";
 import { StasherError } from "../errors.ts";
 import { CHUNK_SIZE } from "../limits.ts";
-import { successorOf } from "../names.ts";
 import { type Frame, FrameReader, writeFrame } from "../protocol/frames.ts";
-import type { Snapshot, Store } from "../stores/store.ts";
+import { type Snapshot, type Store, UPGRADING } from "../stores/store.ts";
+import { TOKEN_BASE, tokenBaseAfterRestore } from "./lock_tokens.ts";
+import { chunksOf, pagesOf } from "./read_all.ts";
 
-const FORMAT = 1;
+const FORMAT = 2;
 const HEADING = `stasher backup ${String(FORMAT).padStart(4, "0")}\n`;
 const OBJECT = 1, CHUNK = 2, END = 3;
 
-const backedUpObject = record({ name: text, uuid, size: uint, bytes: optional(bytes) });
+const FIELDS_OF_FORMAT_1 = { name: text, uuid, size: uint, bytes: optional(bytes) };
+const objectOfFormat1 = record(FIELDS_OF_FORMAT_1);
+const backedUpObject = record({ ...FIELDS_OF_FORMAT_1, expires: optional(uint) });
 const ending = record({ objects: uint, checksum: uint });
 export type BackedUpObject = ValueOf<typeof backedUpObject>;
 
 /** The blocks of a backup of the store, as it is when the first one is asked for. */
 export async function* writeBackup(store: Store): AsyncGenerator<Uint8Array, void> {
-  const { crc32 } = await import("node:zlib");
   await using snapshot = await store.snapshot();
   yield new TextEncoder().encode(HEADING);
   let output = new Encoder(CHUNK_SIZE);
   let objects = 0, checksum = 0;
-  for await (const item of itemsOf(snapshot)) {
+  for await (const item of itemsOf(store, snapshot)) {
     if (item instanceof Uint8Array) writeFrame(output, CHUNK, 0, bytes, item);
     else {
       writeFrame(output, OBJECT, 0, backedUpObject, item);
@@ -49,27 +52,23 @@ export async function* writeBackup(store: Store): AsyncGenerator<Uint8Array, voi
   yield output.view();
 }
 
-async function* itemsOf(snapshot: Snapshot): AsyncGenerator<BackedUpObject | Uint8Array> {
-  let records = await snapshot.records("");
-  for (; records.length > 0; records = await snapshot.records(successorOf(records.at(-1)!.name))) {
+async function* itemsOf(
+  store: Store,
+  snapshot: Snapshot,
+): AsyncGenerator<BackedUpObject | Uint8Array> {
+  for await (const records of pagesOf(snapshot)) {
     for (const record of records) {
-      yield record;
-      for (let index = 0, done = 0; record.blob !== undefined && done < record.size; index++) {
-        const chunk = await snapshot.readChunk(record.blob, index);
-        if (chunk === undefined) {
-          throw new StasherError("failed", `Cannot back up "${record.name}": a chunk is missing`);
-        }
-        done += chunk.length;
-        yield chunk;
-      }
+      if (record.name === UPGRADING) continue;
+      checkInline(record.name, record, "back up");
+      yield record.name === TOKEN_BASE ? await tokenBaseAfterRestore(store, record) : record;
+      if (record.blob !== undefined) yield* chunksOf(snapshot, record, "back up");
     }
   }
 }
 
 /** The objects of a backup, each followed by its chunks. Damage throws, at the end if not before. */
 export async function* readBackup(source: Reader): AsyncGenerator<BackedUpObject | Uint8Array> {
-  const { crc32 } = await import("node:zlib");
-  await readHeading(source);
+  const format = await readHeading(source);
   const frames = new FrameReader(source, CHUNK_SIZE + 1024);
   let objects = 0, checksum = 0, bytesDue = 0;
   while (true) {
@@ -84,7 +83,9 @@ export async function* readBackup(source: Reader): AsyncGenerator<BackedUpObject
     }
     checksum = crc32(body.bytes.subarray(start, body.end), checksum);
     if (type === OBJECT && bytesDue === 0) {
-      const object = body.finish(backedUpObject);
+      const object = format === 1
+        ? { ...body.finish(objectOfFormat1), expires: undefined }
+        : body.finish(backedUpObject);
       bytesDue = object.bytes === undefined ? object.size : 0;
       objects++;
       yield object;
@@ -104,15 +105,16 @@ async function nextFrame(frames: FrameReader): Promise<Frame> {
   }
 }
 
-async function readHeading(source: Reader): Promise<void> {
+/** Gives the format. */
+async function readHeading(source: Reader): Promise<number> {
   const heading = new Uint8Array(HEADING.length);
   for (let done = 0, size: number | null = 0; size !== null && done < heading.length;) {
     size = await source.read(heading.subarray(done));
     done += size ?? 0;
   }
   const format = /^stasher backup (\d{4})\n$/.exec(new TextDecoder().decode(heading))?.[1];
-  if (format === undefined) throw new MalformedError("it does not start as a backup does");
-  if (Number(format) <= FORMAT) return;
+  if (!Number(format)) throw new MalformedError("it does not start as a backup does");
+  if (Number(format) <= FORMAT) return Number(format);
   throw new StasherError(
     "failed",
     `Cannot restore: the backup has format ${

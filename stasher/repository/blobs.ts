@@ -1,6 +1,6 @@
 import { delay } from "../../internal/delay.ts";
-import { StasherError } from "../errors.ts";
-import { type LooseBlob, type Store, SWEEP_BATCH } from "../stores/store.ts";
+import { checkChunk } from "../checksums.ts";
+import { type LooseBlob, type NamedRecord, type Store, SWEEP_BATCH } from "../stores/store.ts";
 
 /** A sweep leaves the rest to the next one after this long, well within the grace. */
 const SWEEP_TIME = 2_000;
@@ -29,13 +29,12 @@ export class Blobs {
     else this.#holds.set(id, count - 1);
   }
 
-  async read(id: string, index: number): Promise<Uint8Array> {
-    const chunk = await this.#store.readChunk(id, index);
-    if (chunk !== undefined) return chunk;
-    throw new StasherError("failed", "Cannot read the contents: the store no longer has them");
+  /** A chunk of an object whose blob is held. Damage throws. */
+  async read(object: NamedRecord, index: number): Promise<Uint8Array> {
+    return checkChunk(object, index, await this.#store.readChunk(object.blob!, index), "read");
   }
 
-  async sweep(signal: AbortSignal): Promise<void> {
+  async sweep(signal?: AbortSignal): Promise<void> {
     const store = this.#store;
     const loose = await store.looseBlobs();
     const now = performance.now();
@@ -52,7 +51,7 @@ export class Blobs {
     );
     while (due.length > 0) await store.touchBlobs(due.splice(0, SWEEP_BATCH));
     const old = loose.filter((blob) => ageOf(blob) >= store.grace);
-    while (old.length > 0 && !signal.aborted && performance.now() - now < SWEEP_TIME) {
+    while (old.length > 0 && !signal?.aborted && performance.now() - now < SWEEP_TIME) {
       const unheld = old.splice(0, SWEEP_BATCH).filter((blob) => !isHeld(blob));
       if (unheld.length > 0) await store.dropBlobs(unheld);
       // A store that answers at once would keep clients waiting until the end.

@@ -1,8 +1,19 @@
-import { setImmediate } from "node:timers";
+// Turns the puts of many clients into commits of the store.
+import { nextTurn } from "../../internal/next_turn.ts";
 import { encode } from "../codec.ts";
 import { asStasherError, hasStatus, StasherError } from "../errors.ts";
-import { type Operation, type Store, STORE_TIMEOUT } from "../stores/store.ts";
-import { logEntry, type Put, toLogged } from "./log_entry.ts";
+import {
+  ANYTHING,
+  EXPIRED,
+  hasExpired,
+  meets,
+  type Operation,
+  PRESENT,
+  type Store,
+  STORE_TIMEOUT,
+} from "../stores/store.ts";
+import type { Clock } from "./clock.ts";
+import { logEntry, ownPut, type Put, toLogged } from "./log_entry.ts";
 
 /** The revision of the commit, the names that were not as expected, or that the epoch is past. */
 export type Outcome = number | string[] | "fenced";
@@ -20,14 +31,16 @@ interface Queued extends Put {
  */
 export class Committer {
   readonly #store: Store;
+  readonly #clock: Clock;
   #queue: Queued[] = [];
   #draining: Promise<void> | undefined;
   #lastAnswer = 0;
   #lastFailure: StasherError | undefined;
   #closed = false;
 
-  constructor(store: Store) {
+  constructor(store: Store, clock: Clock) {
     this.#store = store;
+    this.#clock = clock;
   }
 
   submit({ id, uuid, operations }: Put, epoch: number): Promise<Outcome> {
@@ -47,7 +60,7 @@ export class Committer {
   async #drain(): Promise<void> {
     do {
       // Lets all the requests that have arrived, on any connection, join the group.
-      await new Promise((resolve) => setImmediate(resolve));
+      await nextTurn();
       await this.#commit(this.#takeGroup());
     } while (this.#queue.length > 0);
     this.#draining = undefined;
@@ -85,7 +98,7 @@ export class Committer {
           if (group.length === 0) return;
           operations = operationsOf(group);
         }
-        const outcome = await this.#send(group, operations);
+        const outcome = await this.#send(group, operations, group[0]!.epoch);
         if (outcome !== "conflict") return group.forEach((put) => put.resolve(outcome));
       }
     } catch (error) {
@@ -104,10 +117,15 @@ export class Committer {
     else await this.#attempt(group.slice(middle), deferred);
   }
 
-  async #send(group: Queued[], operations: readonly Operation[]) {
+  async #send(group: Put[], operations: readonly Operation[], epoch: number) {
     const entry = encode(logEntry, group.map(toLogged));
     try {
-      const outcome = await this.#store.commit({ epoch: group[0]!.epoch, operations, entry });
+      const outcome = await this.#store.commit({
+        epoch,
+        now: this.#clock.now(),
+        operations,
+        entry,
+      });
       this.#noteAnswer();
       return outcome;
     } catch (error) {
@@ -121,24 +139,53 @@ export class Committer {
    * those behind it.
    */
   async #screen(group: Queued[], deferred: Queued[]): Promise<Queued[]> {
-    const names = [...new Set(group.flatMap((put) => put.operations.map(({ name }) => name)))];
-    const records = await this.#store.read(names, false);
-    this.#noteAnswer();
-    const uuids = new Map(names.map((name, index) => [name, records[index]?.uuid]));
-    const written = new Set<string>();
+    const found = await this.#readObjectsOf(group);
+    if (found === "fenced") {
+      for (const put of group) put.resolve(found);
+      return [];
+    }
+    const { records, now } = found;
+    const written = new Map<string, Operation>();
+    const waitsForEarlier = ({ name, expected }: Operation) => {
+      const earlier = written.get(name);
+      // An unconditional write can take an earlier one's place, unless that has a blob to hand over.
+      return earlier !== undefined && (expected !== ANYTHING || earlier.next?.blob !== undefined);
+    };
     const passed: Queued[] = [];
     for (const put of group) {
       const { operations } = put;
-      const mustWait = operations.some(({ name }) => written.has(name));
-      const conflicts = operations.filter(({ name, expected }) => uuids.get(name) !== expected);
-      if (!mustWait && conflicts.length > 0) {
+      const dependsOnEarlier = operations.some(waitsForEarlier);
+      const conflicts = operations.filter(({ name, expected }) =>
+        !meets(records.get(name), expected, now)
+      );
+      if (!dependsOnEarlier && conflicts.length > 0) {
         put.resolve(conflicts.map(({ name }) => name));
         continue;
       }
-      (mustWait || deferred.length > 0 ? deferred : passed).push(put);
-      for (const { name, next } of operations) if (next !== undefined) written.add(name);
+      (dependsOnEarlier || deferred.length > 0 ? deferred : passed).push(put);
+      for (const operation of operations) {
+        if (operation.next !== undefined || operation.amend) written.set(operation.name, operation);
+      }
     }
     return passed;
+  }
+
+  /** First deletes those that have expired, unless that is all that the group does with them. */
+  async #readObjectsOf(group: Queued[]) {
+    const operations = group.flatMap((put) => put.operations);
+    const names = [...new Set(operations.map(({ name }) => name))];
+    while (true) {
+      const found = await this.#store.read(names, false);
+      this.#noteAnswer();
+      const records = new Map(names.map((name, index) => [name, found[index]]));
+      const now = this.#clock.now();
+      const expired = operations
+        .filter(({ name, expected }) => expected !== EXPIRED && hasExpired(records.get(name), now))
+        .map(({ name }) => name);
+      if (expired.length === 0) return { records, now };
+      const put = ownPut([...new Set(expired)].map(deletionOfExpired));
+      if (await this.#send([put], put.operations, group[0]!.epoch) === "fenced") return "fenced";
+    }
   }
 
   #noteAnswer(): void {
@@ -163,12 +210,24 @@ export class Committer {
   }
 }
 
-/** The last operation on each name. In a screened group, those before it are checks that it implies. */
+export function deletionOfExpired(name: string): Operation {
+  return { name, expected: EXPIRED, next: null };
+}
+
+/** The last operation on each name, with the strictest of a screened group's expectations of it. */
 function operationsOf(group: Queued[]): readonly Operation[] {
   if (group.length === 1) return group[0]!.operations;
   const byName = new Map<string, Operation>();
   for (const put of group) {
-    for (const operation of put.operations) byName.set(operation.name, operation);
+    for (const operation of put.operations) {
+      const earlier = byName.get(operation.name);
+      const isLooser = earlier !== undefined &&
+        (operation.expected === ANYTHING || operation.expected === PRESENT);
+      byName.set(
+        operation.name,
+        isLooser ? { ...operation, expected: earlier.expected } : operation,
+      );
+    }
   }
   return [...byName.values()];
 }

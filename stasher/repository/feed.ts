@@ -27,6 +27,12 @@ export interface ChangePage {
   lost: boolean;
 }
 
+export interface FoundPut {
+  uuid: string;
+  /** That of its commit. */
+  revision: number;
+}
+
 /** Is told a revision through which its topic has not changed. */
 export type Waiter = (quietThrough: number) => void;
 
@@ -91,8 +97,8 @@ export class Feed {
     for (const topic of [...this.#waiters.keys()]) this.#wake(topic);
   }
 
-  /** The uuid of the put `id`, if it is in the log after one revision and through another. */
-  async findPut(id: string, after: number, through: number): Promise<string | undefined> {
+  /** The put `id`, if it is in the log after one revision and through another. */
+  async findPut(id: string, after: number, through: number): Promise<FoundPut | undefined> {
     if (after >= through) return undefined;
     for await (const { commits, revision, lost } of this.#read(after)) {
       if (lost) {
@@ -100,7 +106,7 @@ export class Feed {
       }
       for (const commit of commits) {
         const put = decodeCommit(commit).puts.find((put) => put.id === id);
-        if (put !== undefined) return put.uuid;
+        if (put !== undefined) return { uuid: put.uuid, revision: commit.revision };
       }
       if (revision >= through) return undefined;
     }

@@ -11,7 +11,7 @@ const FIRST_READ = 4;
  * sub-hierarchy at its first name, so that descendants cost nothing.
  */
 export async function listChildren(
-  store: Store,
+  store: Pick<Store, "names">,
   prefix: string,
   after: string,
 ): Promise<{ names: string[]; more: boolean }> {

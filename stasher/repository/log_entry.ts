@@ -19,6 +19,15 @@ export interface Put {
   operations: readonly Operation[];
 }
 
+/** Commits on the repository's own behalf, or gives the names that were not as expected. */
+export type Write = (operations: readonly Operation[]) => Promise<string[]>;
+
+/** A put that the repository makes on its own behalf. */
+export function ownPut(operations: readonly Operation[]): Put {
+  const uuid = operations[0]?.next?.uuid ?? crypto.randomUUID();
+  return { id: uuid, uuid, operations };
+}
+
 export function toLogged({ id, uuid, operations }: Put): LoggedPut {
   const changes = [];
   for (const { name, next } of operations) {

@@ -1,15 +1,19 @@
 // Limits and grants are objects under reserved names. So every node hears of a change to them
 // through the log, and a backup carries them.
+import { logError } from "../../internal/log.ts";
 import type { Grant, IssuedGrant } from "../admin_types.ts";
-import { StasherError } from "../errors.ts";
-import { checkLimits, DEFAULT_LIMITS, type NodeLimits } from "../limits.ts";
-import { endOf, prefixOf, successorOf } from "../names.ts";
+import { checksumOf, isIntact } from "../checksums.ts";
+import { messageOf } from "../errors.ts";
+import { checkLimits, DEFAULT_LIMITS, type LimitChanges, type NodeLimits } from "../limits.ts";
+import { endOf, prefixOf, RESERVED, successorOf } from "../names.ts";
 import type { Operation, Store, StoredRecord } from "../stores/store.ts";
 
 const LIMITS = "/limits";
 const GRANTS = "/grants/";
 const TOKEN_PREFIX = "stasher_";
 const ID_LENGTH = 16;
+/** Stands for a grant that is damaged. It reaches no name, and can be revoked. */
+const NO_ACCESS = { hierarchy: RESERVED, readOnly: true };
 
 /** Commits one operation, and tells whether its expectation held. */
 type Write = (operation: Operation) => Promise<boolean>;
@@ -54,7 +58,7 @@ export class Settings {
     return hash;
   }
 
-  async setLimits(changes: Partial<NodeLimits>): Promise<void> {
+  async setLimits(changes: LimitChanges): Promise<void> {
     const checked = checkLimits(changes, this.#store.capacity.operations);
     await this.#change(LIMITS, (old) => ({ ...old, ...checked }));
   }
@@ -80,8 +84,10 @@ export class Settings {
   async #change(name: string, change: (old?: object) => object | undefined): Promise<void> {
     while (true) {
       const [old] = await this.#store.read([name], true);
-      const value = change(old && parse(old));
-      if (JSON.stringify(value) === JSON.stringify(old && parse(old))) break;
+      const before = old && parse(name, old);
+      const value = change(before);
+      const isDamaged = old !== undefined && before === undefined;
+      if (!isDamaged && JSON.stringify(value) === JSON.stringify(before)) break;
       const next = value === undefined ? null : settingRecord(value);
       if (await this.#write({ name, expected: old?.uuid, next })) break;
     }
@@ -92,7 +98,7 @@ export class Settings {
     const store = this.#store;
     const { operations } = store.capacity;
     const [stored] = await store.read([LIMITS], true);
-    const limits = { ...DEFAULT_LIMITS, ...(stored && parse(stored)) };
+    const limits = { ...DEFAULT_LIMITS, ...(stored && parse(LIMITS, stored)) };
     // A backup may bring limits from a store that takes more.
     limits.maxObjects = Math.min(limits.maxObjects, operations);
     const grants = new Map<string, Grant>();
@@ -100,8 +106,9 @@ export class Settings {
       const names = await store.names(from, endOf(GRANTS), operations);
       if (names.length === 0) break;
       (await store.read(names, true)).forEach((record, index) => {
-        const hash = names[index]!.slice(GRANTS.length);
-        if (record) grants.set(hash, { id: hash.slice(0, ID_LENGTH), ...parse(record) } as Grant);
+        if (record === undefined) return;
+        const name = names[index]!, hash = name.slice(GRANTS.length);
+        grants.set(hash, { id: hash.slice(0, ID_LENGTH), ...NO_ACCESS, ...parse(name, record) });
       });
       from = successorOf(names.at(-1)!);
     }
@@ -113,14 +120,18 @@ export class Settings {
 
 export function settingRecord(value: object): StoredRecord {
   const bytes = new TextEncoder().encode(JSON.stringify(value));
-  return { uuid: crypto.randomUUID(), size: bytes.length, bytes, blob: undefined };
+  const uuid = crypto.randomUUID(), checksums = checksumOf(bytes);
+  return { uuid, size: bytes.length, bytes, blob: undefined, checksums, expires: undefined };
 }
 
-function parse({ bytes }: StoredRecord): object {
+/** Gives `undefined` for a damaged setting, so that a node can start and have it set again. */
+function parse(name: string, record: StoredRecord): object | undefined {
   try {
-    return JSON.parse(new TextDecoder().decode(bytes));
-  } catch {
-    throw new StasherError("failed", "Cannot read the repository's settings: they are damaged");
+    if (!isIntact(record)) throw new Error("it does not match its checksum");
+    return JSON.parse(new TextDecoder().decode(record.bytes));
+  } catch (error) {
+    logError("stasher", `The setting ${name} is damaged, and does not apply`, messageOf(error));
+    return undefined;
   }
 }
 

@@ -7,7 +7,7 @@ import type { StoreOptions } from "./store_options.ts";
 /** Opens the store that the options name. `folder` is asked for only by a store that needs one. */
 export async function openStore(
   store: string | StoreOptions = {},
-  { folder, signal }: { folder: () => Promise<string>; signal?: AbortSignal },
+  { folder, signal }: { folder: () => Promise<string>; signal?: AbortSignal | undefined },
 ): Promise<Store> {
   signal?.throwIfAborted();
   const options = typeof store === "string" ? { url: store } : store;

@@ -86,7 +86,7 @@ Deno.test("a damaged, short, foreign or newer backup is refused before anything 
     [whole.subarray(0, 20), /ends too soon/],
     [new Uint8Array(), /does not start as a backup/],
     [pattern(100), /does not start as a backup/],
-    [whole.with(18, "2".charCodeAt(0)), /has format 2/],
+    [whole.with(18, "3".charCodeAt(0)), /has format 3/],
   ] as const;
   for (const [bytes, message] of cases) {
     await Deno.writeFile(path, bytes);

@@ -73,8 +73,8 @@ Deno.test("the etcd store", { ignore }, async (t) => {
         /at most 110 on this store/,
       );
       const key = btoa(`/stasher/${store.repository}/state`);
-      await etcd.call("kv/put", { key, value: btoa('{"format":2}') });
-      await assert.rejects(open({ store }), failure("failed", /stored format 2/));
+      await etcd.call("kv/put", { key, value: btoa('{"format":3}') });
+      await assert.rejects(open({ store }), failure("failed", /stored format 3/));
       await etcd.call("kv/put", { key, value: btoa("theirs") });
       await assert.rejects(open({ store }), failure("failed", /not stasher's/));
       await assert.rejects(open({ store: { ...store, caCerts: [] } }), /certificates need etcds/);

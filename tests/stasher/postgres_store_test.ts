@@ -42,9 +42,9 @@ Deno.test("the PostgreSQL store", async (t) => {
   await t.step("a newer format, another's schema and bad options are refused", async () => {
     const store = locate();
     await (await open({ store })).close();
-    await db.execute(`UPDATE stasher_${store.repository}.state SET format = 2`);
-    await assert.rejects(open({ store }), failure("failed", /stored format 2/));
-    await db.executeDirectly("CREATE SCHEMA stasher_default");
+    await db.execute(`UPDATE stasher_${store.repository}.head SET format = 3`);
+    await assert.rejects(open({ store }), failure("failed", /stored format 3/));
+    await db.executeDirectly("CREATE SCHEMA stasher_default CREATE TABLE theirs(a int)");
     await assert.rejects(open(server.url), failure("failed", /stasher_default is not stasher's/));
     await assert.rejects(
       open({ store: { ...store, repository: "a; DROP" } }),
@@ -65,7 +65,7 @@ Deno.test("the PostgreSQL store", async (t) => {
     const store = locate();
     const node = await rig.node({ store });
     await create(await rig.connect(node.directory), "a");
-    await db.execute(`UPDATE stasher_${store.repository}.state SET repository = ?`, [
+    await db.execute(`UPDATE stasher_${store.repository}.head SET repository = ?`, [
       crypto.randomUUID(),
     ]);
     await node.finished;

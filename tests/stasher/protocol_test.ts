@@ -150,7 +150,7 @@ Deno.test("a malformed or oversized frame closes that connection only", async ()
 Deno.test("another version of the protocol is refused by name", async () => {
   await using rig = new Rig();
   await using raw = await RawClient.connect((await rig.node()).directory);
-  await assert.rejects(raw.hello("", 2), failure("failed", /speaks protocol 1, not 2/));
+  await assert.rejects(raw.hello("", 3), failure("failed", /speaks protocol 2, not 3/));
 });
 
 Deno.test("rude clients cost bounded memory and leave nothing behind", {

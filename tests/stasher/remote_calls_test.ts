@@ -1,16 +1,16 @@
 // The helpers that stand between the shared stores and the network.
 import assert from "node:assert/strict";
 import { linesOf } from "../../stasher/stores/etcd/body.ts";
-import { Lanes, mergeReads } from "../../stasher/stores/lanes.ts";
+import { CallQueue, mergeReads } from "../../stasher/stores/call_queue.ts";
 import { eventually } from "../support/eventually.ts";
 import { take } from "./support/fixtures.ts";
 
-Deno.test("calls that wait for a lane fail with the one ahead, and later ones run", async () => {
-  const lanes = new Lanes(1);
+Deno.test("calls that wait their turn fail with the one ahead, and later ones run", async () => {
+  const queue = new CallQueue(1);
   const outage = new Error("outage");
-  const calls = [lanes.run(() => Promise.reject(outage)), lanes.run(() => assert.fail("it ran"))];
+  const calls = [queue.run(() => Promise.reject(outage)), queue.run(() => assert.fail("it ran"))];
   await Promise.all(calls.map((call) => assert.rejects(call, (error) => error === outage)));
-  assert.deepEqual(await Promise.all([1, 2].map((n) => lanes.run(() => Promise.resolve(n)))), [
+  assert.deepEqual(await Promise.all([1, 2].map((n) => queue.run(() => Promise.resolve(n)))), [
     1,
     2,
   ]);
@@ -22,7 +22,14 @@ Deno.test("reads are merged, but never with one that has been sent", async () =>
   const read = mergeReads(async (names) => {
     sent.push([...names]);
     await answer.promise;
-    return names.map((uuid) => ({ uuid, size: 0, bytes: undefined, blob: undefined }));
+    return names.map((uuid) => ({
+      uuid,
+      size: 0,
+      bytes: undefined,
+      blob: undefined,
+      checksums: undefined,
+      expires: undefined,
+    }));
   }, 3);
   const reads = [read(["a"], false), read(["b"], true)];
   await eventually(() => assert.equal(sent.length, 1));

@@ -90,7 +90,7 @@ Deno.test("a put is unknown if the log no longer goes back to it", async () => {
     async commit(group) {
       await store.commit(group);
       for (let i = 0; i < 200; i++) {
-        await store.commit({ epoch: 0, operations: [], entry: new Uint8Array([0]) });
+        await store.commit({ epoch: 0, now: 0, operations: [], entry: new Uint8Array([0]) });
       }
       throw new Error("cut");
     },

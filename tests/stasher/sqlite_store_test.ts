@@ -48,8 +48,8 @@ Deno.test("a newer format, and a file that is not ours, are refused and left alo
     db.close();
   };
   await (await open(directory)).close();
-  alter("PRAGMA user_version = 2");
-  await assert.rejects(open(directory), failure("failed", /stored format 2/));
+  alter("PRAGMA user_version = 3");
+  await assert.rejects(open(directory), failure("failed", /stored format 3/));
   alter("PRAGMA user_version = 1; PRAGMA application_id = 5");
   await assert.rejects(open(directory), failure("failed", /another database/));
   await Deno.writeTextFile(path, "my notes ".repeat(100));

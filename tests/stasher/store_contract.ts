@@ -1,10 +1,15 @@
 // What every store must do, first through its own interface and then through a client on it.
 import assert from "node:assert/strict";
+import { checksumOf } from "../../stasher/checksums.ts";
 import { type StoreOptions, Transaction } from "../../stasher/mod.ts";
 import { successorOf } from "../../stasher/names.ts";
 import {
+  ANYTHING,
+  EXPIRED,
   type LogPage,
   type Operation,
+  PRESENT,
+  type Range,
   type Store,
   type StoredRecord,
   SWEEP_BATCH,
@@ -23,11 +28,20 @@ import {
 } from "./support/fixtures.ts";
 import { checkAgainstModel } from "./support/model.ts";
 
+/** The time of the commits that are made directly on a store. */
+const NOW = 1_800_000_000_000;
 const bytesOf = (text: string) => new TextEncoder().encode(text);
 
-function inline(text: string): StoredRecord {
-  const bytes = bytesOf(text);
-  return { uuid: crypto.randomUUID(), size: bytes.length, bytes, blob: undefined };
+function inline(text: string, expires?: number): StoredRecord {
+  const bytes = bytesOf(text), checksums = checksumOf(bytes);
+  return {
+    uuid: crypto.randomUUID(),
+    size: bytes.length,
+    bytes,
+    blob: undefined,
+    checksums,
+    expires,
+  };
 }
 
 async function staged(store: Store, ...chunks: string[]): Promise<StoredRecord & { blob: string }> {
@@ -35,7 +49,8 @@ async function staged(store: Store, ...chunks: string[]): Promise<StoredRecord &
   for (const [index, chunk] of chunks.entries()) {
     await store.writeChunk(blob, index, bytesOf(chunk));
   }
-  return { uuid: crypto.randomUUID(), size: chunks.join("").length, bytes: undefined, blob };
+  const checksums = chunks.map((chunk) => checksumOf(bytesOf(chunk))).join("");
+  return { ...inline(chunks.join("")), bytes: undefined, blob, checksums };
 }
 
 function write(name: string, next: Operation["next"], old?: StoredRecord): Operation {
@@ -43,7 +58,7 @@ function write(name: string, next: Operation["next"], old?: StoredRecord): Opera
 }
 
 function tryCommit(store: Store, operations: Operation[], entry = "entry", epoch = 0) {
-  return store.commit({ epoch, operations, entry: bytesOf(entry) });
+  return store.commit({ epoch, now: NOW, operations, entry: bytesOf(entry) });
 }
 
 async function apply(store: Store, operations: Operation[], entry?: string): Promise<number> {
@@ -117,6 +132,74 @@ export async function storeContract(t: Deno.TestContext, locate: () => StoreOpti
     assert.deepEqual(await store.names("a\0", "a0", 100), ["a\0", "a.", "a/b"]);
     assert.deepEqual(await store.names("a", undefined, 2), ["a", "a\0"]);
     assert.deepEqual(await store.names("b", "c", 2), []);
+
+    const all = { from: "", to: undefined, limit: 100, reverse: false, withBytes: true };
+    const scan = async (range: Partial<Range>) =>
+      (await store.scan({ ...all, ...range })).map(({ name }) => name);
+    const records = await store.read(names, true);
+    assert.deepEqual(await store.scan(all), names.map((name, i) => ({ name, ...records[i] })));
+    assert.deepEqual(await scan({ reverse: true, withBytes: false }), names.toReversed());
+    assert.deepEqual(await scan({ from: "a\0", to: "a0", limit: 2 }), ["a\0", "a."]);
+    assert.deepEqual(await scan({ from: "a", to: "a0", limit: 2, reverse: true }), ["a/b", "a."]);
+    assert.deepEqual(await scan({ from: "b", to: "c" }), []);
+  });
+
+  await rule(
+    "an expectation tells a missing, a live and an expired object apart",
+    async (store) => {
+      const cases = [
+        [undefined, [undefined, ANYTHING]],
+        [inline("lasting"), ["its uuid", PRESENT, ANYTHING]],
+        [inline("live", NOW + 1), ["its uuid", PRESENT, ANYTHING]],
+        [inline("expired", NOW), [EXPIRED, ANYTHING]],
+      ] as const;
+      for (const [old, meets] of cases) {
+        const met = [];
+        for (const kind of [undefined, "its uuid", PRESENT, EXPIRED, ANYTHING]) {
+          const name = crypto.randomUUID(), next = inline("new");
+          if (old) await apply(store, [write(name, old)]);
+          const expected = kind === "its uuid" ? (old ?? next).uuid : kind;
+          const isMet = await tryCommit(store, [{ name, expected, next }]) !== "conflict";
+          assert.deepEqual(await store.read([name], true), [isMet ? next : old]);
+          if (isMet) met.push(kind);
+        }
+        assert.deepEqual(met, meets);
+      }
+    },
+  );
+
+  await rule("a write that takes any uuid leaves the old blob loose", async (store) => {
+    const [first, second] = [await staged(store, "a"), await staged(store, "b")];
+    for (const next of [inline(""), first, inline(""), second]) {
+      await apply(store, [{ name: "a", expected: ANYTHING, next }]);
+    }
+    assert.deepEqual(await looseIds(store), [first.blob]);
+    await apply(store, [{ name: "a", expected: PRESENT, next: null }]);
+    assert.deepEqual(await looseIds(store), [first.blob, second.blob].sort());
+  });
+
+  await rule("objects are found by when they expire, which can be amended", async (store) => {
+    const a = inline("a", NOW + 30), b = { ...await staged(store, "b"), expires: NOW + 10 };
+    const others = ["c", "d"].map((name) => write(name, inline(name, NOW + 5)));
+    await apply(store, [write("a\0", a), write("b", b), write("lasting", inline("")), ...others]);
+    await apply(store, [
+      { name: "c", expected: ANYTHING, next: inline("") },
+      { name: "d", expected: PRESENT, next: null },
+    ]);
+    const expiring = async (by: number, limit = 10) =>
+      (await store.expiring(NOW + by, limit)).map(({ name, expires }) => [name, expires - NOW]);
+    assert.deepEqual(await expiring(30), [["b", 10], ["a\0", 30]]);
+    assert.deepEqual([await expiring(30, 1), await expiring(9)], [[["b", 10]], []]);
+
+    await apply(store, [
+      { ...write("a\0", undefined, a), amend: { checksums: "0123abcd" } },
+      { ...write("b", undefined, b), amend: { expires: NOW + 40 } },
+    ]);
+    assert.deepEqual(await store.read(["a\0", "b"], true), [
+      { ...a, checksums: "0123abcd" },
+      { ...b, expires: NOW + 40 },
+    ]);
+    assert.deepEqual([await expiring(40), await looseIds(store)], [[["a\0", 30], ["b", 40]], []]);
   });
 
   await rule("a fence ends its epoch, once", async (store) => {

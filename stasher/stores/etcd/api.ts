@@ -22,6 +22,9 @@ export interface RangeRequest {
   limit?: number | undefined;
   revision?: number | undefined;
   keys_only?: true | undefined;
+  sort_order?: "DESCEND" | undefined;
+  /** Has the member answer by itself, without asking the leader. */
+  serializable?: true | undefined;
 }
 
 export interface PutRequest {
@@ -42,7 +45,7 @@ export interface Compare {
 export type RequestOp =
   | { request_range: RangeRequest }
   | { request_put: PutRequest }
-  | { request_delete_range: { key: Base64; range_end?: Base64 } }
+  | { request_delete_range: { key: Base64; range_end?: Base64 | undefined } }
   | { request_txn: TxnRequest };
 
 export interface TxnRequest {

@@ -4,7 +4,7 @@ export interface Endpoints {
   /** The base URL of each member. */
   members: string[];
   credentials: { name: string; password: string } | undefined;
-  tls: Pick<StoreOptions, "caCerts" | "cert" | "key">;
+  tls: { caCerts?: string[]; cert?: string; key?: string };
 }
 
 /** Reads `etcd://user:password@host:port,host:port`. No error shows the URL, which is secret. */
@@ -24,5 +24,9 @@ export function parseEndpoints(url: string, options: StoreOptions): Endpoints {
   const password = options.password ?? (secret && decodeURIComponent(secret));
   if (!name !== !password) throw refuse("a username and a password go together");
   const credentials = name && password ? { name, password } : undefined;
-  return { members, credentials, tls: { caCerts, cert, key } };
+  return {
+    members,
+    credentials,
+    tls: { ...caCerts && { caCerts }, ...cert !== undefined && { cert, key: key! } },
+  };
 }

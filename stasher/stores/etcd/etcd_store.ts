@@ -1,83 +1,63 @@
 // The store that is replicated by quorum. A revision is etcd's own.
 import { abortable } from "../../../internal/abortable.ts";
-import { bytes, decode, encode, optional, record, uint, uuid } from "../../codec.ts";
+import { TimeLimit } from "../../../internal/signals.ts";
 import { asStasherError, hasStatus, StasherError } from "../../errors.ts";
 import { MAX_INLINE_TOTAL } from "../../limits.ts";
-import { TimeLimit } from "../../../internal/signals.ts";
-import { Lanes, mergeReads } from "../lanes.ts";
+import { CallQueue, mergeReads } from "../call_queue.ts";
 import {
   type Commit,
   type Head,
   type LogPage,
   type LooseBlob,
+  type NamedRecord,
+  type Range,
   SHARED_GRACE,
   type Snapshot,
   type Store,
   STORE_TIMEOUT,
-  STORED_FORMAT,
   type StoredRecord,
 } from "../store.ts";
-import { checkFormat, sweptError } from "../store_errors.ts";
+import { sweptError } from "../store_errors.ts";
 import type { StoreOptions } from "../store_options.ts";
 import {
   type Base64,
   exists,
   type KeyValue,
-  MAX_COMPARES,
   put,
+  type RangeRequest,
   remove,
   type RequestOp,
   transaction,
   unchanged,
   valueOf,
 } from "./api.ts";
+import { KEY_OVERHEAD, KnownObjects, MAX_OPERATIONS } from "./commits.ts";
 import { parseEndpoints } from "./endpoints.ts";
 import { followLog } from "./follow_log.ts";
 import { Gateway } from "./gateway.ts";
 import { Compactor, holdRevision } from "./history.ts";
 import { Keys } from "./keys.ts";
+import {
+  decodeRecord,
+  parseState,
+  prepareRepository,
+  putState,
+  type State,
+} from "./stored_format.ts";
 
 const DEFAULT_HISTORY = 64 * 1024 * 1024;
-/** About what etcd stores for a key's revision, besides its value. */
-const KEY_OVERHEAD = 150;
-const MAX_VERSIONS = 16_384;
-const MAX_OPERATIONS = MAX_COMPARES - 2;
-
-const storedRecord = record<StoredRecord>({
-  uuid,
-  size: uint,
-  blob: optional(uuid),
-  bytes: optional(bytes),
-});
-
-interface State {
-  format: number;
-  repository: string;
-  epoch: number;
-}
-
-/** What a commit must know of the object that it expects. */
-interface Version {
-  uuid: string;
-  blob: string | undefined;
-  revision: number;
-}
 
 export async function openEtcdStore(
-  options: StoreOptions & { url: string; repository: string; signal?: AbortSignal },
+  options: StoreOptions & { url: string; repository: string; signal?: AbortSignal | undefined },
 ): Promise<Store> {
   const { url, repository, history = DEFAULT_HISTORY, compact = true, signal } = options;
   await using opened = new AsyncDisposableStack();
-  const gateway = opened.use(new Gateway(parseEndpoints(url, options)));
-  const keys = new Keys(repository);
-  const initial = { format: STORED_FORMAT, repository: crypto.randomUUID(), epoch: 0 };
-  const { kvs } = await gateway.call("kv/range", { key: keys.state }, { signal });
-  if (kvs === undefined) {
-    const creation = transaction([unchanged(keys.state, 0)], [putState(keys, initial)]);
-    await gateway.call("kv/txn", creation, { signal });
-  }
+  const endpoints = parseEndpoints(url, options), keys = new Keys(repository);
+  const gateway = opened.use(new Gateway(endpoints, keys.state));
+  await prepareRepository(gateway, keys, signal);
   const compactor = compact ? new Compactor(gateway, keys, history) : undefined;
-  const store = new EtcdStore(gateway, keys, compactor);
+  const description = `etcd, under /stasher/${repository}/ at ${endpoints.members.join(", ")}`;
+  const store = new EtcdStore(gateway, keys, compactor, description);
   await abortable(store.head(), signal);
   opened.move();
   return store;
@@ -91,23 +71,27 @@ class EtcdStore implements Store {
   readonly #gateway: Gateway;
   readonly #keys: Keys;
   readonly #compactor: Compactor | undefined;
-  readonly #chunkLanes = new Lanes(4);
-  readonly #otherLanes = new Lanes(4);
-  // etcd compares revisions, not uuids. Remembering them saves most commits a read, and one that is
-  // out of date only makes the comparison fail.
-  readonly #versions = new Map<string, Version>();
+  readonly #chunkCalls = new CallQueue(4);
+  readonly #otherCalls = new CallQueue(4);
+  readonly #known: KnownObjects;
   #state!: State & { revision: number };
   /** A revision that etcd has reached. */
   #reached = 0;
 
-  constructor(gateway: Gateway, keys: Keys, compactor: Compactor | undefined) {
+  constructor(
+    gateway: Gateway,
+    keys: Keys,
+    compactor: Compactor | undefined,
+    readonly description: string,
+  ) {
+    this.#known = new KnownObjects(keys);
     this.#gateway = gateway;
     this.#keys = keys;
     this.#compactor = compactor;
   }
 
   async head(): Promise<Head> {
-    const { header, kvs } = await this.#otherLanes.run(() =>
+    const { header, kvs } = await this.#otherCalls.run(() =>
       this.#gateway.call("kv/range", { key: this.#keys.state })
     );
     const { repository, epoch } = this.#noteState(kvs?.[0]);
@@ -116,17 +100,36 @@ class EtcdStore implements Store {
 
   readonly read: Store["read"] = mergeReads(async (names) => {
     const found = await this.#fetch(names.map((name) => this.#keys.object(name)));
-    this.#makeRoom();
-    return names.map((name, index) => this.#noteObject(name, found[index]));
+    return this.#known.learn(names, found);
   }, MAX_OPERATIONS);
 
   async names(from: string, to: string | undefined, limit: number): Promise<string[]> {
-    const keys = this.#keys;
-    const range_end = to === undefined ? keys.within("objects/").range_end : keys.object(to);
-    const { kvs = [] } = await this.#otherLanes.run(() =>
-      this.#gateway.call("kv/range", { key: keys.object(from), range_end, limit, keys_only: true })
+    const kvs = await this.#range({ ...this.#keys.objects(from, to), limit, keys_only: true });
+    return kvs.map((kv) => this.#keys.nameOf(kv));
+  }
+
+  async scan({ from, to, limit, reverse }: Range): Promise<NamedRecord[]> {
+    const sort_order = reverse ? "DESCEND" : undefined;
+    return (await this.#range({ ...this.#keys.objects(from, to), limit, sort_order })).map(
+      this.#toNamed,
     );
-    return kvs.map((kv) => keys.nameOf(kv));
+  }
+
+  async expiring(by: number, limit: number): Promise<{ name: string; expires: number }[]> {
+    const keys = this.#keys;
+    const range = { ...keys.within("expiry/"), range_end: keys.expiry(by + 1, ""), limit };
+    while (true) {
+      const kvs = await this.#range(range);
+      const entries = kvs.map((kv) => keys.parseExpiry(kv));
+      const records = await this.read(entries.map(({ name }) => name), false);
+      const isTrue = (_: unknown, i: number) => records[i]?.expires === entries[i]!.expires;
+      // An unconditional write does not know which entry the record that it replaces had.
+      const success = kvs.filter((kv, i) => !isTrue(kv, i)).map(({ key, mod_revision }) => ({
+        request_txn: transaction([unchanged(key, Number(mod_revision))], [remove(key)]),
+      }));
+      if (success.length > 0) await this.#gateway.call("kv/txn", { success });
+      if (kvs.length === 0 || success.length < kvs.length) return entries.filter(isTrue);
+    }
   }
 
   async commit(commit: Commit): Promise<number | "conflict" | "fenced"> {
@@ -134,27 +137,26 @@ class EtcdStore implements Store {
     using limit = new TimeLimit(STORE_TIMEOUT);
     const { signal } = limit;
     const blobs = operations.flatMap(({ next }) => next?.blob ?? []);
-    const isAsExpected = () =>
-      operations.every(({ name, expected }) => this.#versions.get(name)?.uuid === expected);
-    if (blobs.length === 0 && epoch === this.#state.epoch && isAsExpected()) {
-      const revision = await this.#write(commit, this.#state.revision, signal);
+    const needsReading = blobs.length > 0 || operations.some(({ amend }) => amend);
+    if (!needsReading && epoch === this.#state.epoch && this.#known.meet(commit)) {
+      const revision = await this.#write(commit, { stateRevision: this.#state.revision, signal });
       if (revision !== undefined) return revision;
     }
 
     const keys = this.#keys;
+    const names = operations.map(({ name }) => name);
     const [state, ...found] = await this.#fetch(
-      [keys.state, ...operations.map(({ name }) => keys.object(name))],
+      [keys.state, ...names.map((name) => keys.object(name))],
       signal,
     );
     const { epoch: present, revision: stateRevision } = this.#noteState(state);
     if (present !== epoch) return "fenced";
     // A drop changes the state's revision, so the write fails if one comes after this read.
     const loose = await this.#fetch(blobs.map((blob) => keys.loose(blob)), signal);
-    this.#makeRoom();
-    operations.forEach(({ name }, index) => this.#noteObject(name, found[index]));
-    if (!isAsExpected()) return "conflict";
+    const records = this.#known.learn(names, found);
+    if (!this.#known.meet(commit)) return "conflict";
     if (loose.includes(undefined)) throw sweptError();
-    return await this.#write(commit, stateRevision, signal) ?? "conflict";
+    return await this.#write(commit, { stateRevision, records, signal }) ?? "conflict";
   }
 
   async fence(epoch: number): Promise<void> {
@@ -175,7 +177,7 @@ class EtcdStore implements Store {
   async writeChunk(blob: string, index: number, bytes: Uint8Array): Promise<void> {
     const loose = this.#keys.loose(blob);
     // Sent once only: a late copy of the first chunk would mark a blob in use as loose.
-    const { succeeded } = await this.#chunkLanes.run(() => {
+    const { succeeded } = await this.#chunkCalls.run(() => {
       const writes = [put(loose), put(this.#keys.chunk(blob, index), bytes)];
       const request = transaction(index === 0 ? [] : [exists(loose)], writes);
       return this.#gateway.call("kv/txn", request, { once: index === 0 });
@@ -185,7 +187,7 @@ class EtcdStore implements Store {
   }
 
   readChunk(blob: string, index: number): Promise<Uint8Array | undefined> {
-    return this.#chunkLanes.run(() => this.#readChunk(blob, index));
+    return this.#chunkCalls.run(() => this.#readChunk(blob, index));
   }
 
   async looseBlobs(): Promise<LooseBlob[]> {
@@ -218,9 +220,9 @@ class EtcdStore implements Store {
     return {
       records: async (from) => {
         await renew();
-        const range = { ...keys.within("objects/"), key: keys.object(from), limit: 256, revision };
+        const range = { ...keys.objects(from, undefined), limit: 256, revision };
         const { kvs = [] } = await this.#gateway.call("kv/range", range);
-        return kvs.map((kv) => ({ name: keys.nameOf(kv), ...decode(storedRecord, valueOf(kv)) }));
+        return kvs.map(this.#toNamed);
       },
       readChunk: (blob, index) => renew().then(() => this.#readChunk(blob, index, revision)),
       [Symbol.asyncDispose]: release,
@@ -231,27 +233,30 @@ class EtcdStore implements Store {
     await this.#compactor?.compactIfDue();
   }
 
+  async warnings(): Promise<string[]> {
+    return await this.#compactor?.warnings() ?? [];
+  }
+
   [Symbol.asyncDispose](): Promise<void> {
     return this.#gateway[Symbol.asyncDispose]();
   }
 
   /** Gives the revision, or `undefined` if something is no longer as it is remembered. */
-  async #write({ operations, entry }: Commit, stateRevision: number, signal: AbortSignal) {
+  async #write(
+    { operations, entry }: Commit,
+    { stateRevision, records, signal }: {
+      stateRevision: number;
+      records?: (StoredRecord | undefined)[];
+      signal: AbortSignal;
+    },
+  ) {
     const keys = this.#keys;
-    const compares = [unchanged(keys.state, stateRevision)];
-    const writes: RequestOp[] = [put(keys.log, entry)];
-    let size = entry.length;
-    for (const { name, next } of operations) {
-      const key = keys.object(name), old = this.#versions.get(name);
-      compares.push(unchanged(key, old?.revision ?? 0));
-      if (next === undefined) continue;
-      writes.push(next === null ? remove(key) : put(key, encode(storedRecord, next)));
-      if (old?.blob !== undefined) writes.push(put(keys.loose(old.blob)));
-      if (next?.blob !== undefined) writes.push(remove(keys.loose(next.blob)));
-      size += KEY_OVERHEAD + name.length + (next?.bytes?.length ?? 0);
-    }
+    const { compares, writes, size, noteApplied } = this.#known.plan(operations, records);
     const before = this.#reached;
-    const request = transaction(compares, writes);
+    const request = transaction(
+      [unchanged(keys.state, stateRevision), ...compares],
+      [put(keys.log, entry), ...writes],
+    );
     try {
       const { succeeded, header } = await this.#gateway.call("kv/txn", request, {
         once: true,
@@ -259,12 +264,8 @@ class EtcdStore implements Store {
       });
       const revision = this.#reached = Number(header.revision);
       if (!succeeded) return undefined;
-      this.#compactor?.count(size);
-      this.#makeRoom();
-      for (const { name, next } of operations) {
-        if (next === null) this.#versions.delete(name);
-        else if (next) this.#versions.set(name, { uuid: next.uuid, blob: next.blob, revision });
-      }
+      this.#compactor?.count(size + entry.length);
+      noteApplied(revision);
       return revision;
     } catch (error) {
       // etcd applies the write that takes it past its quota, and still reports it as refused.
@@ -309,33 +310,16 @@ class EtcdStore implements Store {
     return kvs && valueOf(kvs[0]!);
   }
 
+  async #range(request: RangeRequest): Promise<KeyValue[]> {
+    return (await this.#otherCalls.run(() => this.#gateway.call("kv/range", request))).kvs ?? [];
+  }
+
+  readonly #toNamed = (kv: KeyValue): NamedRecord => ({
+    name: this.#keys.nameOf(kv),
+    ...decodeRecord(kv),
+  });
+
   #noteState(kv: KeyValue | undefined): State & { revision: number } {
-    let state: Partial<State> | undefined;
-    try {
-      state = JSON.parse(new TextDecoder().decode(valueOf(kv!)));
-    } catch {
-      // The key is missing, or another application's.
-    }
-    if (typeof state?.format !== "number") {
-      throw new StasherError("failed", "Cannot use etcd: the repository's state is not stasher's");
-    }
-    checkFormat(state.format);
-    return this.#state = { ...state as State, revision: Number(kv!.mod_revision) };
+    return this.#state = { ...parseState(kv), revision: Number(kv!.mod_revision) };
   }
-
-  #noteObject(name: string, kv: KeyValue | undefined): StoredRecord | undefined {
-    if (kv === undefined) return void this.#versions.delete(name);
-    const found = decode(storedRecord, valueOf(kv));
-    const { uuid, blob } = found;
-    this.#versions.set(name, { uuid, blob, revision: Number(kv.mod_revision) });
-    return found;
-  }
-
-  #makeRoom(): void {
-    if (this.#versions.size > MAX_VERSIONS) this.#versions.clear();
-  }
-}
-
-function putState(keys: Keys, state: State): RequestOp {
-  return put(keys.state, new TextEncoder().encode(JSON.stringify(state)));
 }

@@ -2,7 +2,7 @@ import { abortable } from "../../../internal/abortable.ts";
 import { delay } from "../../../internal/delay.ts";
 import { TimeLimit } from "../../../internal/signals.ts";
 import { STORE_TIMEOUT } from "../store.ts";
-import type { Calls, Header } from "./api.ts";
+import type { Base64, Calls, Header, RangeRequest } from "./api.ts";
 import { linesOf, textOf } from "./body.ts";
 import type { Endpoints } from "./endpoints.ts";
 import { failure, faultOf, Refusal, refusalOf } from "./faults.ts";
@@ -22,6 +22,7 @@ interface Post {
 /** Makes requests to etcd's JSON gateway, on one member until that fails, and then on the next. */
 export class Gateway implements AsyncDisposable {
   readonly #endpoints: Endpoints;
+  readonly #probeBody: string;
   readonly #client: Deno.HttpClient;
   readonly #stop = new AbortController();
   readonly #pending = new Set<Promise<unknown>>();
@@ -30,7 +31,10 @@ export class Gateway implements AsyncDisposable {
   #term = "";
   #token: Promise<string> | undefined;
 
-  constructor(endpoints: Endpoints) {
+  /** `ownKey` is one that the user may read, whatever its role. */
+  constructor(endpoints: Endpoints, ownKey: Base64) {
+    const probe: RangeRequest = { key: ownKey, keys_only: true, serializable: true };
+    this.#probeBody = JSON.stringify(probe);
     this.#endpoints = endpoints;
     this.#client = Deno.createHttpClient({ ...endpoints.tls, http2: false });
     this.#member = Math.floor(Math.random() * endpoints.members.length);
@@ -43,7 +47,7 @@ export class Gateway implements AsyncDisposable {
   call<P extends keyof Calls>(
     path: P,
     request: Calls[P][0],
-    { once = false, signal }: { once?: boolean; signal?: AbortSignal } = {},
+    { once = false, signal }: { once?: boolean; signal?: AbortSignal | undefined } = {},
   ): Promise<Calls[P][1] & { header: Header }> {
     return this.#track(this.#call(path, JSON.stringify(request), once, signal));
   }
@@ -101,7 +105,7 @@ export class Gateway implements AsyncDisposable {
     using limit = new TimeLimit(STORE_TIMEOUT, parent);
     const term = this.#term;
     const check = setInterval(async () => {
-      const present = await this.#probe(post.member);
+      const present = await this.#probe(post);
       if (present === undefined) limit.abort(new Error("the member does not answer"));
       else if (present && term && present !== term) {
         limit.abort(new Error("the leader has changed"));
@@ -110,7 +114,9 @@ export class Gateway implements AsyncDisposable {
     try {
       const parsed = JSON.parse(await textOf(await this.#post(post, limit.signal), limit.signal));
       // What is a stream in gRPC has its reply or its error wrapped.
-      if (parsed.error) throw new Refusal(parsed.error.grpc_code, parsed.error.message);
+      if (parsed.error) {
+        throw new Refusal(parsed.error.grpc_code ?? parsed.error.code, parsed.error.message);
+      }
       const reply = parsed.result ?? parsed;
       if (reply.header === undefined) throw new Refusal(0, "the reply is not etcd's");
       this.#term = reply.header.raft_term;
@@ -120,16 +126,17 @@ export class Gateway implements AsyncDisposable {
     }
   }
 
-  /** A member's election term; empty if it will not tell, and `undefined` if it is silent. */
-  #probe(member: number): Promise<string | undefined> {
+  /**
+   * A member's election term; empty if it will not tell, and `undefined` if it is silent. It asks with
+   * a read that the member answers by itself, since newer versions tell their status to root alone.
+   */
+  #probe({ member, token }: Post): Promise<string | undefined> {
     const ask = async () => {
       using limit = new TimeLimit(PROBE_TIMEOUT, this.#stop.signal);
       try {
-        const response = await this.#post(
-          { member, path: "maintenance/status", body: "{}" },
-          limit.signal,
-        );
-        return this.#term = JSON.parse(await textOf(response, limit.signal)).raftTerm ?? "";
+        const post = { member, token, path: "kv/range", body: this.#probeBody };
+        const reply = await textOf(await this.#post(post, limit.signal), limit.signal);
+        return this.#term = JSON.parse(reply).header?.raft_term ?? "";
       } catch (error) {
         return error instanceof Refusal ? "" : undefined;
       }

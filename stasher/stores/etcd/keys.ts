@@ -3,6 +3,18 @@ import { endOf } from "../../names.ts";
 import type { Base64, KeyValue } from "./api.ts";
 
 const encoder = new TextEncoder();
+const ROOT = "/stasher/";
+const TIME_DIGITS = 14;
+
+/** The range of the keys of all the repositories, or of those that come after one. */
+export function repositoriesAfter(repository: string | undefined) {
+  const from = repository === undefined ? ROOT : endOf(`${ROOT}${repository}/`);
+  return { key: btoa(from), range_end: btoa(endOf(ROOT)) };
+}
+
+export function repositoryOf({ key }: KeyValue): string {
+  return atob(key).slice(ROOT.length).split("/")[0]!;
+}
 
 /** Where a repository keeps what. All its keys start with `/stasher/<repository>/`. */
 export class Keys {
@@ -13,13 +25,36 @@ export class Keys {
   readonly log: Base64;
 
   constructor(repository: string) {
-    this.#prefix = `/stasher/${repository}/`;
+    this.#prefix = `${ROOT}${repository}/`;
     this.state = this.#of("state");
     this.log = this.#of("log");
   }
 
   object(name: string): Base64 {
     return this.#of(`objects/${name}`);
+  }
+
+  /** Exists while the object has a blob. */
+  hasBlob(name: string): Base64 {
+    return this.#of(`large/${name}`);
+  }
+
+  /** An entry of the index by time. It may outlast the record that it was made for. */
+  expiry(expires: number, name: string): Base64 {
+    return this.#of(`expiry/${expires.toString(16).padStart(TIME_DIGITS, "0")}/${name}`);
+  }
+
+  parseExpiry(kv: KeyValue): { name: string; expires: number } {
+    const entry = this.nameOf(kv);
+    return {
+      name: entry.slice(TIME_DIGITS + 1),
+      expires: parseInt(entry.slice(0, TIME_DIGITS), 16),
+    };
+  }
+
+  objects(from: string, to: string | undefined) {
+    const range_end = to === undefined ? this.within("objects/").range_end : this.object(to);
+    return { key: this.object(from), range_end };
   }
 
   chunk(blob: string, index: number): Base64 {
@@ -36,7 +71,7 @@ export class Keys {
   }
 
   /** The range of all the keys in a folder. */
-  within(folder: "objects/" | "loose/" | "holds/" | `chunks/${string}/`) {
+  within(folder: "objects/" | "loose/" | "expiry/" | "holds/" | `chunks/${string}/`) {
     return { key: this.#of(folder), range_end: this.#of(endOf(folder)) };
   }
 

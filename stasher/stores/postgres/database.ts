@@ -1,6 +1,6 @@
 import { abortable } from "../../../internal/abortable.ts";
 import { createPool, type Pool, type Queryable, SqlError } from "../../../sql/mod.ts";
-import { asStasherError, type StasherError } from "../../errors.ts";
+import { asStasherError, StasherError } from "../../errors.ts";
 import { TimeLimit } from "../../../internal/signals.ts";
 import { STORE_TIMEOUT } from "../store.ts";
 
@@ -13,7 +13,9 @@ const SESSION_SETTINGS = {
 
 /** The connections to PostgreSQL, with a time limit on each statement. */
 export class Database implements AsyncDisposable {
-  readonly pool: Pool;
+  readonly #createPool: () => Pool;
+  #pool: Pool;
+  #retired: Promise<unknown> = Promise.resolve();
   readonly #stop = new AbortController();
 
   constructor(url: string, caCerts: string[] | undefined) {
@@ -22,7 +24,24 @@ export class Database implements AsyncDisposable {
       if (given.has(name)) continue;
       url += `${url.includes("?") ? "&" : "?"}${name}=${encodeURIComponent(value)}`;
     }
-    this.pool = createPool(url, { caCerts });
+    this.#createPool = () => createPool(url, { caCerts });
+    this.#pool = this.#createPool();
+  }
+
+  get pool(): Pool {
+    return this.#pool;
+  }
+
+  /**
+   * Drops every connection, since one has led to a standby, whose reads could be stale. New ones may
+   * lead to the primary. Gives the error to throw.
+   */
+  leaveStandby(): StasherError {
+    if (!this.signal.aborted) {
+      this.#retired = Promise.allSettled([this.#retired, this.#pool.close()]).then(() => {});
+      this.#pool = this.#createPool();
+    }
+    return new StasherError("failed", "Cannot use PostgreSQL: the server is a standby");
   }
 
   /** Aborts when the database is closed. */
@@ -67,9 +86,9 @@ export class Database implements AsyncDisposable {
     }
   }
 
-  [Symbol.asyncDispose](): Promise<void> {
+  async [Symbol.asyncDispose](): Promise<void> {
     this.#stop.abort(new Error("the store is closed"));
-    return this.pool.close();
+    await Promise.all([this.#retired, this.#pool.close()]);
   }
 }
 

@@ -1,4 +1,5 @@
 import type { DatabaseSync } from "node:sqlite";
+import { removeIfPresent, sizeOf } from "../../files.ts";
 import { pragma } from "./database.ts";
 
 /** More than the write-ahead log holds between two checkpoints. */
@@ -6,28 +7,25 @@ const RESERVE_SIZE = 4 * 1024 * 1024;
 const UNLIMITED_PAGES = 0xfffffffe;
 
 /**
- * Disk space set aside in a file. Deleting needs room in the write-ahead log, so without this a
- * repository that has filled its disk could never shrink again.
+ * Disk space set aside in a file. Opening and deleting need room for the write-ahead log, so without
+ * this a repository whose disk is full could never shrink again. The file outlasts the process.
  */
-export class Reserve implements Disposable {
+export class Reserve {
   readonly #db: DatabaseSync;
   readonly #path: string;
-  #isHeld = false;
+  #isHeld: boolean;
   #isSpent = false;
 
   constructor(db: DatabaseSync, path: string) {
     this.#db = db;
     this.#path = path;
+    this.#isHeld = sizeOf(path) === RESERVE_SIZE;
   }
 
   /** Sets the space aside, if it is not yet and the disk has it. */
-  claim(): void {
+  async claim(): Promise<void> {
     if (this.#isHeld) return;
-    try {
-      Deno.writeFileSync(this.#path, new Uint8Array(RESERVE_SIZE));
-    } catch {
-      return this.#remove();
-    }
+    if (!await this.#fill()) return this.spend();
     this.#isHeld = true;
     this.#isSpent = false;
     this.#limitPages(UNLIMITED_PAGES);
@@ -35,15 +33,10 @@ export class Reserve implements Disposable {
 
   /** Frees the space, for deletions alone: the database cannot grow until it is claimed again. */
   spend(): void {
-    if (!this.#isHeld) return;
-    this.#remove();
+    removeIfPresent(this.#path);
+    this.#isHeld = false;
     this.#isSpent = true;
     this.#limitPages(pragma(this.#db, "page_count"));
-    try {
-      this.#db.exec("PRAGMA wal_checkpoint(RESTART)");
-    } catch {
-      // Something else took the space. The next commit tries again.
-    }
   }
 
   /** Runs a deletion, which may take a page for its entry in the change log. */
@@ -57,20 +50,16 @@ export class Reserve implements Disposable {
     }
   }
 
-  [Symbol.dispose](): void {
-    this.#remove();
+  /** Once the database is closed, keeps as much of the space as there is for the next start. */
+  async keep(): Promise<void> {
+    if (!this.#isHeld) await this.#fill();
+  }
+
+  #fill(): Promise<boolean> {
+    return Deno.writeFile(this.#path, new Uint8Array(RESERVE_SIZE)).then(() => true, () => false);
   }
 
   #limitPages(count: number): void {
     this.#db.exec(`PRAGMA max_page_count = ${count}`);
-  }
-
-  #remove(): void {
-    this.#isHeld = false;
-    try {
-      Deno.removeSync(this.#path);
-    } catch (error) {
-      if (!(error instanceof Deno.errors.NotFound)) throw error;
-    }
   }
 }

@@ -23,9 +23,9 @@ export interface Backend {
 /** Whether these bytes, on their way to PostgreSQL or etcd, are a commit of stasher's. */
 export function isCommit(chunk: Uint8Array): boolean {
   const text = new TextDecoder("latin1").decode(chunk);
-  // The only statement that is bound to nine parameters, or a transaction that compares.
+  // The only statement that is bound to twelve parameters, or a transaction that compares.
   const afterName = text.indexOf("\0", 6) + 1;
-  return text.startsWith("B") && text.startsWith("\0\0\0\x09", afterName) ||
+  return text.startsWith("B") && text.startsWith("\0\0\0\x0c", afterName) ||
     text.includes('"compare":[{');
 }
 
@@ -67,7 +67,7 @@ export async function startPostgres(rig: Rig): Promise<Backend> {
     async compact() {
       await using db = await connect(server.url);
       await db.transaction(async (tx) => {
-        await tx.execute("UPDATE stasher_default.state SET trimmed = revision");
+        await tx.execute("UPDATE stasher_default.head SET trimmed = revision");
         await tx.execute("DELETE FROM stasher_default.log");
       });
     },

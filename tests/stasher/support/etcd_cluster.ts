@@ -111,7 +111,7 @@ export class EtcdCluster implements AsyncDisposable {
         method: "POST",
         body: JSON.stringify(body),
         headers: { "grpc-metadata-hasleader": `${path.startsWith("kv/")}` },
-        client: this.#tls,
+        ...this.#tls && { client: this.#tls },
         signal: stop.signal,
       });
       const text = await response.text();

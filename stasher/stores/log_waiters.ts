@@ -1,12 +1,12 @@
-/** Wakes the followers of a log. */
-export class Bell {
+/** The followers of a log that have read all of it, and wait for more. */
+export class LogWaiters {
   readonly #waiters = new Set<() => void>();
 
-  ring(): void {
+  wake(): void {
     for (const wake of this.#waiters) wake();
   }
 
-  /** Resolves at the next ring, or when the signal aborts. */
+  /** Resolves at the next `wake()`, or when the signal aborts. */
   wait(signal: AbortSignal): Promise<void> {
     return new Promise((resolve) => {
       const wake = () => {

@@ -1,35 +1,39 @@
 // The things that a client can hold open on a node.
+import { checksumOf } from "../checksums.ts";
 import { StasherError } from "../errors.ts";
 import { checkSize, CHUNK_SIZE } from "../limits.ts";
 import type { Feed, Waiter } from "../repository/feed.ts";
 import type { Repository } from "../repository/repository.ts";
-import type { Held } from "./handles.ts";
+import type { NamedRecord } from "../stores/store.ts";
+import type { ClientResource } from "./handles.ts";
 
 /** A large value that was opened. It outlives its object for as long as it is held. */
-export class Contents implements Held {
+export class Contents implements ClientResource {
   readonly #repository: Repository;
-  readonly #blob: string;
+  readonly #object: NamedRecord;
 
-  constructor(repository: Repository, blob: string) {
+  /** The object must have a blob. */
+  constructor(repository: Repository, object: NamedRecord) {
     this.#repository = repository;
-    this.#blob = blob;
-    repository.blobs.hold(blob);
+    this.#object = object;
+    repository.blobs.hold(object.blob!);
   }
 
   read(index: number): Promise<Uint8Array> {
-    return this.#repository.blobs.read(this.#blob, index);
+    return this.#repository.blobs.read(this.#object, index);
   }
 
   release(): void {
-    this.#repository.blobs.release(this.#blob);
+    this.#repository.blobs.release(this.#object.blob!);
   }
 }
 
 /** A large value on its way in, ahead of the put that will use it. */
-export class Upload implements Held {
+export class Upload implements ClientResource {
   readonly #repository: Repository;
   readonly blob = crypto.randomUUID();
   size = 0;
+  checksums = "";
   /** False while a chunk is being written, after one has failed, and once a put has taken it. */
   isReady = true;
 
@@ -48,6 +52,7 @@ export class Upload implements Held {
       );
     }
     checkSize(this.size += chunk.length, this.#repository.settings.limits.maxObjectSize);
+    this.checksums += checksumOf(chunk);
     try {
       await this.#repository.store.writeChunk(this.blob, index, chunk);
     } catch (error) {
@@ -71,7 +76,7 @@ export class Upload implements Held {
 }
 
 /** A subscription. The client keeps its place in the log. */
-export class Topic implements Held {
+export class Topic implements ClientResource {
   readonly #feed: Feed;
   readonly #onRelease: () => void;
   #waiter: Waiter | undefined;

@@ -4,7 +4,7 @@ import type { StoredRecord } from "./store.ts";
  * Runs a few calls to a remote store at a time. When one fails, so do those that wait behind it:
  * otherwise an outage would cost each of them a timeout of its own.
  */
-export class Lanes {
+export class CallQueue {
   #free: number;
   readonly #waiting = new Set<PromiseWithResolvers<void>>();
 
@@ -38,16 +38,16 @@ export class Lanes {
 
 type Read = (names: readonly string[], withBytes: boolean) => Promise<(StoredRecord | undefined)[]>;
 
-/** Merges the reads that wait for a lane. None joins one that has been sent, so none is stale. */
+/** Merges the reads that wait their turn. None joins one that has been sent, so none is stale. */
 export function mergeReads(read: Read, mostNames: number): Read {
-  const lanes = new Lanes(2);
+  const queue = new CallQueue(2);
   let open: { names: string[]; withBytes: boolean; records?: ReturnType<Read> } | undefined;
   return async (names, withBytes) => {
     if (names.length === 0) return [];
     if (open === undefined || open.names.length + names.length > mostNames) {
       const batch: NonNullable<typeof open> = open = { names: [], withBytes };
       const seal = () => void (open === batch && (open = undefined));
-      batch.records = lanes.run(async () => {
+      batch.records = queue.run(async () => {
         // Lets the reads of this turn of the microtask queue join.
         await undefined;
         seal();
