@@ -93,20 +93,23 @@ class Parameters {
 }
 
 function sslModeOf(parameters: Parameters, hasAuthority: boolean): SslMode {
-  const named = parameters.take("sslmode")?.toUpperCase().replace("-", "_");
-  const flag = parameters.take("ssl", "tls", "sslaccept");
-  const mode = named === undefined
-    ? flag === undefined ? undefined : sslModeOfFlag(flag)
-    : named === "VERIFY_FULL"
-    ? "VERIFY_IDENTITY"
-    // PostgreSQL's words lack the ending: DISABLE, PREFER, REQUIRE.
-    : SSL_MODES.find((mode) => [named, `${named}D`, `${named}RED`].includes(mode));
-  if (named !== undefined && mode === undefined) {
-    throw refusal(`ssl-mode must be one of ${SSL_MODES.join(", ")}`);
-  }
-  if (!hasAuthority) return mode ?? "PREFERRED";
-  if (mode === "DISABLED") throw refusal("caCerts and ssl-ca contradict ssl-mode=DISABLED");
-  return mode === "VERIFY_CA" ? mode : "VERIFY_IDENTITY";
+  const named = parameters.take("sslmode");
+  const flags = ["ssl", "tls", "sslaccept"].flatMap((name) => parameters.take(name) ?? []);
+  const modes = flags.map(sslModeOfFlag);
+  if (named !== undefined) modes.push(sslModeOfName(named));
+  // An authority that is given is always used.
+  if (hasAuthority && !modes.includes("VERIFY_CA")) modes.push("VERIFY_IDENTITY");
+  const strictest = SSL_MODES.findLast((mode) => modes.includes(mode)) ?? "PREFERRED";
+  if (strictest === "DISABLED" || !modes.includes("DISABLED")) return strictest;
+  throw refusal("the settings for TLS contradict each other, since one turns it off");
+}
+
+function sslModeOfName(name: string): SslMode {
+  const word = name.toUpperCase().replace("-", "_").replace("VERIFY_FULL", "VERIFY_IDENTITY");
+  // PostgreSQL's words lack the ending: DISABLE, PREFER, REQUIRE.
+  const mode = SSL_MODES.find((mode) => [word, `${word}D`, `${word}RED`].includes(mode));
+  if (mode !== undefined) return mode;
+  throw refusal(`ssl-mode must be one of ${SSL_MODES.join(", ")}`);
 }
 
 function sslModeOfFlag(flag: string): SslMode {

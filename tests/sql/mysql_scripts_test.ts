@@ -1,0 +1,112 @@
+// MySQL's own text, and the scripts that its tools write.
+import assert from "node:assert/strict";
+import { hasProgram, run, succeed } from "../support/run.ts";
+import { tempDir } from "../support/temp_dir.ts";
+import {
+  assertSame,
+  column,
+  contractTest,
+  mysqlTest,
+  rejection,
+  type TestDatabase,
+} from "./databases.ts";
+
+const SHOP = String.raw`
+  CREATE TABLE notes(
+    id INTEGER AUTO_INCREMENT PRIMARY KEY, parent INTEGER, text TEXT COMMENT 'why?; \'so\'', bytes BLOB,
+    at TIMESTAMP(6) NULL, day DATE, doc JSON, size INTEGER, FOREIGN KEY (parent) REFERENCES notes(id));
+  CREATE TRIGGER measure BEFORE INSERT ON notes FOR EACH ROW BEGIN
+    SET NEW.size = CHAR_LENGTH(NEW.text); # not; the end?
+  END;
+  CREATE VIEW long_notes AS SELECT id FROM notes WHERE text LIKE '%;%';
+  SET sql_mode = 'NO_BACKSLASH_ESCAPES';
+  CREATE FUNCTION slash() RETURNS TEXT DETERMINISTIC BEGIN DECLARE s TEXT DEFAULT '\'; RETURN s; END;
+  SET sql_mode = 'STRICT_ALL_TABLES';
+  CREATE PROCEDURE counted() BEGIN SELECT count(*) AS n FROM notes; SELECT 'it\'s;' AS said; END`;
+
+function dump(database: TestDatabase, ...flags: string[]): Promise<string> {
+  const { hostname, port, username, password } = new URL(database.url);
+  const server = [`--host=${hostname}`, `--port=${port}`, `--user=${username}`];
+  const args = ["--no-defaults", ...server, "--routines", ...flags, database.schema];
+  return succeed(run("mysqldump", args, { env: { MYSQL_PWD: password } }));
+}
+
+contractTest("what mysqldump writes loads whole", async (db, database) => {
+  await db.executeDirectly(SHOP);
+  const awkward = 'it\'s \\ "?"; -- /* 😀 */ #\r\nDELIMITER ;;\n\\';
+  const at = Temporal.Instant.from("2020-01-01T00:00:00.000001Z");
+  await db.insertMany("notes", ["parent", "text", "bytes", "at", "day", "doc"], [
+    [null, awkward, Uint8Array.of(0, 39, 92, 255), at, "0000-00-00", { awkward }],
+    [1, "", null, null, null, null],
+  ]);
+  const rows = await db.query("SELECT * FROM notes");
+  const copy = `${database.schema}_copy`;
+  await database.addSchema(copy);
+  const pool = database.pool({ max: 1 }, database.url.replace(database.schema, copy));
+  const settings = "SELECT @@sql_mode, @@time_zone, @@foreign_key_checks, @@autocommit";
+  const before = await pool.query(settings);
+  for (
+    const flags of [[], [
+      "--no-autocommit",
+      "--skip-extended-insert",
+      "--compact",
+      "--add-drop-table",
+      "--skip-routines",
+    ]]
+  ) {
+    await pool.executeDirectly(await dump(database, "--hex-blob", ...flags));
+    assertSame(await pool.query("SELECT * FROM notes"), rows);
+    assert.deepEqual(await pool.query(settings), before);
+  }
+  await pool.execute("INSERT INTO notes(text) VALUES ('a;b')");
+  assert.deepEqual(await db.query("SELECT * FROM notes"), rows);
+  assert.deepEqual(await column(pool, "SELECT size FROM notes WHERE id = 3"), [3]);
+  assert.deepEqual(await pool.queryArrays("SELECT count(*), slash() FROM long_notes"), [[2, "\\"]]);
+  assert.deepEqual(await pool.query("CALL counted()"), [{ n: 3 }, { said: "it's;" }]);
+  await assert.rejects(pool.executeDirectly(await dump(database)), /--hex-blob/);
+}, hasProgram("mysqldump") ? ["mysql"] : []);
+
+mysqlTest("a script that fails leaves no table locked and no check off", async (db, database) => {
+  await db.executeDirectly("CREATE TABLE t(a INTEGER PRIMARY KEY); SET lock_wait_timeout = 1");
+  const pool = database.pool({ max: 1 });
+  const settings = "SELECT @@sql_mode, @@time_zone, @@foreign_key_checks, @@unique_checks";
+  const before = await pool.query(settings);
+  const failing = pool.executeDirectly(`
+    /*!40014 SET FOREIGN_KEY_CHECKS = 0, UNIQUE_CHECKS = 0 */; SET sql_mode = '', time_zone = 'SYSTEM';
+    LOCK TABLES t WRITE; INSERT INTO t VALUES (1); INSERT INTO t VALUES (1); UNLOCK TABLES`);
+  assert.equal((await rejection(failing, "unique")).index, 4);
+  assert.deepEqual([await column(db, "SELECT a FROM t"), await pool.query(settings)], [
+    [1],
+    before,
+  ]);
+});
+
+mysqlTest("comments, backticks and backslashes hide a ?, as the session reads them", async (db) => {
+  const escaped = "SELECT '\\'?', \"\\\"?\" AS `?```, 1--? # ?\n /*!40000 , ? */";
+  assert.deepEqual(await db.queryArrays(escaped, [2, "x"]), [["'?", '"?', 3, "x"]]);
+  await assert.rejects(db.query("SELECT 1 /*!999998 + ? */", [1]), /finds 0 placeholders/);
+  await db.execute("SET sql_mode = 'NO_BACKSLASH_ESCAPES'");
+  assert.deepEqual(await db.queryArrays("SELECT '\\', ?", ["\\'"]), [["\\", "\\'"]]);
+});
+
+mysqlTest("a compiled statement follows USE and sql_mode", async (db, database) => {
+  const other = `${database.schema}_other`;
+  await database.addSchema(other);
+  await db.executeDirectly(
+    `CREATE TABLE t AS SELECT 1 AS a; CREATE TABLE ${other}.t AS SELECT 2 AS a`,
+  );
+  const read = () => db.queryArrays('SELECT a, "a" FROM t');
+  assert.deepEqual(await read(), [[1, "a"]]);
+  await db.execute(`USE ${other}`);
+  assert.deepEqual(await read(), [[2, "a"]]);
+  await db.execute("SET sql_mode = 'ANSI_QUOTES'");
+  assert.deepEqual(await read(), [[2, 2]]);
+});
+
+mysqlTest("LOAD DATA LOCAL reads no file, though the server allows it", async (db) => {
+  using folder = tempDir();
+  await Deno.writeTextFile(`${folder.path}/rows`, "1\n");
+  await db.execute("CREATE TABLE t(a INTEGER)");
+  await assert.rejects(db.execute(`LOAD DATA LOCAL INFILE '${folder.path}/rows' INTO TABLE t`));
+  assert.deepEqual(await column(db, "SELECT a FROM t"), []);
+});
