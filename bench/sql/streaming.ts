@@ -25,14 +25,11 @@ const STEPS = {
   resultset: (db: Connection) => countAll(items.on(db)),
 };
 
-export async function measureStreaming(postgresUrl: string): Promise<void> {
+/** `servers` are URLs, by the name of their database. */
+export async function measureStreaming(servers: Record<string, string>): Promise<void> {
   using folder = tempDir();
-  for (
-    const [name, url] of [["PostgreSQL", postgresUrl], [
-      "SQLite",
-      `sqlite:${folder.path}/many.db`,
-    ]] as const
-  ) {
+  const urls = { ...servers, SQLite: `sqlite:${folder.path}/many.db` };
+  for (const [name, url] of Object.entries(urls)) {
     const work = `${name}: 5 million rows`;
     if (!isChosen(work)) continue;
     const measure = async (step: keyof typeof STEPS): Promise<{ rate: number; peak: number }> => {

@@ -26,8 +26,6 @@ export interface Dialect {
   commitsImplicitly(statement: ParsedStatement): boolean;
   /** Whether a row of an INSERT's VALUES may hold DEFAULT. */
   readonly supportsDefaultInValues: boolean;
-  /** Whether an upsert heeds only the key that it names. Otherwise it heeds every unique key. */
-  readonly supportsConflictTarget: boolean;
   /** Whether `(a, b) > (?, ?)` can use an index. */
   readonly indexesRowComparisons: boolean;
 
@@ -62,7 +60,6 @@ export const COMMON_DIALECT: Omit<
   supportsTransactionalDdl: true,
   commitsImplicitly: () => false,
   supportsDefaultInValues: true,
-  supportsConflictTarget: true,
   indexesRowComparisons: true,
   serialStep: sql`1`,
   currentSchema: sql`current_schema()`,

@@ -35,6 +35,13 @@ export function parseInstant(text: string): Temporal.Instant | string {
   return parse(text, (date, time, zone) => Temporal.Instant.from(`${date}T${time}${zone}`));
 }
 
+/** The instant `micros` microseconds after `millis`. Both ways are quicker than the constructor. */
+export function instantAt(millis: number, micros: number): Temporal.Instant {
+  return micros % 1000 === 0
+    ? Temporal.Instant.fromEpochMilliseconds(millis + micros / 1000)
+    : Temporal.Instant.fromEpochNanoseconds(BigInt(millis) * 1_000_000n + BigInt(micros * 1000));
+}
+
 export function parseTime(text: string): Temporal.PlainTime | string {
   try {
     return TIME.test(text) ? Temporal.PlainTime.from(text) : text;

@@ -11,10 +11,13 @@ import {
   SqlError,
   type SqlErrorKind,
 } from "../../sql/mod.ts";
+import { HAS_PGBOUNCER, PgBouncer } from "../support/pgbouncer.ts";
 import { TcpProxy } from "../support/tcp_proxy.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
 export type Dialect = Queryable["dialect"];
+/** A database, or PostgreSQL behind a pooler in transaction mode. */
+type Target = Dialect | "pgbouncer";
 /** `deno task test` leaves it empty where MariaDB is not installed. */
 export const MYSQL_URL = Deno.env.get("TEST_MYSQL_URL") ?? "";
 /** The databases that are at hand. */
@@ -50,7 +53,7 @@ export function inMysqlWords(text: string): string {
 export class TestDatabase implements AsyncDisposable {
   readonly dialect: Dialect;
   readonly schema: string;
-  readonly url: string;
+  url: string;
   readonly #opened = new AsyncDisposableStack();
 
   private constructor(dialect: Dialect) {
@@ -70,9 +73,12 @@ export class TestDatabase implements AsyncDisposable {
     this.url = url.href;
   }
 
-  static async create(dialect: Dialect): Promise<TestDatabase> {
-    const database = new TestDatabase(dialect);
-    if (dialect !== "sqlite") await database.addSchema(database.schema);
+  static async create(target: Target): Promise<TestDatabase> {
+    const database = new TestDatabase(target === "pgbouncer" ? "postgres" : target);
+    if (target !== "sqlite") await database.addSchema(database.schema);
+    if (target === "pgbouncer") {
+      database.url = database.#opened.use(await PgBouncer.start(database.url)).url;
+    }
     return database;
   }
 
@@ -127,24 +133,28 @@ export class TestDatabase implements AsyncDisposable {
 
 type Body = (db: Connection, database: TestDatabase) => Promise<void>;
 
-/** These files' SQL is not yet written for MySQL too. */
-const AWAITS_MYSQL = /\/(?:pool)_test\.ts$/.test(Deno.mainModule) &&
-  !Deno.env.get("ON_MYSQL");
-
-/** Registers one test for each of the drivers. */
+/** Registers one test for each of the drivers, and one through PgBouncer. */
 export function contractTest(name: string, body: Body, dialects = ALL_DIALECTS): void {
-  for (const dialect of dialects) {
-    const ignore = !DIALECTS.includes(dialect) || (dialect === "mysql" && AWAITS_MYSQL);
-    Deno.test(`${name} (${dialect})`, { ignore }, async () => {
-      await using database = await TestDatabase.create(dialect);
-      await body(await database.connect(), database);
-    });
-  }
+  sessionTest(name, body, dialects);
+  if (dialects.includes("postgres")) register(name, body, "pgbouncer");
 }
 
-export const postgresTest = (name: string, body: Body) => contractTest(name, body, ["postgres"]);
-export const sqliteTest = (name: string, body: Body) => contractTest(name, body, ["sqlite"]);
-export const mysqlTest = (name: string, body: Body) => contractTest(name, body, ["mysql"]);
+/** A contract test that needs a session of its own, which a pooler does not give. */
+export function sessionTest(name: string, body: Body, dialects = ALL_DIALECTS): void {
+  for (const dialect of dialects) register(name, body, dialect);
+}
+
+function register(name: string, body: Body, target: Target): void {
+  const isAtHand = target === "pgbouncer" ? HAS_PGBOUNCER : DIALECTS.includes(target);
+  Deno.test(`${name} (${target})`, { ignore: !isAtHand }, async () => {
+    await using database = await TestDatabase.create(target);
+    await body(await database.connect(), database);
+  });
+}
+
+export const postgresTest = (name: string, body: Body) => sessionTest(name, body, ["postgres"]);
+export const sqliteTest = (name: string, body: Body) => sessionTest(name, body, ["sqlite"]);
+export const mysqlTest = (name: string, body: Body) => sessionTest(name, body, ["mysql"]);
 
 export function postgresUrl(): string {
   const url = Deno.env.get("TEST_DATABASE_URL");

@@ -19,6 +19,7 @@ Deno.test("a MariaDB of its own", { ignore: !hasMariaDb() }, async (t) => {
     ...sslFiles.map((setting) => `--${setting}`),
     `--socket=${folder.path}/socket`,
     "--sql-mode=NO_BACKSLASH_ESCAPES,PIPES_AS_CONCAT",
+    "--character-set-server=gbk",
     "--skip-character-set-client-handshake",
     "--autocommit=0",
     "--completion-type=CHAIN",

@@ -90,6 +90,11 @@ mysqlTest(
       await assertRead(session, [instant]);
       assert.deepEqual(await column(session, "SELECT id FROM t WHERE v = ?", [instant]), [0]);
     }
+    await db.execute(
+      "CREATE PROCEDURE moves() BEGIN SET time_zone = '+01:00'; SIGNAL SQLSTATE '45000'; END",
+    );
+    await rejection(db.execute("CALL moves()"), "other");
+    await assertRead(db, [instant]);
     await db.execute("SET time_zone = 'SYSTEM'");
     await assert.rejects(db.query("SELECT v FROM t ORDER BY id"), /time_zone was set to SYSTEM/);
     await assert.rejects(db.query("SELECT ?", [instant]), /time_zone was set to SYSTEM/);

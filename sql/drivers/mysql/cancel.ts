@@ -6,7 +6,7 @@ import { ResultReply } from "./replies.ts";
 import { type Interrupter, Wire } from "./wire.ts";
 
 /** An expression that tells the servers behind one address apart. */
-export const SERVER_NAME = "MD5(CONCAT_WS(' ', @@hostname, @@port, @@server_id))";
+export const SERVER_NAME = "CONCAT_WS(' ', @@hostname, @@port, @@server_id)";
 /** A KILL that comes before its statement has started does nothing, so it is sent again. */
 const REPEAT_AFTER = 100;
 const POLL_INTERVAL = 5;

@@ -44,6 +44,7 @@ interface Internals {
   startTLS(done: () => void): void;
   packetParser: { onPacket(packet: Packet): void };
   _mariadbExtendedMetadata: boolean;
+  _clientCharsetUnknown: boolean;
 }
 
 const FLAGS = [
@@ -86,7 +87,11 @@ export async function createClient(
   internals.startTLS = (done) => channel.startTls(done);
   return {
     signedIn: new Promise((resolve, reject) => {
-      connection.once("connect", () => resolve()).on("error", reject);
+      connection.on("error", reject).once("connect", () => {
+        // Otherwise it asks some servers a question of its own, whose answer would come to us.
+        internals._clientCharsetUnknown = false;
+        resolve();
+      });
     }),
     receive({ buffer, byteOffset, length }) {
       stream.emit("data", Buffer.from(buffer, byteOffset, length));

@@ -1,7 +1,13 @@
 // From a column's bytes to its value. A prepared statement's rows are binary, any other's are text.
 import { narrowInteger } from "../../values/integer.ts";
 import { jsonOrText } from "../../values/json.ts";
-import { parseDate, parseDateTime, parseTime } from "../../values/temporal_text.ts";
+import {
+  instantAt,
+  parseDate,
+  parseDateTime,
+  parseInstant,
+  parseTime,
+} from "../../values/temporal_text.ts";
 import type { Column } from "./describe.ts";
 import { KEY_COLUMN } from "./mysql_dialect.ts";
 import type { PacketReader } from "./packet_reader.ts";
@@ -53,13 +59,14 @@ export function decoderFor(column: Column, isBinaryRow: boolean, decoding: Decod
     case TYPE.time:
       return (reader) => parseTime(isBinaryRow ? timeText(reader, decimals) : reader.text());
     case TYPE.dateTime:
+      return (reader) => isBinaryRow ? dateTime(reader, decimals) : parseDateTime(reader.text());
     case TYPE.timestamp: {
-      const local: Decoder = isBinaryRow
-        ? (reader) => dateTime(reader, decimals)
-        : (reader) => parseDateTime(reader.text());
-      if (type === TYPE.dateTime) return local;
       const offset = decoding.offset();
-      return (reader) => toInstant(local(reader), offset);
+      if (isBinaryRow) return (reader) => instant(reader, decimals, offset);
+      return (reader) => {
+        const shown = parseInstant(reader.text());
+        return typeof shown === "string" ? shown : shown.subtract({ seconds: offset });
+      };
     }
     case TYPE.decimal:
       return text;
@@ -134,16 +141,29 @@ function dateTime(reader: PacketReader, decimals: number): unknown {
   const [hour, minute, second, micros] = clock;
   try {
     const millis = Math.floor(micros / 1_000);
-    return new Temporal.PlainDateTime(...day, hour, minute, second, millis, micros % 1_000);
+    return new Temporal.PlainDateTime(
+      day[0],
+      day[1],
+      day[2],
+      hour,
+      minute,
+      second,
+      millis,
+      micros % 1_000,
+    );
   } catch {
     return `${dateText(day)} ${clockText(clock, decimals)}`;
   }
 }
 
-function toInstant(local: unknown, offset: number): unknown {
-  if (!(local instanceof Temporal.PlainDateTime)) return local;
-  const instant = local.toZonedDateTime("UTC").toInstant();
-  return offset === 0 ? instant : instant.subtract({ seconds: offset });
+/** The only TIMESTAMP that is no instant is the one of all zeros. */
+function instant(reader: PacketReader, decimals: number, offset: number): unknown {
+  const end = reader.uint8() + reader.at;
+  const day = dateFields(reader, end);
+  const clock = clockFields(reader, end);
+  if (day[1] === 0) return `${dateText(day)} ${clockText(clock, decimals)}`;
+  const millis = Date.UTC(day[0], day[1] - 1, day[2], clock[0], clock[1], clock[2] - offset);
+  return instantAt(millis, clock[3]);
 }
 
 /** A TIME is also a length of time, which may be negative or longer than a day. */

@@ -1,6 +1,6 @@
 // What is special about the scripts that mysqldump writes.
 
-const HEADER = /^-- (?:MySQL|MariaDB) dump /m;
+const HEADER = /^\uFEFF?-- (?:MySQL|MariaDB) dump /m;
 const HEADER_SIZE = 200;
 const BINARY_COLUMN = /^ +`.*` (?:\w*blob|\w*binary|bit|geometry|point|linestring|polygon)\b/m;
 

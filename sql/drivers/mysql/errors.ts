@@ -16,6 +16,7 @@ export interface Attempt {
   params?: readonly unknown[] | undefined;
   /** Whether the connection is gone, whatever the error says. */
   lost?: boolean | undefined;
+  isMariaDb?: boolean | undefined;
 }
 
 export const ERROR = {
@@ -39,15 +40,14 @@ const NUMBERS: Partial<Record<SqlErrorKind, readonly number[]>> = {
 /** The faults of a row that MySQL gives the general SQLSTATE: a bad value, and a failed check. */
 const OF_ROWS = [1366, 3819];
 
-/** The client knows MySQL's names, and MariaDB numbers its own errors from 1900 and from 4000. */
-const MARIADB_CHECK = { errno: 4025, sqlState: "23000", code: "ER_CONSTRAINT_FAILED" };
-const isMariaDbOwn = (errno: number) => errno >= 1900 && errno < 2000;
+const MARIADB_CHECK = { errno: 4025, code: "ER_CONSTRAINT_FAILED" };
 
 /** The parts of messages that quote data. */
 const QUOTED_DATA = [
   /(?<=^Duplicate entry ').*(?=' for key ')/s,
   /(?<= value: ').*(?=' for (?:column|function) )/s,
   /(?<= value: ')(?!.*' for (?:column|function) ).*(?=')/s,
+  /(?<= is out of range in ').*(?=')/s,
   /(?<=, record ').*(?=' would lead )/s,
 ];
 
@@ -72,9 +72,12 @@ export function toSqlError(thrown: unknown, attempt: Attempt): SqlError {
     return new SqlError(`Cannot ${action}: ${cause.message}`, options);
   }
 
-  const { errno, sqlState } = cause;
-  const isCheck = errno === MARIADB_CHECK.errno && sqlState === MARIADB_CHECK.sqlState;
-  const isOtherKey = errno === ERROR.outOfRange && cause.message.includes(`${OVERFLOW} +`);
+  const { errno } = cause;
+  // The client knows MySQL's names, and MariaDB has other errors under these numbers.
+  const isMariaDbOwn = attempt.isMariaDb && ((errno >= 1900 && errno < 2000) || errno >= 4000);
+  const isCheck = isMariaDbOwn && errno === MARIADB_CHECK.errno;
+  const isOtherKey = errno === ERROR.outOfRange && cause.message.includes(OVERFLOW) &&
+    Boolean(sql?.includes(`IF(${OVERFLOW} + ((`));
   const kind = lost ? "connection" : isCheck ? "check" : isOtherKey ? "unique" : kindOf(errno);
   let message = isOtherKey
     ? "the row has the same values as another, in a unique key other than the one to update on"
@@ -85,7 +88,7 @@ export function toSqlError(thrown: unknown, attempt: Attempt): SqlError {
   message = message.replace("READ ONLY transaction", "read-only transaction");
   rewriteMessage(cause, message);
   Reflect.deleteProperty(cause, "sqlMessage");
-  const named = isCheck ? MARIADB_CHECK.code : isMariaDbOwn(errno) ? undefined : cause.code;
+  const named = isCheck ? MARIADB_CHECK.code : isMariaDbOwn ? undefined : cause.code;
   const code = isOtherKey ? "ER_DUP_ENTRY" : named ?? `ER_${errno}`;
   return new SqlError(`Cannot ${action}: ${message}`, {
     kind,

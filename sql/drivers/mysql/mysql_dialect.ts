@@ -29,7 +29,6 @@ export function mysqlDialect(backslashEscapes: () => boolean): Dialect {
     catalog: mysqlCatalog,
     supportsReturning: false,
     supportsTransactionalDdl: false,
-    supportsConflictTarget: false,
     indexesRowComparisons: false,
     commitsImplicitly,
     serialStep: sql`@@auto_increment_increment`,

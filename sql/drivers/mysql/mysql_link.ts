@@ -291,12 +291,19 @@ export class MysqlLink implements Link {
     if (isServerError(error) && !this.closed) {
       // An error does not say whether it has ended the transaction, or the connection.
       using limit = new TimeLimit(RELEASE_TIMEOUT);
-      await this.#commands.ping(undefined, limit.signal).catch(() => this.close());
+      await this.#catchUp(limit.signal).catch(() => this.close());
       this.#noteStatus();
     }
     if (signal?.aborted) return signal.reason;
     const lost = this.closed;
-    return lost || isServerError(error) ? toSqlError(error, { ...attempt, lost }) : error;
+    if (!lost && !isServerError(error)) return error;
+    return toSqlError(error, { ...attempt, lost, isMariaDb: this.#wire.extendedColumns });
+  }
+
+  async #catchUp(signal: AbortSignal): Promise<void> {
+    await this.#commands.ping(undefined, signal);
+    // A procedure may have changed a setting before it failed.
+    if (this.#settings.mayHaveChanged("", this.#wire.status)) await this.#settings.follow("");
   }
 }
 

@@ -29,6 +29,9 @@ type Settings = Readonly<
 /** What a compiled statement keeps of the session that compiled it. */
 const COMPILED_IN = ["sql_mode", "time_zone", "collation", "database"] as const;
 
+/** A server may give a switch as a digit, but takes it back in a parameter only as a word. */
+const SWITCHES: Readonly<Record<string, string>> = { 0: "OFF", 1: "ON" };
+
 const decoder = new TextDecoder();
 
 export class SessionSettings {
@@ -100,10 +103,7 @@ export class SessionSettings {
     if (script === undefined) return;
     if (hasFailed && script.hasLocked) await this.#commands.query("UNLOCK TABLES", { signal });
     if (hasFailed && script.before !== this.#now) {
-      const values = RESTORED.map((name) => {
-        const value = script.before[name];
-        return name.endsWith("_checks") ? Number(value === "1" || value === "ON") : value;
-      });
+      const values = RESTORED.map((name) => SWITCHES[script.before[name]] ?? script.before[name]);
       await this.#commands.execute(`SET ${RESTORED.map((name) => `${name} = ?`)}`, values, {
         signal,
       });
