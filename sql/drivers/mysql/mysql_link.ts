@@ -120,7 +120,10 @@ export class MysqlLink implements Link {
       this.#noteStatus();
       return resultOf(reply, keyword, this.#database.bigints);
     } catch (error) {
-      throw await this.#explain(error, { action: EXECUTE, sql: source, params }, signal);
+      const failure = await this.#explain(error, { action: EXECUTE, sql: source, params }, signal);
+      // A procedure may have changed a setting before it failed, and then no flag tells that.
+      if (RUNS_OTHERS.has(keyword)) await this.#settings.follow("").catch(() => this.close());
+      throw failure;
     }
   }
 
@@ -291,19 +294,13 @@ export class MysqlLink implements Link {
     if (isServerError(error) && !this.closed) {
       // An error does not say whether it has ended the transaction, or the connection.
       using limit = new TimeLimit(RELEASE_TIMEOUT);
-      await this.#catchUp(limit.signal).catch(() => this.close());
+      await this.#commands.ping(undefined, limit.signal).catch(() => this.close());
       this.#noteStatus();
     }
     if (signal?.aborted) return signal.reason;
     const lost = this.closed;
     if (!lost && !isServerError(error)) return error;
     return toSqlError(error, { ...attempt, lost, isMariaDb: this.#wire.extendedColumns });
-  }
-
-  async #catchUp(signal: AbortSignal): Promise<void> {
-    await this.#commands.ping(undefined, signal);
-    // A procedure may have changed a setting before it failed.
-    if (this.#settings.mayHaveChanged("", this.#wire.status)) await this.#settings.follow("");
   }
 }
 
