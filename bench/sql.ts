@@ -5,8 +5,6 @@ import { compareOnMysql } from "./sql/mysql.ts";
 import { compareOnPostgres } from "./sql/postgres.ts";
 import { compareOnSqlite } from "./sql/sqlite.ts";
 import { measureStreaming } from "./sql/streaming.ts";
-import { compareTables } from "./sql/tables.ts";
-import { compareTypeChecks } from "./sql/type_check.ts";
 
 await using postgres = await PostgresServer.start({ settings: { max_wal_size: "4GB" } });
 await using mariadb = await MariaDbServer.start([
@@ -16,6 +14,4 @@ await using mariadb = await MariaDbServer.start([
 await compareOnPostgres(postgres.url);
 await compareOnMysql(mariadb.url);
 await compareOnSqlite();
-await compareTables(postgres.url);
-await compareTypeChecks();
 await measureStreaming({ PostgreSQL: postgres.url, MariaDB: mariadb.url });

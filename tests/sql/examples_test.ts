@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { runExample } from "../support/run.ts";
-import { contractTest } from "./databases.ts";
+import { sessionTest } from "./databases.ts";
 import { assertGenerated } from "./generated.ts";
 
-contractTest(
+// The examples make temporary tables, which a pooler would lose.
+sessionTest(
   "ledger.ts commits one transfer and rolls the other back",
   async (db, { url, schema }) => {
     const balances = (await runExample("ledger.ts", [url])).match(/checking \d+, savings \d+/g);
@@ -16,7 +17,7 @@ contractTest(
   },
 );
 
-contractTest("paging.ts neither repeats nor skips a row", async (_, { url }) => {
+sessionTest("paging.ts neither repeats nor skips a row", async (_, { url }) => {
   const pages = (await runExample("paging.ts", [url])).match(/(?<=: ).*/g);
   assert.deepEqual(pages, ["10 20 30", "40 45 50", "70 80 90", "40 45 50", "20 30"]);
 });

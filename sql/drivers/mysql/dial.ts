@@ -4,7 +4,7 @@ import { closeTransport } from "../../../internal/close_transport.ts";
 import { writeAll } from "../../../internal/write_all.ts";
 import { needsRedial, TlsClient } from "../../../tls/trust/mod.ts";
 import { type Client, createClient } from "./client.ts";
-import type { Target } from "./url.ts";
+import type { SslMode, Target } from "./url.ts";
 
 export interface Transport {
   read(into: Uint8Array): Promise<number | null>;
@@ -34,18 +34,23 @@ const VERIFY = {
 export class Dialer {
   readonly target: Target;
   readonly #caCerts: readonly string[] | undefined;
+  #sslMode: SslMode;
   #tls: TlsClient | undefined;
 
   constructor(target: Target, caCerts: readonly string[] | undefined) {
     this.target = target;
     this.#caCerts = caCerts;
+    this.#sslMode = target.sslMode;
   }
 
   async signIn(signal: AbortSignal): Promise<SignedIn> {
     try {
       return await this.#attempt(signal);
     } catch (error) {
-      if (!needsRedial(error)) throw error;
+      // Deno 2.7 has no TLS without verification, and PREFERRED asks for TLS only if it can be had.
+      if (error instanceof Deno.errors.NotSupported && this.target.sslMode === "PREFERRED") {
+        this.#sslMode = "DISABLED";
+      } else if (!needsRedial(error)) throw error;
       return await this.#attempt(signal);
     }
   }
@@ -102,11 +107,11 @@ export class Dialer {
   }
 
   #choosesTls(greeting: Uint8Array): boolean {
-    const { sslMode, socket } = this.target;
-    if (sslMode !== "PREFERRED") return sslMode !== "DISABLED";
+    if (this.#sslMode !== "PREFERRED") return this.#sslMode !== "DISABLED";
     // After the version's text come the session's number, a part of the challenge and a filler.
     const flagsAt = greeting.indexOf(0, HEADER_SIZE) + 14;
-    return socket === undefined && ((greeting[flagsAt + 1] ?? 0) << 8 & CLIENT_SSL) !== 0;
+    return this.target.socket === undefined &&
+      ((greeting[flagsAt + 1] ?? 0) << 8 & CLIENT_SSL) !== 0;
   }
 
   async #tlsClient(): Promise<TlsClient> {
