@@ -55,7 +55,8 @@ export async function measureStreaming(servers: Record<string, string>): Promise
         unit: "rows/s",
         ours: () => streamed,
         peers: { "one fetch": () => whole },
-        targets: { "one fetch": 0.7 },
+        // MariaDB first copies the whole result into a temporary table.
+        targets: name === "MariaDB" ? {} : { "one fetch": 0.7 },
         rounds: 1,
       });
       memory(`by ${step}`, streamed.peak);

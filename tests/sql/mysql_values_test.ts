@@ -139,7 +139,9 @@ mysqlTest("a value that would be cut or changed is refused", async (db) => {
   }
   await db.execute("SET group_concat_max_len = 4");
   const joined = "SELECT GROUP_CONCAT(v) FROM (SELECT 'abc' AS v UNION SELECT 'def') AS two";
-  await assert.rejects(db.query(joined), { code: "ER_CUT_VALUE_GROUP_CONCAT" });
+  for (const read of [() => db.query(joined), () => db.cursor(joined)]) {
+    await assert.rejects(read, { code: "ER_CUT_VALUE_GROUP_CONCAT" });
+  }
 });
 
 mysqlTest("a value past max_allowed_packet is refused, and the connection goes on", async (db) => {

@@ -1,6 +1,6 @@
 // The commands of one connection. Their errors are still the server's own.
 import type { Column } from "./describe.ts";
-import { ERROR, isServerError } from "./errors.ts";
+import { ERROR, isServerError, serverError } from "./errors.ts";
 import { COMMAND } from "./protocol.ts";
 import { PrepareReply, type Reading, type ResultOptions, ResultReply } from "./replies.ts";
 import { type Compiled, StatementCache } from "./statement_cache.ts";
@@ -10,6 +10,12 @@ export interface RunOptions {
   arrays?: boolean | undefined;
   signal?: AbortSignal | undefined;
 }
+
+/** The server only warns when GROUP_CONCAT, or a string's limit, cuts a value of a result. */
+const CUT_VALUE_WARNINGS = new Map([
+  [1260, "ER_CUT_VALUE_GROUP_CONCAT"],
+  [1301, "ER_WARN_ALLOWED_PACKET_OVERFLOWED"],
+]);
 
 export class Commands {
   readonly wire: Wire;
@@ -69,9 +75,21 @@ export class Commands {
     return this.wire.exchange(this.wire.request, reply, signal).then((wasCancelled) => {
       if (reply.failure !== undefined) throw reply.failure.error;
       // A query that is stopped in SLEEP() or GET_LOCK() still gives a row.
-      if (wasCancelled && reply.shape !== undefined) throw interrupted();
+      if (wasCancelled && reply.shape !== undefined) {
+        throw serverError(1317, "ER_QUERY_INTERRUPTED", "Query execution was interrupted");
+      }
       return reply;
     });
+  }
+
+  /** To be called straight after the statement that gave `reply`. */
+  async assertNothingWasCut(reply: ResultReply): Promise<void> {
+    if (reply.warnings === 0 || reply.shape === undefined) return;
+    const { rows } = await this.query("SHOW WARNINGS", { arrays: true });
+    for (const [, number, message] of rows as [string, number | bigint, string][]) {
+      const code = CUT_VALUE_WARNINGS.get(Number(number));
+      if (code !== undefined) throw serverError(Number(number), code, message);
+    }
   }
 
   #execute(
@@ -97,9 +115,4 @@ export class Commands {
     await this.wire.exchange(request, reply, signal);
     return reply;
   }
-}
-
-function interrupted(): Error {
-  const facts = { errno: 1317, code: "ER_QUERY_INTERRUPTED", sqlState: "70100" };
-  return Object.assign(new Error("Query execution was interrupted"), facts);
 }

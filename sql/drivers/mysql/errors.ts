@@ -51,6 +51,11 @@ const QUOTED_DATA = [
   /(?<=, record ').*(?=' would lead )/s,
 ];
 
+/** For a failure that the server has let pass as a success. */
+export function serverError(errno: number, code: string, message: string): ServerError {
+  return Object.assign(new Error(message), { errno, code, sqlState: "HY000" });
+}
+
 export function isServerError(error: unknown): error is ServerError {
   return error instanceof Error && "sqlState" in error;
 }

@@ -3,7 +3,7 @@ import { RELEASE_TIMEOUT } from "../../../internal/release.ts";
 import { TimeLimit } from "../../../internal/signals.ts";
 import type { Result } from "../../results.ts";
 import { SqlError, withIndex } from "../../sql_error.ts";
-import { logSql, redactSql } from "../../text/redact.ts";
+import { logSql } from "../../text/redact.ts";
 import type { ParsedStatement, StatementParser } from "../../text/statement_parser.ts";
 import type {
   Command,
@@ -44,11 +44,6 @@ const COUNTS_ROWS = new Set(["insert", "replace", "update", "delete", "with", "l
 /** Statements that run others, which may commit and then begin anew. No flag would show that. */
 const RUNS_OTHERS = new Set(["call", "execute", "begin"]);
 const MARKER = "SAVEPOINT scopekit_marker";
-/** The server only warns when GROUP_CONCAT, or a string's limit, cuts a value of a result. */
-const CUT_VALUE_WARNINGS = new Map([
-  [1260, "ER_CUT_VALUE_GROUP_CONCAT"],
-  [1301, "ER_WARN_ALLOWED_PACKET_OVERFLOWED"],
-]);
 const UNKNOWN_PARAMETER = { type: "", size: null, digits: null, nullable: null };
 
 export class MysqlLink implements Link {
@@ -113,7 +108,7 @@ export class MysqlLink implements Link {
     try {
       const isWatched = this.#isScoped && RUNS_OTHERS.has(keyword);
       const reply = await (isWatched ? this.#sendWatched(command) : this.#send(command));
-      if (reply.warnings > 0 && reply.shape !== undefined) await this.#assertNothingWasCut(source);
+      if (reply.warnings > 0) await this.#commands.assertNothingWasCut(reply);
       if (this.#settings.mayHaveChanged(keyword, reply.status!)) {
         await this.#settings.follow(keyword);
       }
@@ -243,19 +238,6 @@ export class MysqlLink implements Link {
         const isGone = isServerError(error) && error.errno === ERROR.noSuchSavepoint;
         if (isGone) await this.#commands.query("ROLLBACK");
         else await this.close();
-      });
-    }
-  }
-
-  async #assertNothingWasCut(sql: string): Promise<void> {
-    const { rows } = await this.#commands.query("SHOW WARNINGS", { arrays: true });
-    for (const [, number, message] of rows as [string, number | bigint, string][]) {
-      const code = CUT_VALUE_WARNINGS.get(Number(number));
-      if (code === undefined) continue;
-      throw new SqlError(`Cannot ${EXECUTE}: ${message}`, {
-        kind: "other",
-        code,
-        sql: redactSql(sql),
       });
     }
   }

@@ -127,9 +127,9 @@ export class ResultReply implements Reply {
       else this.#shapes!.note(this.#columnCount++, packet, this.#reading);
       return false;
     }
-    if (this.#stage === "columns") return this.#endColumns(statusAtEnd(packet));
     this.warnings = reader.start(packet.buffer, packet.offset + 1).uint16();
-    return this.#endResult(reader.uint16());
+    const status = reader.uint16();
+    return this.#stage === "columns" ? this.#endColumns(status) : this.#endResult(status);
   }
 
   #takeStart({ buffer, offset }: Packet): boolean {

@@ -43,7 +43,9 @@ export class ServerCursor implements StoredResult {
       const spool = new RowSpool();
       commands.wire.request.clear().execute(id, params, true);
       const options = { shapes: new ShapeCache(), onUnfetchedRow: spool.add };
-      const { shape, status } = await commands.result(options, signal);
+      const reply = await commands.result(options, signal);
+      await commands.assertNothingWasCut(reply);
+      const { shape, status } = reply;
       if (shape === undefined) {
         throw new TypeError("Cannot open cursor: the statement gives no rows");
       }
