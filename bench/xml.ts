@@ -1,4 +1,4 @@
-// `deno task bench xml [files]`: parsing, reading, saving and XPath beside other libraries, on
+// `deno task bench xml [files]`: parsing, reading, streaming, saving and XPath beside other libraries, on
 // generated documents and on the files that are named.
 import { XmlDocument } from "libxml2-wasm";
 import { basename } from "node:path";
@@ -8,8 +8,10 @@ import { tempDir } from "../tests/support/temp_dir.ts";
 import { RUNAWAY_INPUTS } from "../tests/xml/runaway_inputs.ts";
 import { parse } from "../xml/mod.ts";
 import { compare, type Contender, isChosen, median, report } from "./support/compare.ts";
+import { peakMemoryOf } from "./support/peak_memory.ts";
 import { generate, repeatContent, SHAPES } from "./xml/documents.ts";
 import { PEER_READERS, readWithScopekit } from "./xml/readers.ts";
+import { LARGE_INPUTS, streamWithSaxes, streamWithScopekit } from "./xml/streaming.ts";
 
 const SIZE = 2_000_000;
 /** A round repeats its work for this many milliseconds, so that one collection cannot decide it. */
@@ -81,6 +83,64 @@ async function compareUse(name: string, bytes: Uint8Array): Promise<void> {
   });
 }
 
+async function compareStreaming(name: string, bytes: Uint8Array): Promise<void> {
+  await compare({
+    work: `Stream and read every record: ${name}`,
+    unit: "MB/s",
+    ours: repeated(bytes.length / 1e6, () => streamWithScopekit(bytes)),
+    peers: { saxes: repeated(bytes.length / 1e6, () => streamWithSaxes(bytes)) },
+    targets: { saxes: 3 },
+  });
+}
+
+async function comparePreserving(name: string, bytes: Uint8Array): Promise<void> {
+  const work = `Preserved save of an edit: ${name}`;
+  if (!isChosen(work)) return;
+  using doc = parse(bytes);
+  using writer = await doc.writeLock();
+  writer.toNode(writer.only("/*/*[1]"));
+  writer.setAttribute("edited", "yes").toRoot();
+  writer.appendElement("added");
+  const save = (preserve: boolean) =>
+    repeated(bytes.length / 1e6, () => writer.serialize({ preserve }));
+  const peer = "a plain save";
+  await compare({
+    work,
+    unit: "MB/s",
+    ours: save(true),
+    peers: { [peer]: save(false) },
+    targets: { [peer]: 1 },
+  });
+}
+
+async function compareFirstParse(name: string, bytes: Uint8Array): Promise<void> {
+  const work = `First parse in a new process: ${name}`;
+  if (!isChosen(work)) return;
+  using folder = tempDir();
+  const file = `${folder.path}/input.xml`;
+  await Deno.writeFile(file, bytes);
+  const inNewProcess = (library: string) => async () => {
+    const { code, stdout, stderr } = await runDeno([
+      "run",
+      "-A",
+      "bench/xml/first_parse.ts",
+      library,
+      file,
+    ]);
+    if (code !== 0) throw new Error(`Cannot measure a first parse: ${stderr}`);
+    return { rate: Number(stdout) };
+  };
+  const peers = { [LIBXML2]: inNewProcess(LIBXML2) };
+  await compare({ work, unit: "MB/s", ours: inNewProcess("Scopekit"), peers, rounds: 5 });
+}
+
+async function reportStreamingMemory(input: string): Promise<void> {
+  const work = `Memory of streaming 3 GB: ${input}`;
+  if (!isChosen(work)) return;
+  const value = await peakMemoryOf(new URL("xml/streaming.ts", import.meta.url), [input]);
+  report(work, { value, unit: "MB", most: 150 });
+}
+
 async function reportTreeSize(name: string, bytes: Uint8Array): Promise<void> {
   const work = `Memory of a tree: ${name}`;
   if (!isChosen(work)) return;
@@ -145,9 +205,13 @@ for (let round = 0; round < 5; round++) {
 for (const [name, bytes] of inputs) {
   await compareParsing(name, bytes);
   await compareUse(name, bytes);
+  await compareStreaming(name, bytes);
+  await comparePreserving(name, bytes);
+  await compareFirstParse(name, bytes);
   await reportTreeSize(name, bytes);
 }
+for (const input of Object.keys(LARGE_INPUTS)) await reportStreamingMemory(input);
 shapes.forEach(reportScaling);
 await reportRefusals();
-// At this size the cost of starting a parse is what shows. It has no target.
-await compareParsing("a small message", generate("attribute-heavy", 500), {});
+// At this size the cost of starting a parse is what shows.
+await compareParsing("a small message", generate("attribute-heavy", 500), { saxes: 1.2 });

@@ -104,6 +104,11 @@ export function findWebCharset(label: string): string | undefined {
   return name === undefined ? undefined : CODE_PAGES.get(name) ?? name;
 }
 
+/** Whether a name that `findCharset` gave is one of the East Asian charsets. */
+export function isMultiByte(name: string): boolean {
+  return name !== "utf-8" && /^(?:shift_jis|euc-|iso-2022-|gb|big5)/.test(name);
+}
+
 /** Whether `label` names UTF-16 without a byte order. `findCharset` takes it for little-endian. */
 export function leavesByteOrderOpen(label: string): boolean {
   return EITHER_UTF16.test(withoutPunctuation(label));

@@ -1,3 +1,5 @@
+// A document, which hands out the locks on its tree.
+import { optionsCheck } from "../internal/check_options.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { Cursor } from "./locks/cursor.ts";
 import { ExclusiveLock } from "./locks/exclusive_lock.ts";
@@ -8,12 +10,14 @@ import type {
   ReadLock,
   WaitOptions,
   WriteLock,
+  WriteLockOptions,
   XmlDoctype,
   XmlDocument,
   XmlLock,
 } from "./types.ts";
 
 const LOCK = "lock the document";
+const checkOptions = optionsCheck<WriteLockOptions>(LOCK, { signal: true, keepLayout: true });
 
 /** Owns a tree and the locks on it. */
 export class Document implements XmlDocument {
@@ -42,10 +46,16 @@ export class Document implements XmlDocument {
     return this.#request("read", options, (lifetime) => this.#createReadLock(lifetime, NONE));
   }
 
-  writeLock(options: WaitOptions = {}): Promise<WriteLock> {
+  writeLock(options: WriteLockOptions = {}): Promise<WriteLock> {
+    const keepsLayout = Boolean(options?.keepLayout);
+    if (keepsLayout && this.#tree?.lacksBlanks) {
+      const cause = '"keepLayout" needs the whitespace that "ignoreBlanks" dropped';
+      return Promise.reject(new TypeError(`Cannot ${LOCK}: ${cause}`));
+    }
     return this.#request("write", options, (lifetime) => {
-      const cursor = new Cursor({ tree: this.#tree, lifetime }, NONE);
-      const lock: WriteLock = new ExclusiveLock(cursor, () => this.#release(lock));
+      const cursor = new Cursor({ tree: this.#tree, lifetime, names: undefined }, NONE);
+      const release = () => this.#release(lock, lifetime);
+      const lock: WriteLock = new ExclusiveLock(cursor, release, keepsLayout);
       this.#locks.add(lock);
       return lock;
     });
@@ -54,7 +64,7 @@ export class Document implements XmlDocument {
   close(): void {
     if (!this.#lifetime.end()) return;
     this.#queue.refuseAll(() => this.#lifetime.closedError(LOCK));
-    for (const lock of [...this.#locks].reverse()) lock.close();
+    if (this.#locks.size > 0) { for (const lock of [...this.#locks].reverse()) lock.close(); }
     this.#tree!.free();
     this.#tree = undefined;
   }
@@ -70,12 +80,16 @@ export class Document implements XmlDocument {
 
   async #request<T>(
     access: Access,
-    { signal }: WaitOptions,
+    options: WaitOptions,
     create: (lifetime: Lifetime) => T,
   ): Promise<T> {
+    checkOptions(options);
+    const { signal } = options;
     this.#open(LOCK);
+    signal?.throwIfAborted();
     // Made now, so that a leak is traced to this call and not to the release that let it in.
     const lifetime = new Lifetime(access === "read" ? "ReadLock" : "WriteLock");
+    if (this.#queue.tryEnter(access)) return create(lifetime);
     try {
       return await this.#queue.request(access, () => create(lifetime), signal);
     } catch (error) {
@@ -85,8 +99,8 @@ export class Document implements XmlDocument {
   }
 
   #createReadLock(lifetime: Lifetime, node: Node): ReadLock {
-    const cursor = new Cursor({ tree: this.#tree, lifetime }, node);
-    const lock: ReadLock = new SharedLock(cursor, () => this.#release(lock), (node) => {
+    const cursor = new Cursor({ tree: this.#tree, lifetime, names: undefined }, node);
+    const lock: ReadLock = new SharedLock(cursor, () => this.#release(lock, lifetime), (node) => {
       this.#queue.share();
       return this.#createReadLock(new Lifetime("ReadLock"), node);
     });
@@ -94,7 +108,8 @@ export class Document implements XmlDocument {
     return lock;
   }
 
-  #release(lock: XmlLock): void {
+  #release(lock: XmlLock, lifetime: Lifetime): void {
+    lifetime.end();
     this.#locks.delete(lock);
     this.#queue.release();
   }

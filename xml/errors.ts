@@ -10,7 +10,10 @@ export class XmlSyntaxError extends SyntaxError {
   readonly fileName: string | undefined;
 
   /** Makes the error for `cause`, which ends its message. */
-  constructor(cause: string, position: { line: number; column: number; fileName?: string }) {
+  constructor(
+    cause: string,
+    position: { line: number; column: number; fileName?: string | undefined },
+  ) {
     const { line, column, fileName } = position;
     super(`Cannot parse ${fileName ?? "XML"} at line ${line}, column ${column}: ${cause}`);
     this.line = line;

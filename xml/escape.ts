@@ -40,3 +40,12 @@ export function escapeContent(text: string): string {
 export function escapeAttribute(value: string): string {
   return value.replace(/[&<>"\t\n\r]/g, referenceTo);
 }
+
+export function characterReference(character: string): string {
+  return `&#${character.codePointAt(0)};`;
+}
+
+/** XML 1.1 reads two of these as line ends, and takes the others only as references. */
+export function escapeFor11(text: string): string {
+  return text.replace(/[\x7f-\x9f\u2028]/g, characterReference);
+}

@@ -19,10 +19,19 @@
 export { createDocument } from "./document.ts";
 export { XmlSyntaxError, XPathError } from "./errors.ts";
 export { escape } from "./escape.ts";
+export { fromObject } from "./from_object.ts";
 export { parse, parseFile, parseStream } from "./parse.ts";
-export type { ParseOptions } from "./parse.ts";
+export type { ParseOptions } from "./parser/options.ts";
+export { records } from "./records.ts";
+export type { RecordsOptions, XmlRecords } from "./records.ts";
 export { fromStd, toStd } from "./std.ts";
-export type { ReadonlyStdElement, StdDocument, StdElement, StdText } from "./std.ts";
+export type {
+  ReadonlyStdElement,
+  StdDeclaration,
+  StdDocument,
+  StdElement,
+  StdText,
+} from "./std.ts";
 export type {
   AppendElementOptions,
   AppendOptions,
@@ -30,13 +39,17 @@ export type {
   NodeType,
   ReadLock,
   SaveOptions,
+  ToObjectOptions,
   WaitOptions,
   WriteLock,
+  WriteLockOptions,
   XmlAttribute,
+  XmlData,
   XmlDoctype,
   XmlDocument,
   XmlLock,
   XmlNode,
+  XmlObject,
   XPathOptions,
   XPathValue,
 } from "./types.ts";

@@ -1,38 +1,28 @@
-import { fileURLToPath, pathToFileURL } from "node:url";
+// Parses a whole document from a string, bytes, a file or a stream.
+import { optionsCheck } from "../internal/check_options.ts";
 import { copy, fromStream, type Reader } from "../io/mod.ts";
 import { ByteBuffer } from "./byte_buffer.ts";
 import { Document } from "./document.ts";
 import { XmlSyntaxError } from "./errors.ts";
 import { freeMemory } from "./free_memory.ts";
 import { decode } from "./parser/decode.ts";
-import { readDocument } from "./parser/read_document.ts";
+import {
+  fileOptions,
+  maxSizeOf,
+  PARSE_OPTIONS,
+  type ParseOptions,
+  readOptionsOf,
+} from "./parser/options.ts";
+import { DocumentReader } from "./parser/read_document.ts";
 import { dropBlanks } from "./tree/blanks.ts";
 import type { WaitOptions, XmlDocument } from "./types.ts";
 
-/** How a document is read, and the limits that it must keep. */
-export interface ParseOptions {
-  /** The encoding of bytes that have no byte-order mark. It overrides their declaration. */
-  encoding?: string | undefined;
-  /** Drops whitespace between elements, except in mixed content and under `xml:space="preserve"`. */
-  ignoreBlanks?: boolean | undefined;
-  /** What errors call the input. For a file it is the path. */
-  fileName?: string | undefined;
-  /** The URI that `xml:base` is resolved against. For a file it is the file's URL. */
-  base?: string | URL | undefined;
-  /** How deep elements may nest. The default is 10,000. */
-  maxDepth?: number | undefined;
-  /**
-   * How many characters entities and attribute defaults may add, each tag or attribute counting as
-   * 16 more. The default is ten million, or ten times the input's size if that is more.
-   */
-  maxEntityExpansion?: number | undefined;
-  /** How many bytes the input may have. The default is 1 GiB, and no more than 2 GiB is ever read. */
-  maxSize?: number | undefined;
-}
-
-/** Offsets into the source are 32-bit integers. */
-const LARGEST_SIZE = 2 ** 31 - 2 ** 16;
 const READ_SIZE = 1 << 18;
+
+const checkOptions = optionsCheck<ParseOptions & WaitOptions>("parse XML", {
+  ...PARSE_OPTIONS,
+  signal: true,
+});
 
 /**
  * Parses a document. The encoding of bytes comes from their byte-order mark or their declaration;
@@ -51,20 +41,16 @@ export function parse(input: string | Uint8Array, options: ParseOptions = {}): X
   if (typeof input !== "string" && !(input instanceof Uint8Array)) {
     throw new TypeError("Cannot parse XML: expected a string or a Uint8Array");
   }
+  checkOptions(options);
   assertSize(input.length, options);
   const source = decode(input, options);
   // Bytes are measured as they came, and a string as UTF-8.
-  assertSize(
-    source.length,
-    typeof input === "string" ? options : { ...options, maxSize: Infinity },
-  );
-  const tree = readDocument(source, {
-    fileName: options.fileName,
-    maxDepth: limit(options, "maxDepth", 10_000),
-    maxEntityExpansion: limit(options, "maxEntityExpansion", Math.max(1e7, 10 * input.length)),
-  });
-  tree.base = String(options.base ?? "");
-  if (options.ignoreBlanks) dropBlanks(tree);
+  assertSize(source.length, options, typeof input === "string" ? options : { maxSize: Infinity });
+  const reader = new DocumentReader(source, readOptionsOf(options, input.length));
+  reader.read(true);
+  const { tree } = reader;
+  tree.trim();
+  if (options.ignoreBlanks) dropBlanks(tree, tree.root);
   return new Document(tree);
 }
 
@@ -87,13 +73,10 @@ export async function parseFile(
   path: string | URL,
   options: ParseOptions & WaitOptions = {},
 ): Promise<XmlDocument> {
+  checkOptions(options);
   options.signal?.throwIfAborted();
   using file = await Deno.open(path);
-  const settled = {
-    ...options,
-    fileName: options.fileName ?? (path instanceof URL ? fileURLToPath(path) : path),
-    base: options.base ?? (path instanceof URL ? path : pathToFileURL(path)),
-  };
+  const settled = { ...options, ...fileOptions(path, options) };
   const { size, isDirectory } = await file.stat();
   if (isDirectory) {
     throw new Deno.errors.IsADirectory(`Cannot parse ${settled.fileName}: it is a folder`);
@@ -133,6 +116,7 @@ async function readAndParse(
   expectedSize: number,
   options: ParseOptions & WaitOptions,
 ): Promise<XmlDocument> {
+  checkOptions(options);
   const buffer = new ByteBuffer(expectedSize);
   const write = (chunk: Uint8Array) => {
     assertSize(buffer.length + chunk.length, options);
@@ -145,21 +129,11 @@ async function readAndParse(
   return document;
 }
 
-function assertSize(size: number, options: ParseOptions): void {
-  const most = Math.min(limit(options, "maxSize", 2 ** 30), LARGEST_SIZE);
+function assertSize(size: number, options: ParseOptions, limits = options): void {
+  const most = maxSizeOf(limits);
   if (size <= most) return;
   throw new XmlSyntaxError(
     `the input has more than ${most} bytes (the "maxSize" option)`,
     { line: 1, column: 1, fileName: options.fileName },
   );
-}
-
-function limit(
-  options: ParseOptions,
-  name: keyof ParseOptions & `max${string}`,
-  fallback: number,
-): number {
-  const value = options[name] ?? fallback;
-  if (typeof value === "number" && value >= 0) return value;
-  throw new RangeError(`Cannot parse XML: "${name}" must be a number that is not negative`);
 }

@@ -1,16 +1,39 @@
-import { prefixOf } from "./characters.ts";
+// Converts to and from the tree of `@std/xml`.
+import { localPartOf, prefixOf } from "./characters.ts";
 import { Document } from "./document.ts";
 import { insert } from "./edit/children.ts";
 import { createElement, createLeaf } from "./edit/create.ts";
 import { refuse } from "./edit/refuse.ts";
 import { NodeView } from "./locks/node_view.ts";
+import { ENCODING_NAME, VERSION } from "./parser/declaration.ts";
+import type { Declaration } from "./tree/doctype.ts";
 import { DOCUMENT, Kind, type Node, NONE, Tree } from "./tree/tree.ts";
 import type { XmlDocument, XmlNode } from "./types.ts";
 
 /** A document in the shape that `@std/xml` uses. */
 export interface StdDocument {
+  /** The XML declaration, if the document has one. */
+  declaration?: StdDeclaration;
   /** The root element. */
   root: StdElement;
+}
+
+/** An XML declaration in the shape that `@std/xml` uses. */
+export interface StdDeclaration {
+  /** Always `"declaration"`. */
+  type: "declaration";
+  /** The version of XML. */
+  version: string;
+  /** The encoding, as it was declared. */
+  encoding?: string;
+  /** Whether the document says that it needs no external DTD. */
+  standalone?: "yes" | "no";
+  /** Always 1. */
+  line: number;
+  /** Always 1. */
+  column: number;
+  /** Always 0. */
+  offset: number;
 }
 
 /** An element in the shape that `@std/xml` uses. */
@@ -46,6 +69,9 @@ const KINDS = new Map<StdText["type"], Kind>([["text", Kind.Text], ["cdata", Kin
   Kind.Comment,
 ]]);
 const TYPES = new Map([...KINDS].map(([type, kind]) => [kind, type]));
+
+/** What each name of `toStd` was, to tell whether its `raw` or its parts have been changed. */
+const givenNames = new WeakMap<object, string>();
 
 const TO = "convert the document";
 const FROM = "convert the tree";
@@ -83,7 +109,14 @@ export function toStd(lock: XmlNode): StdDocument {
       open.push({ node, children });
     }
   }
-  return { root: top[0] as StdElement };
+  const element = top[0] as StdElement;
+  if (tree.declaration === undefined) return { root: element };
+  return { declaration: toStdDeclaration(tree.declaration), root: element };
+}
+
+function toStdDeclaration({ version, encoding, standalone }: Declaration): StdDeclaration {
+  const given = { ...encoding && { encoding }, ...standalone && { standalone } };
+  return { type: "declaration", version, ...given, line: 1, column: 1, offset: 0 };
 }
 
 function toStdElement(tree: Tree, element: Node, children: Children): StdElement {
@@ -93,6 +126,7 @@ function toStdElement(tree: Tree, element: Node, children: Children): StdElement
     attributes.push([tree.name(node).qualified, tree.value(node)]);
   }
   const name = { raw: qualified, local, ...prefix && { prefix }, ...uri && { uri } };
+  givenNames.set(name, qualified);
   return { type: "element", name, attributes: Object.fromEntries(attributes), children };
 }
 
@@ -110,9 +144,21 @@ function toStdElement(tree: Tree, element: Node, children: Children): StdElement
  * console.log(reader.serialize());
  * ```
  */
-export function fromStd(document: { readonly root: ReadonlyStdElement }): XmlDocument {
+export function fromStd(document: {
+  readonly declaration?:
+    | (Pick<StdDeclaration, "version"> & Partial<StdDeclaration>)
+    | undefined;
+  readonly root: ReadonlyStdElement;
+}): XmlDocument {
   if (document?.root?.type !== "element") refuse(FROM, 'its "root" is not an element');
   const tree = new Tree();
+  if (document.declaration) {
+    const { version, encoding, standalone } = document.declaration;
+    const isLegal = VERSION.test(version) && ENCODING_NAME.test(encoding ?? "UTF-8") &&
+      [undefined, "yes", "no"].includes(standalone);
+    if (!isLegal) refuse(FROM, "its declaration is not one that XML allows");
+    tree.declaration = { version, encoding, standalone };
+  }
   const open: {
     parent: Node;
     element?: ReadonlyStdElement;
@@ -144,9 +190,22 @@ export function fromStd(document: { readonly root: ReadonlyStdElement }): XmlDoc
 }
 
 function fromStdElement(tree: Tree, parent: Node, { name, attributes }: ReadonlyStdElement): Node {
+  const qualified = qualifiedName(name);
   return createElement(tree, parent, {
-    name: name.raw,
+    name: qualified,
     attributes: new Map(Object.entries(attributes)),
-    bindings: name.uri === undefined ? [] : [[prefixOf(name.raw), name.uri]],
+    bindings: name.uri === undefined ? [] : [[prefixOf(qualified), name.uri]],
   }, FROM);
+}
+
+/** `@std/xml` writes `prefix` and `local`. `raw` counts where it alone says something new. */
+function qualifiedName(name: StdElement["name"]): string {
+  const { raw, local, prefix } = name;
+  if (local === undefined) return raw;
+  const fromParts = prefix ? `${prefix}:${local}` : local;
+  const given = givenNames.get(name);
+  if (given !== undefined) return fromParts === given ? raw : fromParts;
+  return prefix === undefined && typeof raw === "string" && localPartOf(raw) === local
+    ? raw
+    : fromParts;
 }

@@ -1,3 +1,4 @@
+// The public types of documents, locks and nodes.
 import type { Writer } from "../io/mod.ts";
 
 /** The type of a node, as libxml2 names it. It is `""` for a lock that is on no node. */
@@ -35,10 +36,26 @@ export interface XPathOptions {
    * in scope there, the one namespace that the document uses it for.
    */
   namespaces?: Readonly<Record<string, string>> | undefined;
+  /** The namespace of the element names that have no prefix. XPath itself puts them in none. */
+  defaultNamespace?: string | undefined;
   /** Values by name, without the `$`. Pass users' text this way, never in the expression. */
   variables?:
     | Readonly<Record<string, string | number | boolean | XmlNode | readonly XmlNode[]>>
     | undefined;
+}
+
+/** An element as plain data: its text if it has nothing else, and otherwise an object. */
+export type XmlData = string | XmlObject;
+
+/** An element's attributes as `"@name"`, its children by their names, and its text as `"#text"`. */
+export interface XmlObject {
+  [key: string]: XmlData | XmlData[];
+}
+
+/** How a node becomes plain data. */
+export interface ToObjectOptions {
+  /** The names, as they are written, of the children that are in an array even when there is one. */
+  arrays?: readonly string[] | undefined;
 }
 
 /** A read-only node. It is valid while the lock that it came from is, and until it is removed. */
@@ -57,6 +74,8 @@ export interface XmlNode {
   readonly line: number;
   /** The node's own text; for an element or the document, all the text within it. */
   readonly text: string;
+  /** The markup of the node. An element declares the namespaces that it needs from above. */
+  readonly outerXml: string;
   /** The nearest `xml:lang`, here or above, or `""`. */
   readonly lang: string;
   /** The base URI: each `xml:base` down to here, resolved against the document's own. */
@@ -82,6 +101,21 @@ export interface XmlNode {
   attributes(): XmlAttribute[];
   /** The nodes that an XPath 1.0 expression selects from here. Throws if it gives no nodes but a value. */
   select(expression: string, options?: XPathOptions): XmlNode[];
+  /** The one node that an expression selects. Throws an `XPathError` if there is none, or more. */
+  only(expression: string, options?: XPathOptions): XmlNode;
+  /** The one node that an expression selects, or `undefined`. Throws if there are more. */
+  maybe(expression: string, options?: XPathOptions): XmlNode | undefined;
+  /** An expression's value as XPath's `string()` gives it: for nodes, the first one's text or `""`. */
+  string(expression: string, options?: XPathOptions): string;
+  /** An expression's value as a number, such as `1.5E3`. Throws if it is none, or selects nothing. */
+  number(expression: string, options?: XPathOptions): number;
+  /** An expression's value as XPath's `boolean()` gives it: for nodes, whether there are any. */
+  boolean(expression: string, options?: XPathOptions): boolean;
+  /**
+   * An element's content as plain data, in which every value is a string. For the document, or on no
+   * node, it is an object with the root's name as its one key. `T` is not checked.
+   */
+  toObject<T = XmlData>(options?: ToObjectOptions): T;
   /** The value of an XPath 1.0 expression at this node. */
   evaluate(expression: string, options?: XPathOptions): XPathValue;
 }
@@ -93,12 +127,25 @@ export interface SaveOptions {
    * such as `"\t"`. Mixed content, and all under `xml:space="preserve"`, is left as it is.
    */
   indent?: boolean | number | string | undefined;
+  /**
+   * Keeps every byte of the source that no edit touched, with its encoding and its line ends. It
+   * cannot go with `indent`.
+   */
+  preserve?: boolean | undefined;
+  /** `false` leaves out the XML declaration. */
+  declaration?: boolean | undefined;
 }
 
 /** For a call that may wait. */
 export interface WaitOptions {
   /** Ends the wait, which then rejects with the signal's reason. */
   signal?: AbortSignal | undefined;
+}
+
+/** How a write lock is taken. */
+export interface WriteLockOptions extends WaitOptions {
+  /** Indents appended markup as its siblings are, and lets removed markup take its line along. */
+  keepLayout?: boolean | undefined;
 }
 
 /**
@@ -130,7 +177,7 @@ export interface XmlLock extends XmlNode, Disposable {
   toNode(node: XmlNode | undefined): boolean;
   /** The whole document as text, wherever the lock is. */
   serialize(options?: SaveOptions): string;
-  /** Writes the whole document, as it is at the call, in UTF-8. The writer stays open. */
+  /** Writes the whole document, as it is at the call. The writer stays open. */
   saveTo(writer: Writer, options?: SaveOptions & WaitOptions): Promise<void>;
   /** Replaces a file with the whole document. If that fails, the old file is left whole. */
   saveFile(path: string | URL, options?: SaveOptions & WaitOptions): Promise<void>;
@@ -178,6 +225,13 @@ export interface WriteLock extends XmlLock {
   appendProcessingInstruction(target: string, text?: string, options?: AppendOptions): this;
   /** Adds a deep copy of a node, or of the node that a lock is on, from this document or another. */
   appendCopy(node: XmlNode, options?: AppendOptions): this;
+  /**
+   * Parses markup in the namespaces in scope, and adds its nodes. Moves to the last of its elements,
+   * or without one to its last node. Throws an `XmlSyntaxError` if it is not well-formed.
+   */
+  appendXml(text: string, options?: AppendOptions): this;
+  /** Renames an element, an attribute or an instruction. The name means what it would if typed there. */
+  rename(name: string): this;
   /** Sets an attribute of the element. With `namespace`, a prefix is found or declared for it. */
   setAttribute(name: string, value: string, namespace?: string): this;
   /** Removes an attribute, if it is there. One that has a default in the DTD goes back to that. */
@@ -225,7 +279,7 @@ export interface XmlDocument extends Disposable {
   /** Waits until no writer holds the document or is in line before this call. */
   readLock(options?: WaitOptions): Promise<ReadLock>;
   /** Waits until all the locks asked for before this call are released. */
-  writeLock(options?: WaitOptions): Promise<WriteLock>;
+  writeLock(options?: WriteLockOptions): Promise<WriteLock>;
   /** Releases the locks, rejects the calls that wait for one, and frees the tree. */
   close(): void;
 }

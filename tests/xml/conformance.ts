@@ -1,14 +1,17 @@
 // `deno task conformance <folder>`: runs the W3C XML conformance cases that the folder's
 // manifest.json lists. Each must be accepted or rejected as it says, have the canonical form that it
-// gives, and have that form still after a save.
+// gives, and have that form still after a save. A preserved save must give its bytes back, and
+// streaming it a byte at a time must give the same root or the same error.
 import { dirname, join } from "node:path";
 import {
   parse,
   parseFile,
   type ReadLock,
+  records,
   type XmlDocument,
   XmlSyntaxError,
 } from "../../xml/mod.ts";
+import { preservedBytes, trickle } from "./support.ts";
 
 interface Case {
   id: string;
@@ -72,17 +75,33 @@ async function canonicalForm(doc: XmlDocument): Promise<string> {
   return parts.toSpliced(prolog.length, 0, ...inDoctype ?? []).join("");
 }
 
+async function streamedRoot(bytes: Uint8Array, fileName: string): Promise<string> {
+  let markup = "";
+  try {
+    for await (const root of records(trickle(bytes, 1), "/*", { fileName })) {
+      markup += root.outerXml;
+    }
+  } catch (error) {
+    if (!(error instanceof XmlSyntaxError)) throw error;
+    return `an error at line ${error.line}`;
+  }
+  return markup;
+}
+
 /** Gives what went wrong, if anything did. */
 async function check(
   folder: string,
   { path, wellFormed, output }: Case,
 ): Promise<string | undefined> {
   using opened = new DisposableStack();
+  const bytes = await Deno.readFile(join(folder, path));
+  const streamed = await streamedRoot(bytes, path);
   let doc;
   try {
     doc = opened.use(await parseFile(join(folder, path)));
   } catch (error) {
     if (!(error instanceof XmlSyntaxError)) throw error;
+    if (streamed !== `an error at line ${error.line}`) return `streamed, gave ${streamed}`;
     return wellFormed ? `rejected: ${error.message}` : undefined;
   }
   if (!wellFormed) return "accepted, but is not well-formed";
@@ -92,6 +111,8 @@ async function check(
     if (actual !== expected) return `gave\n  ${actual}\ninstead of\n  ${expected}`;
   }
   using reader = await doc.readLock();
+  if (streamed !== reader.only("/*").outerXml) return `streamed, gave ${streamed}`;
+  if ((await preservedBytes(reader)).toHex() !== bytes.toHex()) return "was not preserved";
   using saved = parse(reader.serialize());
   return await canonicalForm(saved) === actual ? undefined : "changed when it was saved";
 }

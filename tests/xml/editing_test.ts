@@ -80,9 +80,10 @@ Deno.test("setText() replaces an element's children, or a node's own text", () =
 Deno.test("remove() moves to the parent, and what was removed throws when used", () =>
   assertEdit('<r y="">1<a x=""><b/></a>2</r>', (writer) => {
     const [y, first, ...gone] = writer.select("@y | .//node() | //@x");
+    const second = gone.pop();
     writer.toNode(gone[0]);
     assert.equal(writer.remove().path, "/r");
-    assert.equal(first!.text, "12");
+    assert.deepEqual([first!.text, second!.text, writer.only("text()").text], ["1", "2", "12"]);
     writer.toNode(y);
     writer.remove().appendElement("new");
     for (const node of [y!, ...gone]) {

@@ -1,71 +1,10 @@
 import assert from "node:assert/strict";
-import { parse, parseStream, type WriteLock, XmlSyntaxError } from "../../xml/mod.ts";
+import { parse, parseStream, XmlSyntaxError } from "../../xml/mod.ts";
 import { Random, randomDocument } from "./generate.ts";
+import { editAtRandom } from "./random_edit.ts";
 import { assertRoundTrip, bytesOf, describe, readRoot } from "./support.ts";
 
 const SEEDS = Number(Deno.env.get("XML_SEEDS") ?? 60);
-
-const TEXTS = [
-  "",
-  "t",
-  " a  b ",
-  "]]",
-  ">",
-  "]]>",
-  "\r\n",
-  "\t",
-  "<&\"'",
-  "--",
-  "?>",
-  "é😀",
-  "\0",
-  "\ud800",
-];
-const NAMES = [
-  "a",
-  "b",
-  "z",
-  "tokens",
-  "p:x",
-  "q:x",
-  "n:a",
-  "xml:lang",
-  "xmlns",
-  "xmlns:p",
-  "1a",
-  "a:b:c",
-];
-const URIS = [undefined, undefined, "", "urn:p", "urn:d", "urn:new"];
-
-function editAtRandom(writer: WriteLock, random: Random): void {
-  const anyNode = () => random.pick(writer.select("/ | //node() | //@*"));
-  if (random.below(2) === 0) writer.toNode(anyNode());
-  const at = random.pick(["child", "before", "after"] as const);
-  const [text, name, namespace] = [random.pick(TEXTS), random.pick(NAMES), random.pick(URIS)];
-  const before = writer.serialize();
-  try {
-    random.oneOf<unknown>(
-      () => writer.appendElement(name, { at, namespace }),
-      () => writer.appendElement("b", { at, attributes: { [name]: text } }),
-      () => writer.appendText(text, { at }),
-      () => writer.appendCData(text, { at }),
-      () => writer.appendComment(text, { at }),
-      () => writer.appendProcessingInstruction(name, text, { at }),
-      () => writer.appendCopy(anyNode(), { at }),
-      () => writer.setAttribute(name, text, namespace),
-      () => writer.removeAttribute(name, namespace),
-      () => writer.declareNamespace(random.pick(["", "p", "n", "xml"]), namespace ?? "urn:q"),
-      () => writer.setText(text),
-      () => writer.path === "/r" || writer.remove(),
-    );
-  } catch (error) {
-    if (
-      !(error instanceof TypeError && error.message.startsWith("Cannot ")) ||
-      /propert/.test(error.message)
-    ) throw error;
-    assert.equal(writer.serialize(), before, "a refused edit changed the document");
-  }
-}
 
 Deno.test("a saved document parses to the same tree", async () => {
   for (let seed = 0; seed < SEEDS; seed++) {

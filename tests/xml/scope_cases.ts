@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { parse, type XmlDocument } from "../../xml/mod.ts";
+import { parse, records, type XmlDocument } from "../../xml/mod.ts";
 import type { ScopeCase } from "../support/scope_case.ts";
 
 /** A writer gets its turn only if no other lock is held. */
@@ -45,6 +45,24 @@ export const scopeCases: ScopeCase[] = [
         resource: writer,
         use: () => writer.appendComment("late"),
         assertReleased: () => assertUnlocked(doc),
+      };
+    },
+  },
+  {
+    type: "XmlRecords",
+    release: "async",
+    async open() {
+      let isCancelled = false;
+      const stream = new ReadableStream<Uint8Array>({
+        start: (controller) => controller.enqueue(new TextEncoder().encode("<a><b/><b/>")),
+        cancel: () => void (isCancelled = true),
+      });
+      const found = records(stream, "/a/b");
+      await found.next();
+      return {
+        resource: found,
+        use: () => found.next(),
+        assertReleased: () => assert.ok(isCancelled),
       };
     },
   },

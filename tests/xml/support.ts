@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import type { Reader } from "../../io/mod.ts";
 import {
   parse,
   type ParseOptions,
@@ -6,6 +7,7 @@ import {
   type WriteLock,
   type XmlDocument,
   type XmlLock,
+  type XmlNode,
   XmlSyntaxError,
 } from "../../xml/mod.ts";
 
@@ -46,8 +48,8 @@ export async function textOf(input: string | Uint8Array, options?: ParseOptions)
 }
 
 /** All that a reader can tell of each node, in document order. */
-export function describe(lock: XmlLock): unknown[] {
-  return lock.select("//node()").map((node) => {
+export function describe(lock: XmlNode, expression = "//node()"): unknown[] {
+  return lock.select(expression).map((node) => {
     const { type, name, prefix, uri, text } = node;
     const depth = node.evaluate("count(ancestor::*)");
     return { depth, type, name, prefix, uri, text, attributes: node.attributes() };
@@ -79,4 +81,25 @@ export function bytesOf(...parts: (string | number | Uint8Array)[]): Uint8Array 
         : [...typeof part === "string" ? encoder.encode(part) : part]
     ),
   );
+}
+
+/** The bytes of a preserved save. */
+export async function preservedBytes(lock: XmlLock): Promise<Uint8Array> {
+  const chunks: Uint8Array<ArrayBuffer>[] = [];
+  const write = (chunk: Uint8Array) => Promise.resolve((chunks.push(chunk.slice()), chunk.length));
+  await lock.saveTo({ write }, { preserve: true });
+  return await new Blob(chunks).bytes();
+}
+
+/** A reader that gives at most `size` bytes at a time. */
+export function trickle(bytes: Uint8Array, size: number): Reader {
+  let offset = 0;
+  return {
+    read(into) {
+      const chunk = bytes.subarray(offset, offset + Math.min(size, into.length));
+      into.set(chunk);
+      offset += chunk.length;
+      return Promise.resolve(chunk.length || null);
+    },
+  };
 }

@@ -16,7 +16,7 @@ import {
   namespacesInScope,
   removeAttribute,
 } from "../tree/attributes.ts";
-import { type AttributeList, isTokenized } from "../tree/doctype.ts";
+import { type AttributeList, defaultOf, isTokenized } from "../tree/doctype.ts";
 import {
   bindingFault,
   declarationName,
@@ -96,10 +96,10 @@ function prefixFor(tree: Tree, element: Node, uri: string): string {
 /** Removes an attribute, or gives it its default again. */
 export function unsetAttribute(tree: Tree, attribute: Node): void {
   const { qualified } = tree.name(attribute);
-  const defaults = attributeListOf(tree, tree.parent(attribute))?.defaults;
-  const fallback = defaults?.find(({ name }) => name === qualified);
+  const fallback = defaultOf(tree.doctype, tree.name(tree.parent(attribute)).qualified, qualified);
   if (fallback === undefined) return removeAttribute(tree, attribute);
   tree.setValue(attribute, fallback.value);
+  tree.changes.defaults.add(attribute);
   if (fallback.isPartial) tree.verbatim.set(attribute, null);
 }
 

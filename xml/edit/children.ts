@@ -1,7 +1,8 @@
-// Puts nodes in and takes them out. Neighbours that a parser would read as one node are joined.
+// Puts nodes in and takes them out.
 import { discardNamespaceNodes } from "../tree/namespace_nodes.ts";
 import { DOCUMENT, isChild, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
 import type { AppendOptions } from "../types.ts";
+import { areOne, extend, joinNeighbours, joinWithNext, whileApart } from "./joins.ts";
 import { refuse } from "./refuse.ts";
 
 /** Among the children of `parent`: before `next`, or last if that is `NONE`. */
@@ -41,18 +42,30 @@ export function placeFor(
 export function insert(tree: Tree, node: Node, { parent, next }: Place): Node {
   tree.link(node, parent, next);
   const previous = tree.previous(node);
-  // The neighbour lives on rather than the new node, as the caller may hold it.
   const kept = areOne(tree, previous, node) ? previous : areOne(tree, node, next) ? next : node;
-  return kept === node ? node : joinNeighbours(tree, kept);
+  if (kept === node) return node;
+  const text = tree.value(node);
+  tree.remove(node);
+  extend(tree, kept, text, kept === previous ? "end" : "start");
+  joinNeighbours(tree, kept);
+  return kept;
 }
 
-/** Removes a child. If its neighbours join and one of them is `kept`, that one lives on. */
-export function removeChild(tree: Tree, node: Node, kept: Node = NONE): void {
-  const previous = tree.previous(node);
-  const next = tree.next(node);
-  discardNamespaceNodes(tree, node);
-  tree.remove(node);
-  if (areOne(tree, previous, next)) join(tree, previous, next, kept === next ? next : previous);
+export function removeChild(tree: Tree, node: Node): void {
+  whileApart(tree, node, () => {
+    const previous = tree.previous(node);
+    discardNamespaceNodes(tree, node);
+    tree.remove(node);
+    joinWithNext(tree, previous);
+  });
+}
+
+/** Sets the text of a child that is no element. `kind` may turn a CDATA section into text. */
+export function setLeafText(tree: Tree, node: Node, text: string, kind = tree.kind(node)): void {
+  whileApart(tree, node, () => {
+    tree.setValue(node, text, kind);
+    joinNeighbours(tree, node);
+  });
 }
 
 export function removeChildren(tree: Tree, parent: Node): void {
@@ -60,23 +73,4 @@ export function removeChildren(tree: Tree, parent: Node): void {
     discardNamespaceNodes(tree, child);
     tree.remove(child);
   }
-}
-
-/** Lets a node whose text has changed take in the neighbours that are now one with it. */
-export function joinNeighbours(tree: Tree, node: Node): Node {
-  while (areOne(tree, tree.previous(node), node)) join(tree, tree.previous(node), node, node);
-  while (areOne(tree, node, tree.next(node))) join(tree, node, tree.next(node), node);
-  return node;
-}
-
-function areOne(tree: Tree, first: Node, second: Node): boolean {
-  const kind = tree.kind(first);
-  if (kind !== tree.kind(second)) return false;
-  if (kind !== Kind.CData) return kind === Kind.Text;
-  return tree.value(second).startsWith(">") && tree.value(first).endsWith("]]");
-}
-
-function join(tree: Tree, first: Node, second: Node, kept: Node): void {
-  tree.setValue(kept, tree.value(first) + tree.value(second));
-  tree.remove(kept === first ? second : first);
 }

@@ -8,7 +8,7 @@ import {
   quoted,
 } from "../characters.ts";
 import { namespaceOf } from "../tree/attributes.ts";
-import { isTokenized } from "../tree/doctype.ts";
+import { type AttributeDefault, isTokenized } from "../tree/doctype.ts";
 import { bindingFault, declarationName, declaredPrefix, XMLNS_NAMESPACE } from "../tree/names.ts";
 import { Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
 import { attach } from "./attributes.ts";
@@ -29,7 +29,7 @@ export function createElement(tree: Tree, parent: Node, plan: ElementPlan, actio
     assertName(attribute, action);
     assertCharacters(value, action);
   }
-  const { declarations, partial } = completeAttributes(tree, parent, plan, action);
+  const { declarations, defaults } = completeAttributes(tree, parent, plan, action);
   const uriOf = (prefix: string) =>
     declarations.get(prefix) ?? namespaceOf(tree, parent, prefix) ??
       refuse(action, `the prefix ${quoted(prefix)} is not declared`);
@@ -47,9 +47,11 @@ export function createElement(tree: Tree, parent: Node, plan: ElementPlan, actio
     const prefix = prefixOf(attribute);
     attach(tree, element, attribute, prefix === "" ? "" : uriOf(prefix), value);
   }
-  if (partial.length === 0) return element;
+  if (defaults.length === 0) return element;
   for (let node = tree.firstAttribute(element); node !== NONE; node = tree.next(node)) {
-    if (partial.includes(tree.name(node).qualified)) tree.verbatim.set(node, null);
+    const taken = defaults.find(({ name }) => name === tree.name(node).qualified);
+    if (taken !== undefined) tree.changes.defaults.add(node);
+    if (taken?.isPartial) tree.verbatim.set(node, null);
   }
   return element;
 }
@@ -75,14 +77,14 @@ function assertDistinct(
 
 /**
  * Adds what the bindings need and what the DTD gives. Tells the declarations, by prefix, and which
- * of the defaults lack an entity.
+ * defaults were taken.
  */
 function completeAttributes(
   tree: Tree,
   parent: Node,
   plan: ElementPlan,
   action: string,
-): { declarations: Map<string, string>; partial: string[] } {
+): { declarations: Map<string, string>; defaults: AttributeDefault[] } {
   const { attributes } = plan;
   const list = tree.doctype?.attributeLists.get(plan.name);
   for (const [prefix, uri] of plan.bindings) {
@@ -95,11 +97,8 @@ function completeAttributes(
       attributes.set(name, uri);
     }
   }
-  const partial: string[] = [];
-  for (const { name, value, isPartial } of list?.defaults ?? []) {
-    if (isPartial && !attributes.has(name)) partial.push(name);
-    attributes.getOrInsert(name, value);
-  }
+  const defaults = list?.defaults.filter(({ name }) => !attributes.has(name)) ?? [];
+  for (const { name, value } of defaults) attributes.set(name, value);
 
   const declarations = new Map<string, string>();
   for (const [name, given] of attributes) {
@@ -111,7 +110,7 @@ function completeAttributes(
     if (fault !== undefined) refuse(action, fault);
     declarations.set(prefix, value);
   }
-  return { declarations, partial };
+  return { declarations, defaults };
 }
 
 /** Makes text, a CDATA section or a comment. */
@@ -119,9 +118,13 @@ export function createLeaf(tree: Tree, kind: Kind, text: string, action: string)
   return tree.create(kindToHold(kind, text, action), 0, text);
 }
 
-export function createInstruction(tree: Tree, target: string, text: string, action: string): Node {
+export function assertTarget(target: string, action: string): void {
   assertName(target, action, isLocalName);
   if (target.toLowerCase() === "xml") refuse(action, `the target "${target}" is reserved`);
+}
+
+export function createInstruction(tree: Tree, target: string, text: string, action: string): Node {
+  assertTarget(target, action);
   return tree.create(
     kindToHold(Kind.Instruction, text, action),
     tree.names.intern(target, "").id,

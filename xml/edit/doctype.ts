@@ -5,6 +5,15 @@ import { assertName, refuse } from "./refuse.ts";
 
 export const SET_DOCTYPE = "set the doctype";
 
+const NEW_DOCTYPE = {
+  internalSubset: "",
+  instructions: [],
+  attributeLists: new Map<string, never>(),
+  offset: Infinity,
+  idsEnd: Infinity,
+  end: Infinity,
+};
+
 export function setDoctype(tree: Tree, ids: DoctypeIds | null): void {
   const old = tree.doctype;
   if (ids !== null) assertIds(ids);
@@ -15,7 +24,7 @@ export function setDoctype(tree: Tree, ids: DoctypeIds | null): void {
     refuse(SET_DOCTYPE, "the document refers to entities that only its present DTD can declare");
   }
   tree.doctype = ids === null ? undefined : {
-    ...old ?? { internalSubset: "", instructions: [], attributeLists: new Map(), offset: Infinity },
+    ...old ?? NEW_DOCTYPE,
     name: ids.name,
     publicId: ids.publicId,
     systemId: ids.systemId,

@@ -1,11 +1,13 @@
-import type { Lifetime } from "../../internal/lifetime.ts";
 import type { Node, Tree } from "../tree/tree.ts";
+import type { XPathOptions } from "../types.ts";
 
-/** A lock's hold on a tree, shared with the nodes selected through it. */
+/** The hold of a lock or a record on its tree, shared with the nodes selected through it. */
 export interface Hold {
   /** Gone once the lock is released, so that a node kept by mistake does not keep the tree. */
   tree: Tree | undefined;
-  readonly lifetime: Lifetime;
+  readonly lifetime: { closedError(action: string): Error };
+  /** The namespaces that XPath uses, unless a call gives its own. */
+  readonly names: XPathOptions | undefined;
 }
 
 /** The private state of a lock or a selected node. */

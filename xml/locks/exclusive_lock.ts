@@ -1,9 +1,15 @@
-import { prefixOf } from "../characters.ts";
+// The write lock: checks each edit, makes it, and moves to where it leads.
+import { optionsCheck } from "../../internal/check_options.ts";
+import { isBlank, prefixOf } from "../characters.ts";
 import { declareNamespace, setAttribute, setValue, unsetAttribute } from "../edit/attributes.ts";
-import { insert, joinNeighbours, placeFor, removeChild, removeChildren } from "../edit/children.ts";
+import { insert, placeFor, removeChild, removeChildren, setLeafText } from "../edit/children.ts";
 import { COPY, createCopy } from "../edit/copy.ts";
 import { createElement, createInstruction, createLeaf, kindToHold } from "../edit/create.ts";
 import { SET_DOCTYPE, setDoctype } from "../edit/doctype.ts";
+import { APPEND_XML, parseFragment } from "../edit/fragment.ts";
+import { whileApart } from "../edit/joins.ts";
+import { insertOnLine, isMarkup, removeWithLine } from "../edit/layout.ts";
+import { RENAME, rename } from "../edit/rename.ts";
 import { assertName, refuse } from "../edit/refuse.ts";
 import { forgetAttributeIndexes, lookUpAttribute } from "../tree/attributes.ts";
 import { DOCUMENT, isChild, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
@@ -18,6 +24,12 @@ import type { Cursor } from "./cursor.ts";
 import { Lock } from "./lock.ts";
 import { NodeView } from "./node_view.ts";
 
+const checkAppend = optionsCheck<AppendElementOptions>("append the node", {
+  at: true,
+  namespace: true,
+  attributes: true,
+}, { attrs: { use: "attributes" }, xmlns: { use: "namespace" }, uri: { use: "namespace" } });
+
 /**
  * A file cannot hold an empty text node, yet a chain of calls must not go astray because a value was
  * empty. So such a node lives just as long as the lock is on it.
@@ -28,11 +40,13 @@ class EmptyText {
   /** Removes the node, unless it is the destination. Gives the destination. */
   leaveFor(tree: Tree, destination: Node): Node {
     const { node } = this;
-    if (node === NONE || node === destination) return destination;
-    this.node = NONE;
-    if (tree.kind(node) === Kind.Text && tree.value(node) === "") {
-      removeChild(tree, node, destination);
+    if (node === NONE) return destination;
+    // The lock is still on the node if it is on a joined text that holds it.
+    for (let held: Node | undefined = node; held; held = tree.changes.joinedInto.get(held)) {
+      if (held === destination) return destination;
     }
+    this.node = NONE;
+    if (tree.kind(node) === Kind.Text && tree.value(node) === "") removeChild(tree, node);
     return destination;
   }
 }
@@ -40,8 +54,9 @@ class EmptyText {
 export class ExclusiveLock extends Lock implements WriteLock {
   readonly #cursor: Cursor;
   readonly #emptyText: EmptyText;
+  readonly #keepsLayout: boolean;
 
-  constructor(cursor: Cursor, release: () => void) {
+  constructor(cursor: Cursor, release: () => void, keepsLayout: boolean) {
     const emptyText = new EmptyText();
     let tree = cursor.hold.tree;
     super(cursor, {
@@ -56,6 +71,7 @@ export class ExclusiveLock extends Lock implements WriteLock {
     });
     this.#cursor = cursor;
     this.#emptyText = emptyText;
+    this.#keepsLayout = keepsLayout;
   }
 
   appendElement(name: string, options: AppendElementOptions = {}): this {
@@ -108,6 +124,35 @@ export class ExclusiveLock extends Lock implements WriteLock {
     );
   }
 
+  appendXml(text: string, options: AppendOptions = {}): this {
+    checkAppend(options);
+    const tree = this.#cursor.open(APPEND_XML);
+    const place = (kind: Kind) => placeFor(tree, kind, this.#cursor.node, options, APPEND_XML);
+    const { parent } = place(Kind.Comment);
+    const from = parseFragment(tree, parent, text);
+    let originals: Node[] = [];
+    for (let node = from.firstChild(from.root); node !== NONE; node = from.next(node)) {
+      originals.push(node);
+    }
+    const isSpace = (node: Node) => from.kind(node) === Kind.Text && isBlank(from.value(node));
+    const markup = originals.filter((node) => !isSpace(node));
+    const isLaidOut = this.#keepsLayout && markup.length > 0 &&
+      markup.every((node) => isMarkup(from.kind(node)));
+    if (parent === DOCUMENT || isLaidOut) originals = markup;
+    for (const node of originals) place(from.kind(node));
+    const elements = originals.filter((node) => from.kind(node) === Kind.Element);
+    if (parent === DOCUMENT && elements.length > 1) refuse(APPEND_XML, "a document has one root");
+
+    const copies = originals.map((node) => createCopy(tree, parent, from, node));
+    const lastElement = copies[originals.indexOf(elements.at(-1) ?? NONE)];
+    let last = this.#cursor.node;
+    for (const [index, copy] of copies.entries()) {
+      const where = index === 0 ? options : { at: "after" as const };
+      last = insertAt(tree, copy, last, where, isLaidOut);
+    }
+    return this.#land(tree, lastElement ?? last);
+  }
+
   #appendLeaf(kind: Kind, text: string, options: AppendOptions, action: string): this {
     return this.#append(kind, options, action, (tree) => createLeaf(tree, kind, text, action));
   }
@@ -118,9 +163,12 @@ export class ExclusiveLock extends Lock implements WriteLock {
     action: string,
     create: (tree: Tree, parent: Node) => Node,
   ): this {
+    checkAppend(options);
     const tree = this.#cursor.open(action);
-    const place = placeFor(tree, kind, this.#cursor.node, options, action);
-    return this.#land(tree, insert(tree, create(tree, place.parent), place));
+    const current = this.#cursor.node;
+    const node = create(tree, placeFor(tree, kind, current, options, action).parent);
+    const isLaidOut = this.#keepsLayout && isMarkup(kind);
+    return this.#land(tree, insertAt(tree, node, current, options, isLaidOut));
   }
 
   #land(tree: Tree, node: Node): this {
@@ -183,11 +231,13 @@ export class ExclusiveLock extends Lock implements WriteLock {
     else if (kind === Kind.Element) {
       removeChildren(tree, node);
       if (text !== "") tree.link(tree.create(Kind.Text, 0, text), node);
-    } else {
-      tree.setValue(node, text, kind);
-      joinNeighbours(tree, node);
-    }
+    } else setLeafText(tree, node, text, kind);
     return this.#land(tree, node);
+  }
+
+  rename(name: string): this {
+    rename(this.#cursor.open(RENAME), this.#cursor.node, name);
+    return this;
   }
 
   setDoctype(doctype: DoctypeIds | null): this {
@@ -205,7 +255,22 @@ export class ExclusiveLock extends Lock implements WriteLock {
     }
     const parent = tree.parent(node);
     if (kind === Kind.Attribute) unsetAttribute(tree, node);
+    else if (this.#keepsLayout && isMarkup(kind)) removeWithLine(tree, node);
     else removeChild(tree, node);
     return this.#land(tree, parent);
   }
+}
+
+/** Inserts a node whose place has been checked, and gives the node that holds it. */
+function insertAt(
+  tree: Tree,
+  node: Node,
+  current: Node,
+  options: AppendOptions,
+  isLaidOut: boolean,
+): Node {
+  return whileApart(tree, current, () => {
+    const place = placeFor(tree, tree.kind(node), current, options, "append the node");
+    return isLaidOut ? insertOnLine(tree, node, place, options.at) : insert(tree, node, place);
+  });
 }

@@ -1,14 +1,13 @@
 import { abortable } from "../../internal/abortable.ts";
 import { writeAll } from "../../internal/write_all.ts";
 import { createAtomicFile, type Writer } from "../../io/mod.ts";
-import { serialize, serializeToString } from "../serialize.ts";
+import { SAVE, saveToBytes, saveToString } from "../save/save.ts";
 import { isChild, Kind, type Node, type Tree } from "../tree/tree.ts";
 import type { ReadLock, SaveOptions, WaitOptions, XmlLock, XmlNode } from "../types.ts";
 import type { Cursor } from "./cursor.ts";
 import { NodeView } from "./node_view.ts";
 
 const MOVE = "move the lock";
-const SAVE = "save the document";
 
 /** The most that goes to a writer at once, so that an abort is noticed. */
 const CHUNK = 1 << 20;
@@ -92,15 +91,15 @@ export class Lock extends NodeView implements XmlLock {
   }
 
   serialize(options: SaveOptions = {}): string {
-    return serializeToString(this.#cursor.open(SAVE), options);
+    return saveToString(this.#cursor.open(SAVE), options);
   }
 
   async saveTo(writer: Writer, options: SaveOptions & WaitOptions = {}): Promise<void> {
-    await send(serialize(this.#cursor.open(SAVE), options), writer, options.signal);
+    await send(saveToBytes(this.#cursor.open(SAVE), options), writer, options.signal);
   }
 
   async saveFile(path: string | URL, options: SaveOptions & WaitOptions = {}): Promise<void> {
-    const bytes = serialize(this.#cursor.open(SAVE), options);
+    const bytes = saveToBytes(this.#cursor.open(SAVE), options);
     await using file = await createAtomicFile(path);
     await send(bytes, file, options.signal);
     await file.commit();
@@ -108,7 +107,7 @@ export class Lock extends NodeView implements XmlLock {
 
   close(): void {
     const { hold } = this.#cursor;
-    if (!hold.lifetime.end()) return;
+    if (hold.tree === undefined) return;
     hold.tree = undefined;
     this.#release();
   }
@@ -135,11 +134,11 @@ export class SharedLock extends Lock implements ReadLock {
 }
 
 function nextSibling(tree: Tree, node: Node): Node {
-  return isChild(tree.kind(node)) ? tree.next(node) : 0;
+  return isChild(tree.kind(node)) ? tree.next(tree.wholeOf(node)) : 0;
 }
 
 function previousSibling(tree: Tree, node: Node): Node {
-  return isChild(tree.kind(node)) ? tree.previous(node) : 0;
+  return isChild(tree.kind(node)) ? tree.previous(tree.wholeOf(node)) : 0;
 }
 
 function elementFrom(tree: Tree, node: Node): Node {

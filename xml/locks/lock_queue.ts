@@ -9,24 +9,33 @@ interface Waiter {
 
 /** Lets in many readers or one writer, in the order in which they asked. */
 export class LockQueue {
-  readonly #waiting = new Set<Waiter>();
+  /** Made when the first call has to wait. */
+  #waiting: Set<Waiter> | undefined;
   // One iterator serves all turns: a new one would step again over every waiter that has left.
-  readonly #line = this.#waiting.values();
+  #line: Iterator<Waiter> | undefined;
   #first: Waiter | undefined;
   #holders = 0;
   #access: Access = "read";
+
+  /** Takes a turn at once, if nobody is in the way. */
+  tryEnter(access: Access): boolean {
+    if (this.#waiting !== undefined && this.#waiting.size > 0) return false;
+    return this.#enter(access);
+  }
 
   /** `onTurn` runs at the very moment of the turn, so that no lock is ever held without an owner. */
   request<T>(access: Access, onTurn: () => T, signal: AbortSignal | undefined): Promise<T> {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
+      const waiting = this.#waiting ??= new Set();
+      this.#line ??= waiting.values();
       const abort = () => {
         waiter.refuse(signal?.reason);
         // Readers may have been waiting only because this writer was.
         this.#admit();
       };
       const leave = () => {
-        this.#waiting.delete(waiter);
+        waiting.delete(waiter);
         if (this.#first === waiter) this.#first = undefined;
         signal?.removeEventListener("abort", abort);
       };
@@ -43,7 +52,7 @@ export class LockQueue {
         },
       };
       signal?.addEventListener("abort", abort);
-      this.#waiting.add(waiter);
+      waiting.add(waiter);
       this.#admit();
     });
   }
@@ -58,21 +67,26 @@ export class LockQueue {
   }
 
   refuseAll(reason: () => unknown): void {
-    for (const waiter of this.#waiting) waiter.refuse(reason());
+    for (const waiter of this.#waiting ?? []) waiter.refuse(reason());
   }
 
   #admit(): void {
-    while (this.#waiting.size > 0) {
-      const waiter = this.#first ??= this.#line.next().value!;
+    while (this.#waiting?.size) {
+      const waiter = this.#first ??= this.#line!.next().value!;
       // The signal's listeners run one by one, and an earlier one may be what brought this turn.
       if (waiter.signal?.aborted) {
         waiter.refuse(waiter.signal.reason);
         continue;
       }
-      if (this.#holders > 0 && (waiter.access === "write" || this.#access === "write")) return;
-      this.#holders++;
-      this.#access = waiter.access;
+      if (!this.#enter(waiter.access)) return;
       waiter.admit();
     }
+  }
+
+  #enter(access: Access): boolean {
+    if (this.#holders > 0 && (access === "write" || this.#access === "write")) return false;
+    this.#holders++;
+    this.#access = access;
+    return true;
   }
 }

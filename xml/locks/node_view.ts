@@ -1,14 +1,22 @@
-import { isBlank, quoted } from "../characters.ts";
-import { XPathError } from "../errors.ts";
+// What every node, lock and record can be asked.
+import { isBlank } from "../characters.ts";
+import { toData } from "../data/to_data.ts";
+import { outerXml } from "../save/outer_xml.ts";
 import { lookUpAttribute } from "../tree/attributes.ts";
 import { baseOf, languageOf, spaceRuleOf } from "../tree/inherited.ts";
-import { implicitNamespace, pathOf } from "../tree/path.ts";
-import { DOCUMENT, isCharacterData, Kind, NO_OFFSET, NONE, type Tree } from "../tree/tree.ts";
-import type { NodeType, XmlAttribute, XmlNode, XPathOptions, XPathValue } from "../types.ts";
-import { evaluate } from "../xpath/evaluate.ts";
-import { inDocumentOrder } from "../xpath/order.ts";
-import type { Value } from "../xpath/values.ts";
+import { pathOf } from "../tree/path.ts";
+import { isCharacterData, Kind, NO_OFFSET, type Node, NONE } from "../tree/tree.ts";
+import type {
+  NodeType,
+  ToObjectOptions,
+  XmlAttribute,
+  XmlData,
+  XmlNode,
+  XPathOptions,
+  XPathValue,
+} from "../types.ts";
 import { Cursor } from "./cursor.ts";
+import { Query } from "./query.ts";
 
 /** In the order of {@linkcode Kind}. */
 const TYPES: readonly NodeType[] = [
@@ -36,8 +44,13 @@ export class NodeView implements XmlNode {
   }
 
   static cursorOf(node: unknown, action: string): Cursor {
-    if (typeof node === "object" && node !== null && #cursor in node) return node.#cursor;
+    const cursor = NodeView.#findCursor(node);
+    if (cursor !== undefined) return cursor;
     throw new TypeError(`Cannot ${action}: expected a node or a lock`);
+  }
+
+  static #findCursor(node: unknown): Cursor | undefined {
+    return typeof node === "object" && node !== null && #cursor in node ? node.#cursor : undefined;
   }
 
   get type(): NodeType {
@@ -57,7 +70,8 @@ export class NodeView implements XmlNode {
   }
 
   get path(): string {
-    return pathOf(this.#cursor.open(READ), this.#cursor.node);
+    const tree = this.#cursor.open(READ);
+    return pathOf(tree, tree.wholeOf(this.#cursor.node));
   }
 
   get line(): number {
@@ -70,6 +84,10 @@ export class NodeView implements XmlNode {
 
   get text(): string {
     return this.#cursor.open(READ).text(this.#cursor.node);
+  }
+
+  get outerXml(): string {
+    return outerXml(this.#cursor.open(READ), this.#cursor.node);
   }
 
   get lang(): string {
@@ -132,25 +150,46 @@ export class NodeView implements XmlNode {
     return attributes;
   }
 
-  select(expression: string, options?: XPathOptions): XmlNode[] {
-    const value = this.evaluate(expression, options);
-    if (Array.isArray(value)) return value;
-    throw new XPathError(`select() needs nodes, but is given a ${typeof value}; use evaluate()`);
+  toObject<T = XmlData>(options?: ToObjectOptions): T {
+    return toData(this.#cursor.open(READ), this.#cursor.node, options) as T;
   }
 
-  evaluate(expression: string, { namespaces, variables }: XPathOptions = {}): XPathValue {
-    const tree = this.#cursor.open("evaluate XPath");
-    const { hold } = this.#cursor;
-    const context = this.#cursor.node || DOCUMENT;
-    if (own(namespaces, "") !== undefined) {
-      throw new XPathError("XPath 1.0 has no default namespace; bind a prefix, and use it");
-    }
-    const value = evaluate(expression, context, {
-      tree,
-      namespace: (prefix) => own(namespaces, prefix) ?? implicitNamespace(tree, context, prefix),
-      variable: (name) => variableValue(tree, name, own(variables, name)),
-    });
-    return Array.isArray(value) ? value.map((node) => new NodeView(new Cursor(hold, node))) : value;
+  select(expression: string, options?: XPathOptions): XmlNode[] {
+    return this.#query(options).nodes(expression, "select").map((node) => this.#view(node));
+  }
+
+  only(expression: string, options?: XPathOptions): XmlNode {
+    return this.#view(this.#query(options).one(expression, "only"));
+  }
+
+  maybe(expression: string, options?: XPathOptions): XmlNode | undefined {
+    const node = this.#query(options).one(expression, "maybe");
+    return node === NONE ? undefined : this.#view(node);
+  }
+
+  string(expression: string, options?: XPathOptions): string {
+    return this.#query(options).string(expression);
+  }
+
+  number(expression: string, options?: XPathOptions): number {
+    return this.#query(options).number(expression);
+  }
+
+  boolean(expression: string, options?: XPathOptions): boolean {
+    return this.#query(options).boolean(expression);
+  }
+
+  evaluate(expression: string, options?: XPathOptions): XPathValue {
+    const value = this.#query(options).value(expression);
+    return Array.isArray(value) ? value.map((node) => this.#view(node)) : value;
+  }
+
+  #query(options: XPathOptions | undefined): Query {
+    return new Query(this.#cursor, options, NodeView.#findCursor);
+  }
+
+  #view(node: Node): XmlNode {
+    return new NodeView(new Cursor(this.#cursor.hold, node));
   }
 
   [Symbol.for("Deno.customInspect")](): string {
@@ -159,21 +198,4 @@ export class NodeView implements XmlNode {
     if (tree.kind(node) === Kind.None) return `XmlNode <${node === NONE ? "none" : "removed"}>`;
     return `XmlNode <${this.type} ${this.path}>`;
   }
-}
-
-function own<T>(record: Readonly<Record<string, T>> | undefined, key: string): T | undefined {
-  return record !== undefined && Object.hasOwn(record, key) ? record[key] : undefined;
-}
-
-function variableValue(tree: Tree, name: string, value: unknown): Value | undefined {
-  if (value === undefined || typeof value === "string") return value;
-  if (typeof value === "number" || typeof value === "boolean") return value;
-  const fail = (fault: string) => new XPathError(`the variable ${quoted(name)} ${fault}`);
-  const nodes = (Array.isArray(value) ? value : [value]).map((member) => {
-    if (!(member instanceof NodeView)) throw fail("is not a string, number, boolean or nodes");
-    const cursor = NodeView.cursorOf(member, "evaluate XPath");
-    if (cursor.open("evaluate XPath") !== tree) throw fail("holds a node of another document");
-    return cursor.node;
-  });
-  return inDocumentOrder(tree, nodes.filter((node) => node !== NONE));
 }

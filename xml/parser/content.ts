@@ -23,6 +23,8 @@ export class ContentReader {
   /** Text that runs across the edge of an entity, until markup ends it. */
   #pendingText = "";
   #pendingOffset = 0;
+  /** Where the open expansion starts, or -1. It ends at the next markup outside an entity. */
+  #expansionStart = -1;
 
   constructor(tree: Tree, entities: Entities, maxDepth: number) {
     this.#tree = tree;
@@ -40,17 +42,43 @@ export class ContentReader {
     }
   }
 
-  readRoot(scanner: Scanner): void {
+  /** The innermost open element, or the document. */
+  get parent(): Node {
+    return this.#parent;
+  }
+
+  /** The last node that is in its place. Any element after it is one whose start tag failed. */
+  get lastPlaced(): Node {
+    let node = this.#last || this.#parent;
+    for (let child; (child = this.#tree.lastChild(node)) !== NONE;) node = child;
+    return node;
+  }
+
+  readRootTag(scanner: Scanner): void {
     if (scanner.byte !== Byte.Less) scanner.failExpecting("the root element");
     this.#startTags = new StartTagReader(this.#tree, this.#entities);
     this.#readStartTag(scanner);
-    if (this.#depth > 0) this.#readContent(scanner);
   }
 
-  /** Reads to the end of the root element, or of an entity. */
-  #readContent(scanner: Scanner): void {
+  /** Reads to the end of the root element, or of the scanner's text. */
+  readOn(scanner: Scanner): void {
+    if (this.#depth > 0) this.#readContent(scanner, 0);
+  }
+
+  /** Reads the rest of the scanner's text, which may not end the elements that are open. */
+  readBalanced(scanner: Scanner): void {
+    const floor = this.#depth;
+    this.#readContent(scanner, floor);
+    this.assertClosed(scanner, floor);
+    if (!scanner.inEntity && this.#pendingText !== "") this.#flushText();
+  }
+
+  assertClosed(scanner: Scanner, floor = 0): void {
+    if (this.#depth > floor) scanner.fail(`the element ${this.#describeOpen()} is never closed`);
+  }
+
+  #readContent(scanner: Scanner, floor: number): void {
     const { bytes, inEntity } = scanner;
-    const floor = inEntity ? this.#depth : 0;
     for (;;) {
       const start = scanner.position;
       if (bytes[start] !== Byte.Less) {
@@ -74,6 +102,7 @@ export class ContentReader {
         if (this.#readCDataAsText(scanner)) continue;
       }
       if (this.#pendingText !== "") this.#flushText();
+      if (this.#expansionStart >= 0 && !inEntity) this.#endExpansion(scanner.position);
 
       const second = bytes[scanner.position + 1];
       if (second === Byte.Slash) {
@@ -85,7 +114,6 @@ export class ContentReader {
       else if (scanner.sees("<!--")) this.#readComment(scanner);
       else this.#readCData(scanner);
     }
-    if (this.#depth > floor) scanner.fail(`the element ${this.#describeOpen()} is never closed`);
   }
 
   #readStartTag(scanner: Scanner): void {
@@ -96,18 +124,15 @@ export class ContentReader {
     }
     const symbol = this.#elementNameAt(scanner, start + 1);
     const element = this.#startTags!.read(scanner, start, symbol, this.#parent);
-    this.#link(element);
     this.#open[depth] = symbol;
-    if (scanner.bytes[scanner.position++] === Byte.Greater) {
-      this.#parent = element;
-      this.#last = NONE;
-      this.#depth = depth + 1;
-      this.#isAfterEndTag = false;
-    } else {
-      if (scanner.byte !== Byte.Greater) scanner.failExpecting('">"');
-      scanner.position++;
-      this.#endElement(element);
-    }
+    const isEmpty = scanner.bytes[scanner.position++] !== Byte.Greater;
+    if (isEmpty) scanner.expect(">");
+    this.#link(element);
+    if (isEmpty) return this.#endElement(element);
+    this.#parent = element;
+    this.#last = NONE;
+    this.#depth = depth + 1;
+    this.#isAfterEndTag = false;
   }
 
   #elementNameAt(scanner: Scanner, position: number): NameSymbol {
@@ -158,16 +183,26 @@ export class ContentReader {
     const offset = scanner.documentOffset(scanner.position);
     const entity = entities.readReference(scanner);
     const text = entities.textOf(entity, scanner);
+    const isSkipped = entity.replacement === undefined;
+    if (!text && !isSkipped && !scanner.inEntity && this.#expansionStart < 0) {
+      this.#expansionStart = this.#pendingText === "" ? offset : this.#pendingOffset;
+    }
     if (text !== null) return this.#addText(text, offset);
-    if (entity.replacement !== undefined) {
+    if (!isSkipped) {
       entities.charge(entity.replacement.length, scanner);
-      this.#readContent(entities.enter(entity, scanner));
+      this.readBalanced(entities.enter(entity, scanner));
       return entities.leave(entity);
     }
     entities.skip(entity);
     if (scanner.inEntity) entities.charge(MARKUP_COST, scanner);
+    if (this.#expansionStart < 0) this.#tree.expansions.add(offset, scanner.position, this.#parent);
     if (this.#pendingText !== "") this.#flushText();
     this.#addStored(Kind.EntityReference, entity.name, offset, "");
+  }
+
+  #endExpansion(end: number): void {
+    this.#tree.expansions.add(this.#expansionStart, end, this.#parent);
+    this.#expansionStart = -1;
   }
 
   #addText(text: string, offset: number): void {

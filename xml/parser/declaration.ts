@@ -1,20 +1,26 @@
 import { isSpace, quoted } from "../characters.ts";
+import type { Declaration } from "../tree/doctype.ts";
 import type { Scanner } from "./scanner.ts";
 
-/** Reads the XML declaration, if there is one, and gives what it says of `standalone`. */
-export function readDeclaration(scanner: Scanner): boolean | undefined {
+/** A 1.0 processor is to read any 1.x document as 1.0. */
+export const VERSION = /^1\.[0-9]+$/;
+export const ENCODING_NAME = /^[A-Za-z][\w.-]*$/;
+const YES_OR_NO = /^(?:yes|no)$/;
+
+/** Reads the XML declaration, if there is one. */
+export function readDeclaration(scanner: Scanner): Declaration | undefined {
   if (!scanner.sees("<?xml") || !isSpace(scanner.bytes["<?xml".length]!)) return undefined;
   scanner.expect("<?xml");
-  // A 1.0 processor is to read any 1.x document as 1.0.
-  if (readField(scanner, "version", /^1\.[0-9]+$/) === undefined) {
+  const version = readField(scanner, "version", VERSION);
+  if (version === undefined) {
     scanner.skipSpace();
     scanner.failExpecting('"version"');
   }
-  readField(scanner, "encoding", /^[A-Za-z][\w.-]*$/);
-  const standalone = readField(scanner, "standalone", /^(?:yes|no)$/);
+  const encoding = readField(scanner, "encoding", ENCODING_NAME);
+  const standalone = readField(scanner, "standalone", YES_OR_NO) as "yes" | "no" | undefined;
   scanner.skipSpace();
   scanner.expect("?>");
-  return standalone === undefined ? undefined : standalone === "yes";
+  return { version, encoding, standalone };
 }
 
 function readField(scanner: Scanner, name: string, legal: RegExp): string | undefined {

@@ -1,15 +1,25 @@
-import { createDecoder, findCharset, leavesByteOrderOpen } from "../../internal/charsets.ts";
+// Finds the encoding of the input, and turns it into UTF-8.
+import {
+  createDecoder,
+  type Decoder,
+  findCharset,
+  isMultiByte,
+  leavesByteOrderOpen,
+} from "../../internal/charsets.ts";
 import { ByteBuffer } from "../byte_buffer.ts";
 import { codePointName, quoted } from "../characters.ts";
 import { XmlSyntaxError } from "../errors.ts";
-import { positionAt, Source } from "../tree/source.ts";
+import { advance, FIRST_POSITION } from "../tree/positions.ts";
+import { Source } from "../tree/source.ts";
 
 export interface DecodeOptions {
   encoding?: string | undefined;
   fileName?: string | undefined;
 }
 
-const CHUNK = 16_384;
+const CHUNK = 65_536;
+/** The longest declaration that is searched for an encoding, with its runs of spaces as one. */
+const LONGEST_DECLARATION = 1024;
 
 /** What the first bytes can tell of the encoding. A longer signature comes before its prefix. */
 const SIGNATURES = [
@@ -29,8 +39,21 @@ const DECLARED_ENCODING = /[ \t\r\n]encoding[ \t\r\n]*=[ \t\r\n]*(["'])([A-Za-z]
 
 /** Gives the input as UTF-8, without a byte-order mark. The scanner checks UTF-8 as it goes. */
 export function decode(input: string | Uint8Array, options: DecodeOptions): Source {
+  if (typeof input === "string") return encodeString(input, options.fileName);
+  const { charset, label, markSize } = detectEncoding(input, options);
+  const body = markSize === 0 ? input : input.subarray(markSize);
+  const source = Source.of(charset === "utf-8" ? body : transcode(body, label, options.fileName));
+  const bytes = isMultiByte(charset) ? new Uint8Array(input) : undefined;
+  source.format = { charset, hasMark: markSize > 0, bytes };
+  return source;
+}
+
+/** `input` must reach past the first ">", or be whole. `label` names the charset for errors. */
+export function detectEncoding(
+  input: Uint8Array,
+  options: DecodeOptions,
+): { charset: string; label: string; markSize: number } {
   const { fileName } = options;
-  if (typeof input === "string") return encodeString(input, fileName);
   const fail = (cause: string) => {
     throw new XmlSyntaxError(cause, { line: 1, column: 1, fileName });
   };
@@ -55,18 +78,23 @@ export function decode(input: string | Uint8Array, options: DecodeOptions): Sour
     if (fault !== undefined) fail(`${fault}; pass the "encoding" option to override it`);
     label = evident ?? declared ?? "utf-8";
   }
-  return new Source(findCharset(label) === "utf-8" ? body : transcode(body, label, fileName));
+  return { charset: findCharset(label)!, label, markSize: input.length - body.length };
 }
 
 function encodeString(input: string, fileName: string | undefined): Source {
-  const text = input.startsWith("\ufeff") ? input.slice(1) : input;
-  if (text.isWellFormed()) return new Source(text);
+  const hasMark = input.startsWith("\ufeff");
+  const text = hasMark ? input.slice(1) : input;
+  if (text.isWellFormed()) {
+    const source = Source.of(text);
+    if (hasMark) source.format = { charset: undefined, hasMark };
+    return source;
+  }
   // Encoding would turn the lone surrogate into U+FFFD without a word.
   const index = text.search(/\p{Surrogate}/u);
   const before = new TextEncoder().encode(text.slice(0, index));
   throw new XmlSyntaxError(
     `XML does not allow ${codePointName(text.charCodeAt(index))}`,
-    { ...positionAt(before, before.length), fileName },
+    { ...advance(before, 0, before.length, FIRST_POSITION), fileName },
   );
 }
 
@@ -80,7 +108,7 @@ function declaredEncoding(body: Uint8Array, evident: string | undefined): string
     if (byte <= 0x20 && body[i - step]! <= 0x20) continue;
     declaration += String.fromCharCode(byte);
     if (declaration.length === 6 && !/^<\?xml\s/.test(declaration)) return undefined;
-    if (declaration.length > 1024) break;
+    if (declaration.length > LONGEST_DECLARATION) break;
   }
   return DECLARED_ENCODING.exec(declaration)?.[2];
 }
@@ -104,29 +132,44 @@ function declarationFault(
 
 function transcode(input: Uint8Array, label: string, fileName: string | undefined): Uint8Array {
   const output = new ByteBuffer(input.length + 3 * Math.min(input.length, CHUNK));
-  // With `exactFrom`, goes byte by byte from there. Gives where it failed, if it did.
-  const run = (exactFrom: number): number | undefined => {
-    const decoder = createDecoder(findCharset(label)!, { fatal: true });
-    let start = 0;
-    output.length = 0;
+  const transcoder = new Transcoder(label);
+  for (let start = 0; start < input.length && transcoder.fault === undefined; start += CHUNK) {
+    transcoder.add(input.subarray(start, start + CHUNK), start + CHUNK >= input.length, output);
+  }
+  if (transcoder.fault === undefined) return output.bytes;
+  const position = advance(output.bytes, 0, output.length, FIRST_POSITION);
+  throw new XmlSyntaxError(transcoder.fault, { ...position, fileName });
+}
+
+/** Turns text in another encoding into UTF-8, a chunk at a time, as far as it decodes. */
+export class Transcoder {
+  /** Why the output stopped, once it has. */
+  fault: string | undefined;
+  readonly #label: string;
+  /** A strict decoder would not tell how far it got, so this one marks a fault with U+FFFD. */
+  readonly #decoder: Decoder;
+  /** For the charsets in which U+FFFD may also be meant. */
+  readonly #judge: Decoder | undefined;
+
+  constructor(label: string) {
+    const charset = findCharset(label)!;
+    this.#label = label;
+    this.#decoder = createDecoder(charset, { fatal: false });
+    if (/^(?:utf-|gb)/.test(charset)) this.#judge = createDecoder(charset, { fatal: true });
+  }
+
+  add(bytes: Uint8Array, isLast: boolean, output: ByteBuffer): void {
+    const options = { stream: !isLast };
+    const text = this.#decoder.decode(bytes, options);
+    let isValid = this.#judge !== undefined || !text.includes("\ufffd");
     try {
-      while (start < input.length) {
-        const end = start + (start < exactFrom ? CHUNK : 1);
-        output.addText(decoder.decode(input.subarray(start, end), { stream: true }));
-        start = end;
-      }
-      output.addText(decoder.decode());
-      return undefined;
-    } catch (error) {
-      if (error instanceof TypeError) return start;
-      throw error;
+      this.#judge?.decode(bytes, options);
+    } catch {
+      isValid = false;
     }
-  };
-  const failedAt = run(Infinity);
-  if (failedAt === undefined) return output.bytes;
-  run(failedAt);
-  throw new XmlSyntaxError(
-    `the input is not valid ${label}; pass its real encoding as the "encoding" option`,
-    { ...positionAt(output.bytes, output.length), fileName },
-  );
+    output.addText(isValid ? text : text.slice(0, text.indexOf("\ufffd")));
+    if (isValid) return;
+    this.fault =
+      `the input is not valid ${this.#label}; pass its real encoding as the "encoding" option`;
+  }
 }

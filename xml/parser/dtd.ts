@@ -1,5 +1,6 @@
 import { collapseSpaces, isNameToken, isPublicId, quoted } from "../characters.ts";
 import type { AttributeList, Doctype } from "../tree/doctype.ts";
+import { isXhtmlDoctype } from "../xhtml.ts";
 import { skipContentModel } from "./content_model.ts";
 import { type Entities, Entity, MARKUP_COST } from "./entities.ts";
 import { ANY_SPELLING, Byte, type Scanner } from "./scanner.ts";
@@ -47,9 +48,12 @@ class DoctypeReader {
     scanner.expect("<!DOCTYPE");
     scanner.expectSpace();
     const name = scanner.readQualifiedName("the name of the root element");
+    const nameEnd = scanner.position;
     const hasId = scanner.skipSpace() && !scanner.sees("[") && !scanner.sees(">");
     const { publicId, systemId }: ExternalId = hasId ? readExternalId(scanner) : {};
+    const idsEnd = hasId ? scanner.position : nameEnd;
     this.#mayHideDeclarations = hasId;
+    this.#entities.knowsHtml = !this.#standalone && isXhtmlDoctype({ publicId, systemId });
     scanner.skipSpace();
     let internalSubset = "";
     if (scanner.skip("[")) {
@@ -63,7 +67,8 @@ class DoctypeReader {
     this.#settleUndeclaredEntities(scanner);
     const instructions = this.#instructions;
     const attributeLists = this.#attributeLists;
-    return { name, publicId, systemId, internalSubset, instructions, attributeLists, offset };
+    const place = { offset, idsEnd, end: scanner.position };
+    return { name, publicId, systemId, internalSubset, instructions, attributeLists, ...place };
   }
 
   #settleUndeclaredEntities(scanner: Scanner): void {
@@ -182,7 +187,6 @@ class DoctypeReader {
       {
         types: new Map(),
         defaults: [],
-
         hasTokens: false,
       } as AttributeList;
     this.#attributeLists.set(element, list);

@@ -1,5 +1,6 @@
 import { quoted } from "../characters.ts";
-import { Source } from "../tree/source.ts";
+import { flattenSpaces, Source } from "../tree/source.ts";
+import { htmlEntities } from "../xhtml.ts";
 import { scanText, scanValue, textFrom, valueFrom } from "./character_data.ts";
 import { Byte, Scanner } from "./scanner.ts";
 
@@ -35,31 +36,49 @@ export class Entity {
 
 /** A document's entities, and their expansion within the limits. */
 export class Entities {
-  readonly general = new Map<string, Entity>();
-  readonly parameter = new Map<string, Entity>();
+  /** How many characters the DTD may add, and how many it has added. */
+  limit: number;
+  expanded = 0;
+  /** Hears the name of each entity that is not read. */
+  readonly #onSkip: (name: string) => void;
+  /** Whether the external DTD is one that is known to declare HTML's characters. */
+  knowsHtml = false;
   /** What an undeclared entity is: a mistake, or perhaps declared where the parser does not read. */
   undeclared: "fail" | "skip" = "fail";
   /** In a standalone document, a declaration that a parameter entity brings does not count. */
   ignoresNestedDeclarations = false;
   /** How many references have been skipped. */
   skips = 0;
-  readonly #skipped: Set<string>;
+  readonly #supplied: ReadonlyMap<string, string> | undefined;
   readonly #partial: Entity[] = [];
-  readonly #limit: number;
-  #expanded = 0;
+  #general: Map<string, Entity> | undefined;
+  #parameter: Map<string, Entity> | undefined;
   #nesting = 0;
 
-  /** The names of the entities that are not read go to `skipped`. */
-  constructor(limit: number, skipped: Set<string>) {
-    this.#limit = limit;
-    this.#skipped = skipped;
+  /** `supplied` has the text of entities that the document gives none. */
+  constructor(
+    limit: number,
+    supplied: ReadonlyMap<string, string> | undefined,
+    onSkip: (name: string) => void,
+  ) {
+    this.limit = limit;
+    this.#supplied = supplied;
+    this.#onSkip = onSkip;
+  }
+
+  get general(): Map<string, Entity> {
+    return this.#general ??= new Map();
+  }
+
+  get parameter(): Map<string, Entity> {
+    return this.#parameter ??= new Map();
   }
 
   /** Counts characters that the DTD adds to the document. */
   charge(size: number, scanner: Scanner): void {
-    if ((this.#expanded += size) <= this.#limit) return;
+    if ((this.expanded += size) <= this.limit) return;
     scanner.fail(
-      `entities and attribute defaults expand to more than ${this.#limit} characters ` +
+      `entities and attribute defaults expand to more than ${this.limit} characters ` +
         '(the "maxEntityExpansion" option)',
     );
   }
@@ -71,7 +90,7 @@ export class Entities {
     entity.isOpen = true;
     const documentOffset = outer.documentOffset(outer.position - 1);
     const origin = { entity: entity.name, outer, documentOffset };
-    const scanner = entity.scanner ??= new Scanner(new Source(entity.replacement!), origin);
+    const scanner = entity.scanner ??= new Scanner(Source.of(entity.replacement!), origin);
     scanner.origin = origin;
     scanner.position = 0;
     return scanner;
@@ -86,7 +105,10 @@ export class Entities {
   readReference(scanner: Scanner): Entity {
     const start = scanner.position;
     const name = scanner.readReference();
-    const entity = this.general.get(name);
+    let entity = this.general.get(name);
+    if (entity?.replacement === undefined && !entity?.isUnparsed) {
+      entity = this.#knownEntity(name, entity === undefined) ?? entity;
+    }
     const fail = (fault: string) => scanner.fail(`the entity ${quoted(name)} ${fault}`, start);
     if (entity === undefined && this.undeclared === "fail") fail("is not declared");
     if (entity?.isUnparsed) fail("is unparsed, and so cannot be referred to");
@@ -96,8 +118,19 @@ export class Entities {
     return entity ?? new Entity(name, undefined);
   }
 
+  /** An entity whose text comes from outside the document. That text is never markup. */
+  #knownEntity(name: string, isUndeclared: boolean): Entity | undefined {
+    const text = this.#supplied?.get(name) ??
+      (isUndeclared && this.knowsHtml ? htmlEntities().get(name) : undefined);
+    if (text === undefined) return undefined;
+    const entity = new Entity(name, text);
+    entity.asText = text;
+    entity.asValue = flattenSpaces(text);
+    return entity;
+  }
+
   skip(entity: Entity): void {
-    this.#skipped.add(entity.name);
+    this.#onSkip(entity.name);
     this.skips++;
   }
 

@@ -7,7 +7,7 @@ import {
   quoted,
 } from "../characters.ts";
 import { XmlSyntaxError } from "../errors.ts";
-import { normalizeLineEnds, positionAt, type Source, Spelling } from "../tree/source.ts";
+import { normalizeLineEnds, type Source, Spelling } from "../tree/source.ts";
 
 // Not an enum: Deno inlines none across files, and one this large becomes a slow dictionary.
 export const Byte = {
@@ -75,10 +75,10 @@ export class Scanner {
   }
 
   fail(cause: string, offset = this.position): never {
-    let { origin, bytes } = this;
+    let { origin, source } = this;
     if ("entity" in origin) cause += `, in the entity ${quoted(origin.entity)}`;
-    while ("entity" in origin) ({ origin, bytes } = origin.outer);
-    const position = positionAt(bytes, this.documentOffset(offset));
+    while ("entity" in origin) ({ origin, source } = origin.outer);
+    const position = source.positionAt(this.documentOffset(offset));
     throw new XmlSyntaxError(cause, { ...position, fileName: origin.fileName });
   }
 

@@ -19,13 +19,13 @@ export class StartTagReader {
   /** The bindings that declarations have hidden, to be put back when their elements end. */
   readonly #hidden: { binding: Binding; uri: string | undefined; declaringElement: Node }[] = [];
   /** One string for each namespace, as equal strings compare quickest when they are the same. */
-  readonly #uris = new Map<string, string>();
+  #uris: Map<string, string> | undefined = undefined;
   /** This tag's prefixed attributes, which a later declaration in the tag may still bind. */
   readonly #prefixedNodes: Node[] = [];
   readonly #prefixedSymbols: NameSymbol[] = [];
   #prefixedCount = 0;
   /** By the key of a prefixed name, the last element that had such an attribute. */
-  readonly #lastElementByKey = new Map<number, Node>();
+  #lastElementByKey: Map<number, Node> | undefined = undefined;
 
   constructor(tree: Tree, entities: Entities) {
     this.#tree = tree;
@@ -192,8 +192,7 @@ export class StartTagReader {
     tree.names.noteDeclaration(symbol.declares, written);
     const binding = this.#bindings.of(symbol.declares);
     this.#hidden.push({ binding, uri: binding.uri, declaringElement: this.declaringElement });
-    if (!this.#uris.has(written)) this.#uris.set(written, written);
-    binding.uri = this.#uris.get(written);
+    binding.uri = (this.#uris ??= new Map<string, string>()).getOrInsert(written, written);
     this.declaringElement = tree.parent(node);
     tree.markDeclares(this.declaringElement);
   }
@@ -206,7 +205,7 @@ export class StartTagReader {
       this.#tree.setName(node, this.#resolve(scanner, this.#prefixedSymbols[i]!, start));
       if (count === 1) return;
       const { key, local } = this.#tree.name(node);
-      if (this.#lastElementByKey.get(key) === element) {
+      if ((this.#lastElementByKey ??= new Map()).get(key) === element) {
         scanner.fail(`two attributes have the name ${quoted(local)} in one namespace`, start);
       }
       this.#lastElementByKey.set(key, element);

@@ -31,6 +31,11 @@ export function removeAttribute(tree: Tree, attribute: Node): void {
   tree.remove(attribute);
 }
 
+/** Must follow the renaming of one of the element's attributes. */
+export function forgetAttributeIndex(tree: Tree, element: Node): void {
+  indexes.get(tree)?.delete(element);
+}
+
 /** Must go with {@linkcode Tree.recycle}, or a new element could inherit a removed one's index. */
 export function forgetAttributeIndexes(tree: Tree): void {
   indexes.delete(tree);

@@ -1,6 +1,6 @@
 import { isBlank } from "../characters.ts";
-import { ownSpaceRule } from "./inherited.ts";
-import { DOCUMENT, Kind, type Node, NONE, type Tree } from "./tree.ts";
+import { ownSpaceRule, spaceRuleOf } from "./inherited.ts";
+import { Kind, type Node, NONE, type Tree } from "./tree.ts";
 
 /** Whether an element's children are markup with nothing but whitespace between. */
 export function holdsOnlyMarkup(tree: Tree, element: Node): boolean {
@@ -27,11 +27,13 @@ export function separatesWords(tree: Tree, element: Node): boolean {
 }
 
 /** Drops the whitespace between elements, but not in mixed content or where it is preserved. */
-export function dropBlanks(tree: Tree): void {
+export function dropBlanks(tree: Tree, top: Node): void {
+  tree.lacksBlanks = true;
   const preserving = new Set<Node>();
+  if (spaceRuleOf(tree, tree.parent(top)) === 1) preserving.add(tree.parent(top));
   /** The elements that have mixed content, or are within it. */
   const inProse = new Set<Node>();
-  for (let node = tree.root; node !== NONE; node = tree.following(node, DOCUMENT)) {
+  for (let node = top; node !== NONE; node = tree.following(node, top)) {
     if (tree.kind(node) !== Kind.Element || holdsOnlyText(tree, node)) continue;
     const isMixed = !holdsOnlyMarkup(tree, node);
     const isInline = inProse.has(tree.parent(node));

@@ -6,6 +6,8 @@ export const XMLNS_NAMESPACE = "http://www.w3.org/2000/xmlns/";
 /** A name's id must fit the bits that a node's record has for it. */
 export const MAX_NAMES = 2 ** 23;
 
+const MOST_INHERITED = 256;
+
 /** A name with its namespace, kept once for each document. */
 export interface Name {
   readonly id: number;
@@ -15,6 +17,8 @@ export interface Name {
   readonly uri: string;
   /** The same for names that differ in their prefix alone. */
   readonly key: number;
+  /** Its key as an attribute in plain data, once that is needed. A new string is slow as a key. */
+  dataKey: string | undefined;
 }
 
 interface Namespace {
@@ -22,14 +26,22 @@ interface Namespace {
   readonly keys: Map<string, number>;
 }
 
-const NAMELESS: Name = { id: 0, qualified: "", prefix: "", local: "", uri: "", key: 0 };
+const NAMELESS: Name = {
+  id: 0,
+  qualified: "",
+  prefix: "",
+  local: "",
+  uri: "",
+  key: 0,
+  dataKey: "",
+};
 
 /** The names of one document. Id 0 stands for a node that has none. */
 export class NameTable {
   readonly all: Name[] = [NAMELESS];
   readonly #namespaces = new Map<string, Namespace>();
   /** `null` for a prefix that stands for several namespaces. */
-  readonly #urisByPrefix = new Map<string, string | null>();
+  #urisByPrefix: Map<string, string | null> | undefined = undefined;
 
   intern(qualified: string, uri: string): Name {
     let namespace = this.#namespaces.get(uri);
@@ -45,13 +57,19 @@ export class NameTable {
   }
 
   noteDeclaration(prefix: string, uri: string): void {
-    const known = this.#urisByPrefix.get(prefix);
+    const known = (this.#urisByPrefix ??= new Map()).get(prefix);
     this.#urisByPrefix.set(prefix, known === undefined || known === uri ? uri : null);
+  }
+
+  /** Takes over the declarations that an earlier part of the same input made, unless too many. */
+  inheritDeclarations(earlier: NameTable): void {
+    const declared = earlier.#urisByPrefix;
+    if (declared !== undefined && declared.size <= MOST_INHERITED) this.#urisByPrefix = declared;
   }
 
   /** The namespace of a prefix, if the document declares it and always alike. */
   soleUriOf(prefix: string): string | undefined {
-    return prefix === "xml" ? XML_NAMESPACE : this.#urisByPrefix.get(prefix) ?? undefined;
+    return prefix === "xml" ? XML_NAMESPACE : this.#urisByPrefix?.get(prefix) ?? undefined;
   }
 
   #add(qualified: string, uri: string, { byQualified, keys }: Namespace): Name {
@@ -60,7 +78,7 @@ export class NameTable {
     const prefix = prefixOf(qualified);
     const local = localPartOf(qualified);
     const key = keys.get(local) ?? id;
-    const name = { id, qualified, prefix, local, uri, key };
+    const name = { id, qualified, prefix, local, uri, key, dataKey: undefined };
     keys.set(local, key);
     byQualified.set(qualified, name);
     this.all.push(name);

@@ -1,3 +1,6 @@
+// The text that a tree points into.
+import { freeMemory } from "../free_memory.ts";
+import { advance, countUpTo, endsLine, FIRST_POSITION, type Position } from "./positions.ts";
 import { WideWindow } from "./wide_window.ts";
 
 /** What the scanner learned of a value, so that nobody need look at its bytes again. */
@@ -24,39 +27,104 @@ const SHORT = 32;
 /** Text that starts within this many bytes after the last suggests that all is being read. */
 const NEAR = 256;
 
-interface NodeBuffer {
-  toString(encoding: "latin1" | "utf8", start: number, end: number): string;
+/** A source of up to this many bytes may take over the memory of an earlier one. */
+const SMALL = 4096;
+
+/** What this module uses of Node's `Buffer`. */
+export interface NodeBuffer {
+  toString(encoding: "utf8", start: number, end: number): string;
+  latin1Slice(start: number, end: number): string;
+  indexOf(value: string | number, start: number): number;
 }
+
+/** Bytes with the views of them, which take as long to make as a small document does to parse. */
+interface Memory {
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+  buffer: NodeBuffer | undefined;
+}
+
+/** How the text was encoded before it became UTF-8. */
+export interface InputFormat {
+  /** The name of the charset, or `undefined` for a string. */
+  readonly charset: string | undefined;
+  readonly hasMark: boolean;
+  /** The input itself, where its charset can spell a character in several ways. */
+  readonly bytes?: Uint8Array | undefined;
+}
+
+export const FROM_STRING: InputFormat = { charset: undefined, hasMark: false };
+
+/** The memory of the last small source to be freed, all zeros. */
+let spare: Memory | undefined;
 
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 const encoder = new TextEncoder();
 
 /** The UTF-8 text of a document or an entity. Strings are made from it only when asked for. */
 export class Source {
-  readonly length: number;
+  /** A stream moves it, and keeps a zero byte there while the parser runs. */
+  length: number;
   readonly bytes: Uint8Array;
   readonly view: DataView;
-  #buffer: NodeBuffer | undefined;
+  format = FROM_STRING;
+  readonly #memory: Memory;
   #window = "";
   #windowStart = 0;
   #windowEnd = 0;
   #wide: WideWindow | undefined;
   #lastEnd = 0;
+  /** The starts of the lines in the first `#lineScanEnd` bytes. */
   #lineStarts: number[] | undefined;
+  #lineScanEnd = 0;
+  /** For text that is pieced together: where each piece starts, and its place in the input. */
+  #pieces: { offsets: number[]; positions: Position[] } | undefined;
+
+  private constructor(memory: Memory, length: number) {
+    this.#memory = memory;
+    this.bytes = memory.bytes;
+    this.view = memory.view;
+    this.length = length;
+  }
 
   /** Keeps a copy of `content`. */
-  constructor(content: Uint8Array | string) {
-    this.bytes = typeof content === "string" ? encodePadded(content) : padded(content);
-    this.length = this.bytes.length - PADDING;
-    this.view = new DataView(this.bytes.buffer);
+  static of(content: Uint8Array | string): Source {
+    const isText = typeof content === "string";
+    const memory = spare;
+    if (memory !== undefined) {
+      const room = memory.bytes.length - PADDING;
+      if (isText ? content.length * 3 <= room : content.length <= room) {
+        spare = undefined;
+        if (isText) return new Source(memory, encoder.encodeInto(content, memory.bytes).written);
+        memory.bytes.set(content);
+        return new Source(memory, content.length);
+      }
+    }
+    const bytes = isText ? encodePadded(content) : padded(content);
+    return new Source(memoryOf(bytes), bytes.length - PADDING);
+  }
+
+  /** An empty source, for the caller to write up to `capacity` bytes into. */
+  static withCapacity(capacity: number): Source {
+    return new Source(memoryOf(new Uint8Array(capacity + PADDING)), 0);
+  }
+
+  /** Gives back the memory. The source cannot be used afterwards. */
+  free(): void {
+    const { bytes } = this;
+    if (bytes.length === SMALL + PADDING) {
+      bytes.fill(0, 0, this.length);
+      spare = this.#memory;
+    } else if (bytes.length > SMALL + PADDING) freeMemory(bytes);
+    else spare ??= memoryOf(new Uint8Array(SMALL + PADDING));
   }
 
   ascii(start: number, end: number): string {
     if (start < this.#windowStart || end > this.#windowEnd) {
       // Someone who reads backwards will want what comes before.
       this.#windowStart = start < this.#windowStart ? Math.max(start - WINDOW / 2, 0) : start;
-      this.#windowEnd = Math.max(end, this.#windowStart + WINDOW);
-      this.#window = this.#asBuffer().toString("latin1", this.#windowStart, this.#windowEnd);
+      this.#windowEnd = Math.max(end, Math.min(this.#windowStart + WINDOW, this.length));
+      this.#window = this.#asBuffer().latin1Slice(this.#windowStart, this.#windowEnd);
     }
     return this.#window.slice(start - this.#windowStart, end - this.#windowStart);
   }
@@ -80,24 +148,57 @@ export class Source {
     return decoder.decode(this.bytes.subarray(start, end));
   }
 
-  /** The line that holds the byte at `offset`, from 1. */
-  lineAt(offset: number): number {
-    const starts = this.#lineStarts ??= findLineStarts(this.bytes);
-    let low = 0;
-    for (let high = starts.length; low < high;) {
-      const middle = (low + high) >>> 1;
-      if (starts[middle]! <= offset) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+  /** The first offset from `start` on with this byte or ASCII text, or -1. */
+  indexOf(sought: string | number, start: number): number {
+    return this.#asBuffer().indexOf(sought, start);
   }
 
-  // Buffer alone decodes Latin-1 at the speed of a copy. The global loads on first use, whereas
-  // importing node:buffer would slow the start of every program that imports the package.
-  #asBuffer(): NodeBuffer {
-    type Globals = { Buffer: { from(buffer: ArrayBufferLike): NodeBuffer } };
-    return this.#buffer ??= (globalThis as unknown as Globals).Buffer.from(this.bytes.buffer);
+  /** Says that the bytes from `offset` on come from `position` in the input. Offsets must ascend. */
+  startPiece(offset: number, position: Position): void {
+    this.#pieces ??= { offsets: [0], positions: [FIRST_POSITION] };
+    this.#pieces.offsets.push(offset);
+    this.#pieces.positions.push(position);
   }
+
+  /** The line that holds the byte at `offset`, from 1. */
+  lineAt(offset: number): number {
+    const starts = this.#lineStarts ??= [0];
+    const { bytes } = this;
+    for (let i = this.#lineScanEnd; i < offset; i++) if (endsLine(bytes, i)) starts.push(i + 1);
+    this.#lineScanEnd = Math.max(this.#lineScanEnd, offset);
+    const [start, { line }] = this.#pieceAt(offset);
+    return line + countUpTo(starts, offset) - countUpTo(starts, start);
+  }
+
+  /** The position of the byte at `offset`. One that is `known` before it saves counting. */
+  positionAt(offset: number, known?: readonly [number, Position]): Position {
+    const piece = this.#pieceAt(offset);
+    const [start, position] = known !== undefined && known[0] >= piece[0] ? known : piece;
+    return advance(this.bytes, start, offset, position);
+  }
+
+  #pieceAt(offset: number): [start: number, position: Position] {
+    if (this.#pieces === undefined) return [0, FIRST_POSITION];
+    const index = countUpTo(this.#pieces.offsets, offset) - 1;
+    return [this.#pieces.offsets[index]!, this.#pieces.positions[index]!];
+  }
+
+  #asBuffer(): NodeBuffer {
+    return this.#memory.buffer ??= asBuffer(this.bytes, this.bytes.length);
+  }
+}
+
+// Buffer alone decodes Latin-1 and searches at the speed of a copy. The global loads on first use,
+// whereas importing node:buffer would slow the start of every program that imports the package.
+export function asBuffer(bytes: Uint8Array, length: number): NodeBuffer {
+  type Globals = {
+    Buffer: { from(buffer: ArrayBufferLike, at: number, length: number): NodeBuffer };
+  };
+  return (globalThis as unknown as Globals).Buffer.from(bytes.buffer, bytes.byteOffset, length);
+}
+
+function memoryOf(bytes: Uint8Array): Memory {
+  return { bytes, view: new DataView(bytes.buffer), buffer: undefined };
 }
 
 function padded(head: Uint8Array, tail?: Uint8Array): Uint8Array {
@@ -115,29 +216,6 @@ function encodePadded(text: string): Uint8Array {
   const tail = new Uint8Array((text.length - read) * 3);
   const rest = encoder.encodeInto(text.slice(read), tail);
   return padded(head.subarray(0, written), tail.subarray(0, rest.written));
-}
-
-/** The line and column of the byte at `offset` in UTF-8 text. */
-export function positionAt(bytes: Uint8Array, offset: number): { line: number; column: number } {
-  let line = 1;
-  let column = 1;
-  for (let i = 0; i < offset; i++) {
-    if (endsLine(bytes, i)) {
-      line++;
-      column = 1;
-    } else if ((bytes[i]! & 0xc0) !== 0x80) column++;
-  }
-  return { line, column };
-}
-
-function findLineStarts(bytes: Uint8Array): number[] {
-  const starts = [0];
-  for (let i = 0; i < bytes.length; i++) if (endsLine(bytes, i)) starts.push(i + 1);
-  return starts;
-}
-
-function endsLine(bytes: Uint8Array, offset: number): boolean {
-  return bytes[offset] === 0x0a || (bytes[offset] === 0x0d && bytes[offset + 1] !== 0x0a);
 }
 
 /** For each length, an array to hand to `fromCharCode`, so that none is allocated. */

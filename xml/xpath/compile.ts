@@ -20,6 +20,8 @@ import {
 /** What the names in an expression stand for. */
 export interface Environment {
   tree: Tree;
+  /** The namespace of the names of elements that have no prefix. */
+  defaultNamespace: string;
   namespace(prefix: string): string | undefined;
   variable(name: string): Value | undefined;
 }
@@ -199,7 +201,8 @@ function compileTest({ axis, test }: StepSyntax, environment: Environment): Matc
   }
   const { prefix, local } = test;
   const kinds = 1 << principalKind(axis);
-  const uri = prefix === "" ? "" : environment.namespace(prefix);
+  const unprefixed = principalKind(axis) === Kind.Element ? environment.defaultNamespace : "";
+  const uri = prefix === "" ? unprefixed : environment.namespace(prefix);
   if (uri === undefined) {
     throw new XPathError(
       `the prefix ${quoted(prefix)} is not in scope or in the "namespaces" option`,

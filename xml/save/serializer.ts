@@ -1,79 +1,55 @@
-import { ByteBuffer } from "./byte_buffer.ts";
-import { escapeAttribute, escapeContent } from "./escape.ts";
-import { holdsOnlyMarkup, separatesWords } from "./tree/blanks.ts";
-import type { Doctype } from "./tree/doctype.ts";
-import { ownSpaceRule } from "./tree/inherited.ts";
-import { Source } from "./tree/source.ts";
-import { DOCUMENT, Kind, type Node, NONE, type Tree } from "./tree/tree.ts";
-import type { SaveOptions } from "./types.ts";
+// Writes nodes from the tree alone, in one regular spelling.
+import type { ByteBuffer } from "../byte_buffer.ts";
+import { escapeAttribute, escapeContent, escapeFor11 } from "../escape.ts";
+import { holdsOnlyMarkup, separatesWords } from "../tree/blanks.ts";
+import type { Doctype } from "../tree/doctype.ts";
+import { ownSpaceRule } from "../tree/inherited.ts";
+import { DOCUMENT, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
+import { needsEndTag } from "../xhtml.ts";
 
-const MAX_INDENT = 16;
+const encoder = new TextEncoder();
 
-const decoder = new TextDecoder();
-
-/** The buffer of the last save to a string: taking fresh pages costs as much as filling them. */
-let spare: WeakRef<ByteBuffer> | undefined;
-
-/** Writes a whole document in UTF-8. */
-export function serialize(
-  tree: Tree,
-  options: SaveOptions,
-  output = new ByteBuffer(0),
-): Uint8Array {
-  if (tree.root === NONE) throw new Error("Cannot save the document: it has no root element");
-  return new Serializer(tree, indentation(options), output).run();
+/** A name with its punctuation, in UTF-8. The view goes on for three bytes, to be copied by words. */
+interface Frame {
+  readonly view: DataView;
+  readonly length: number;
 }
 
-export function serializeToString(tree: Tree, options: SaveOptions): string {
-  let output = spare?.deref();
-  if (output === undefined) spare = new WeakRef(output = new ByteBuffer(0));
-  const bytes = serialize(tree, options, output);
-  try {
-    return decoder.decode(bytes);
-  } catch (cause) {
-    const message = "Cannot save the document: it is too long for a string; use saveTo()";
-    throw new RangeError(message, { cause });
-  }
+function frame(text: string): Frame {
+  const bytes = encoder.encode(`${text}   `);
+  return { view: new DataView(bytes.buffer), length: bytes.length - 3 };
 }
 
-function indentation({ indent = false }: SaveOptions): string | undefined {
-  if (typeof indent === "boolean") return indent ? "  " : undefined;
-  if (typeof indent === "string" && /^[ \t]*$/.test(indent)) return indent || undefined;
-  if (
-    typeof indent === "number" && Number.isInteger(indent) && indent >= 0 && indent <= MAX_INDENT
-  ) {
-    return " ".repeat(indent) || undefined;
-  }
-  throw new TypeError(
-    `Cannot save the document: "indent" must be a boolean, up to ${MAX_INDENT} spaces as a ` +
-      "number, or a string of spaces and tabs",
-  );
-}
-
-class Serializer {
+export class Serializer {
   readonly #tree: Tree;
   readonly #indent: string | undefined;
   readonly #output: ByteBuffer;
   /** By id, each name in UTF-8, framed as `</name>` or ` name="`. */
-  readonly #tags: (Source | undefined)[];
-  readonly #attributeStarts: (Source | undefined)[];
+  readonly #tags: (Frame | undefined)[] = [];
+  readonly #attributeStarts: (Frame | undefined)[] = [];
+  /** By the id of its name, what ends the tag of an element that has no children. */
+  readonly #emptyEnds: (string | undefined)[] = [];
+  readonly #isVersion10: boolean;
 
   constructor(tree: Tree, indent: string | undefined, output: ByteBuffer) {
     this.#tree = tree;
     this.#indent = indent;
     this.#output = output;
-    output.restart(Math.ceil(tree.source.length * 1.1) + 1024);
-    this.#tags = tree.names.all.map(() => undefined);
-    this.#attributeStarts = this.#tags.slice();
+    this.#isVersion10 = (tree.declaration?.version ?? "1.0") === "1.0";
   }
 
-  run(): Uint8Array {
+  writeDeclaration(): void {
+    const { version = "1.0", standalone } = this.#tree.declaration ?? {};
+    const last = standalone === undefined ? "" : ` standalone="${standalone}"`;
+    this.#output.addText(`<?xml version="${version}" encoding="UTF-8"${last}?>\n`);
+  }
+
+  /** Writes all that follows the declaration. */
+  writeDocument(): void {
     const tree = this.#tree;
     const output = this.#output;
-    const standalone = tree.standalone === undefined
-      ? ""
-      : ` standalone="${tree.standalone ? "yes" : "no"}"`;
-    output.addText(`<?xml version="1.0" encoding="UTF-8"${standalone}?>\n`);
+    const { length } = tree.names.all;
+    this.#tags.length = this.#attributeStarts.length = this.#emptyEnds.length = length;
     let { doctype } = tree;
     for (let node = tree.firstChild(DOCUMENT); node !== NONE; node = tree.next(node)) {
       const isRoot = tree.kind(node) === Kind.Element;
@@ -81,14 +57,13 @@ class Serializer {
         output.addText(`${doctypeText(doctype)}\n`);
         doctype = undefined;
       }
-      if (isRoot) this.#writeRoot(node);
-      else this.#writeLeaf(node);
+      this.writeNode(node);
       output.addText("\n");
     }
-    return output.bytes;
   }
 
-  #writeRoot(root: Node): void {
+  /** Writes a child with all that it holds. `declarations` go into its start tag, if it has one. */
+  writeNode(root: Node, declarations = ""): void {
     const tree = this.#tree;
     const output = this.#output;
     let depth = 0;
@@ -99,7 +74,7 @@ class Serializer {
       const isIndented = depth > 0 && depth === indentedDepth;
       if (isIndented && kind !== Kind.Text) this.#startLine(depth);
       if (kind === Kind.Element) {
-        this.#writeStartTag(node);
+        this.#writeStartTag(node, depth === 0 ? declarations : "");
         const child = tree.firstChild(node);
         if (child !== 0) {
           output.addByte(0x3e);
@@ -107,7 +82,7 @@ class Serializer {
           node = child;
           continue;
         }
-        output.addText("/>");
+        output.addText(this.#emptyEnds[tree.name(node).id] ??= emptyEnd(tree, node));
       } else if (kind !== Kind.Text) this.#writeLeaf(node);
       else if (!isIndented) this.#writeValue(node, escapeContent);
 
@@ -132,23 +107,25 @@ class Serializer {
     this.#output.addText(`\n${this.#indent!.repeat(depth)}`);
   }
 
-  #tagOf(element: Node): Source {
+  #tagOf(element: Node): Frame {
     const { id, qualified } = this.#tree.name(element);
-    return this.#tags[id] ??= new Source(`</${qualified}>`);
+    return this.#tags[id] ??= frame(`</${qualified}>`);
   }
 
   /** Writes all but the closing `>`. */
-  #writeStartTag(element: Node): void {
+  #writeStartTag(element: Node, declarations: string): void {
     const tree = this.#tree;
     const output = this.#output;
     const tag = this.#tagOf(element);
     output.addByte(0x3c);
     output.addRange(tag.view, "</".length, tag.length - ">".length);
+    if (declarations !== "") output.addText(declarations);
+    const { verbatim: verbatims } = tree;
     for (let node = tree.firstAttribute(element); node !== 0; node = tree.next(node)) {
-      const verbatim = tree.verbatim.size > 0 ? tree.verbatim.get(node) : undefined;
+      const verbatim = verbatims.size > 0 ? verbatims.get(node) : undefined;
       if (verbatim === null) continue;
       const { id, qualified } = tree.name(node);
-      const start = this.#attributeStarts[id] ??= new Source(` ${qualified}="`);
+      const start = this.#attributeStarts[id] ??= frame(` ${qualified}="`);
       output.addRange(start.view, 0, start.length);
       if (verbatim !== undefined) output.addText(verbatim);
       else this.#writeValue(node, escapeAttribute);
@@ -160,7 +137,10 @@ class Serializer {
     const tree = this.#tree;
     if (tree.isRegular(node)) {
       this.#output.addRange(tree.source.view, tree.start(node), tree.end(node));
-    } else this.#output.addText(escape(tree.value(node)));
+    } else {
+      const text = escape(tree.value(node));
+      this.#output.addText(this.#isVersion10 ? text : escapeFor11(text));
+    }
   }
 
   #writeLeaf(node: Node): void {
@@ -168,7 +148,14 @@ class Serializer {
   }
 }
 
-function leafText(tree: Tree, node: Node): string {
+/** What follows the attributes of an element that has no children. */
+export function emptyEnd(tree: Tree, element: Node): string {
+  const name = tree.name(element);
+  return needsEndTag(name, tree.doctype) ? `></${name.qualified}>` : "/>";
+}
+
+/** The markup of a child that is neither an element nor text. */
+export function leafText(tree: Tree, node: Node): string {
   const value = tree.value(node);
   switch (tree.kind(node)) {
     case Kind.CData:
@@ -182,11 +169,14 @@ function leafText(tree: Tree, node: Node): string {
   }
 }
 
-function doctypeText({ name, publicId, systemId, internalSubset }: Doctype): string {
-  let text = `<!DOCTYPE ${name}`;
-  if (systemId !== undefined) {
-    text += publicId === undefined ? " SYSTEM" : ` PUBLIC "${publicId}"`;
-    text += systemId.includes('"') ? ` '${systemId}'` : ` "${systemId}"`;
-  }
-  return internalSubset === "" ? `${text}>` : `${text} [${internalSubset}]>`;
+export function doctypeText(doctype: Doctype): string {
+  const { internalSubset } = doctype;
+  return `${doctypeHead(doctype)}${internalSubset && ` [${internalSubset}]`}>`;
+}
+
+/** A doctype up to the end of its ids. */
+export function doctypeHead({ name, publicId, systemId }: Doctype): string {
+  if (systemId === undefined) return `<!DOCTYPE ${name}`;
+  const kind = publicId === undefined ? "SYSTEM" : `PUBLIC "${publicId}"`;
+  return `<!DOCTYPE ${name} ${kind} ${systemId.includes('"') ? `'${systemId}'` : `"${systemId}"`}`;
 }
