@@ -41,7 +41,7 @@ export interface StdElement {
   /** Always `"element"`. */
   type: "element";
   /** The name as it is written, and its parts. */
-  name: { raw: string; local: string; prefix?: string; uri?: string };
+  name: { raw: string; local: string; prefix?: string | undefined; uri?: string | undefined };
   /** The values by the names as they are written, namespace declarations included. */
   attributes: Record<string, string>;
   /** The children. */

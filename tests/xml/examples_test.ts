@@ -1,7 +1,6 @@
 import assert from "node:assert/strict";
 import { runDeno, runExample } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { DECLARATION } from "./support.ts";
 
 const CONFIG = '<config xmlns:p="urn:p">\n  <!-- ports -->\n  <p:server port="80"/>\n</config>\n';
 
@@ -37,6 +36,13 @@ Deno.test("xml_edit.ts changes a file, and needs no more than its folder", async
     "//@port",
     "8443",
   ]);
-  assert.equal(stdout, "Changed 1 node\n", stderr);
-  assert.equal(await Deno.readTextFile(path), DECLARATION + CONFIG.replace("80", "8443"));
+  assert.equal(stdout, "Changed line 3\n", stderr);
+  assert.equal(await Deno.readTextFile(path), CONFIG.replace("80", "8443"));
+});
+
+Deno.test("xml_records.ts prints the records of a gzipped file", async () => {
+  using folder = tempDir();
+  const path = `${folder.path}/config.xml.gz`;
+  await Deno.writeFile(path, new Response(CONFIG).body!.pipeThrough(new CompressionStream("gzip")));
+  assert.equal(await runExample("xml_records.ts", [path, "/config/p:server"]), '{"@port":"80"}\n');
 });

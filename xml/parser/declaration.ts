@@ -7,8 +7,20 @@ export const VERSION = /^1\.[0-9]+$/;
 export const ENCODING_NAME = /^[A-Za-z][\w.-]*$/;
 const YES_OR_NO = /^(?:yes|no)$/;
 
+/** Most documents start with just this, which is worth knowing at a glance when they are small. */
+const USUAL_TEXT = '<?xml version="1.0" encoding="UTF-8"?>';
+const USUAL: Declaration = { version: "1.0", encoding: "UTF-8", standalone: undefined };
+
+export function hasUsualDeclaration(bytes: Uint8Array): boolean {
+  for (let i = 0; i < USUAL_TEXT.length; i++) {
+    if (bytes[i] !== USUAL_TEXT.charCodeAt(i)) return false;
+  }
+  return true;
+}
+
 /** Reads the XML declaration, if there is one. */
 export function readDeclaration(scanner: Scanner): Declaration | undefined {
+  if (scanner.skip(USUAL_TEXT)) return USUAL;
   if (!scanner.sees("<?xml") || !isSpace(scanner.bytes["<?xml".length]!)) return undefined;
   scanner.expect("<?xml");
   const version = readField(scanner, "version", VERSION);

@@ -11,12 +11,14 @@ import { codePointName, quoted } from "../characters.ts";
 import { XmlSyntaxError } from "../errors.ts";
 import { advance, FIRST_POSITION } from "../tree/positions.ts";
 import { Source } from "../tree/source.ts";
+import { hasUsualDeclaration } from "./declaration.ts";
 
 export interface DecodeOptions {
   encoding?: string | undefined;
   fileName?: string | undefined;
 }
 
+const PLAIN_UTF8 = { charset: "utf-8", label: "utf-8", markSize: 0 };
 const CHUNK = 65_536;
 /** The longest declaration that is searched for an encoding, with its runs of spaces as one. */
 const LONGEST_DECLARATION = 1024;
@@ -53,6 +55,7 @@ export function detectEncoding(
   input: Uint8Array,
   options: DecodeOptions,
 ): { charset: string; label: string; markSize: number } {
+  if (options.encoding === undefined && hasUsualDeclaration(input)) return PLAIN_UTF8;
   const { fileName } = options;
   const fail = (cause: string) => {
     throw new XmlSyntaxError(cause, { line: 1, column: 1, fileName });

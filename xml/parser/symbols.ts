@@ -1,3 +1,4 @@
+// Finds names by their bytes, without making a string of each.
 import { prefixOf } from "../characters.ts";
 import type { AttributeList } from "../tree/doctype.ts";
 import { declaredPrefix, XML_NAMESPACE, XMLNS_NAMESPACE } from "../tree/names.ts";
@@ -12,11 +13,61 @@ const nameBytes = NAME_BYTES;
 const NON_ASCII = /[^ -~]/;
 const encoder = new TextEncoder();
 
+/** What follows from a name's text alone, and so is the same in every document. */
+class WrittenName {
+  readonly text: string;
+  readonly prefix: string;
+  /** The prefix that an attribute of this name declares, if it declares one. */
+  readonly declares: string | undefined;
+  /** Its length in bytes. */
+  readonly size: number;
+  readonly hash: number;
+  /** Its bytes, four to a word. The last one to three are in `tail`. */
+  readonly words: number[] = [];
+  readonly tail: number;
+
+  constructor(text: string) {
+    const bytes = NON_ASCII.test(text) ? encoder.encode(text) : undefined;
+    this.text = text;
+    this.prefix = prefixOf(text);
+    this.declares = declaredPrefix(text);
+    this.size = (bytes ?? text).length;
+    let hash = SEED;
+    let word = 0;
+    for (let i = 0; i < this.size; i++) {
+      const byte = bytes?.[i] ?? text.charCodeAt(i);
+      hash = mix(hash, byte);
+      word |= byte << 8 * (i & 3);
+      if ((i & 3) < 3) continue;
+      this.words.push(word);
+      word = 0;
+    }
+    this.hash = hash;
+    this.tail = word;
+  }
+
+  isAt(view: DataView, start: number, size: number): boolean {
+    if (size !== this.size) return false;
+    for (let i = 0; i < size >> 2; i++) {
+      if (view.getInt32(start + 4 * i, true) !== this.words[i]) return false;
+    }
+    return (view.getInt32(start + (size & ~3), true) & (1 << 8 * (size & 3)) - 1) === this.tail;
+  }
+}
+
+/**
+ * Short names that were read lately, by the top bits of their hashes. A server parses the same few
+ * names in message after message, and checking them anew would take most of its time.
+ */
+const recent = new Array<WrittenName | undefined>(512).fill(undefined);
+const RECENT_SHIFT = 23;
+const LONGEST_RECENT = 32;
+
 /** The name of an element or attribute as it is written, with all that the parser knows of it. */
 export class NameSymbol {
   readonly text: string;
-  /** Its length in bytes. */
   readonly size: number;
+  readonly hash: number;
   /** The binding that gives it its namespace. */
   readonly binding: Binding;
   /** The prefix that an attribute of this name declares, if it declares one. */
@@ -34,29 +85,22 @@ export class NameSymbol {
   nextAttribute: NameSymbol | undefined = undefined;
   firstChild: NameSymbol | undefined = undefined;
   nextSibling: NameSymbol | undefined = undefined;
-  /** The next symbol with the same hash. */
+  /** The next symbol in the same bucket. */
   collision: NameSymbol | undefined = undefined;
-  /** Its bytes, four to a word. The last one to three are in `#tail`. */
-  readonly #words: number[] = [];
+  readonly #words: number[];
   readonly #tail: number;
   readonly #tailMask: number;
 
-  constructor(text: string, binding: Binding, isAttribute: boolean) {
-    const bytes = NON_ASCII.test(text) ? encoder.encode(text) : undefined;
-    this.text = text;
-    this.size = (bytes ?? text).length;
+  constructor(name: WrittenName, binding: Binding, isAttribute: boolean) {
+    this.text = name.text;
+    this.size = name.size;
+    this.hash = name.hash;
     this.binding = binding;
-    this.declares = isAttribute ? declaredPrefix(text) : undefined;
-    this.hasOpenPrefix = text.includes(":") && !text.startsWith("xml:");
-    let word = 0;
-    for (let i = 0; i < this.size; i++) {
-      word |= (bytes?.[i] ?? text.charCodeAt(i)) << 8 * (i & 3);
-      if ((i & 3) < 3) continue;
-      this.#words.push(word);
-      word = 0;
-    }
-    this.#tail = word;
-    this.#tailMask = (1 << 8 * (this.size & 3)) - 1;
+    this.declares = isAttribute ? name.declares : undefined;
+    this.hasOpenPrefix = name.prefix !== "" && name.prefix !== "xml";
+    this.#words = name.words;
+    this.#tail = name.tail;
+    this.#tailMask = (1 << 8 * (name.size & 3)) - 1;
   }
 
   /** Whether this name, and no longer one, stands at `position`. */
@@ -73,11 +117,12 @@ export class NameSymbol {
 
 /** The binding of each prefix. The default namespace has the prefix `""`. */
 export class Bindings {
-  readonly #byPrefix = new Map<string, Binding>()
-    .set("", { uri: "" })
-    .set("xml", { uri: XML_NAMESPACE });
+  readonly #default: Binding = { uri: "" };
+  #byPrefix: Map<string, Binding> | undefined;
 
   of(prefix: string): Binding {
+    if (prefix === "") return this.#default;
+    this.#byPrefix ??= new Map().set("xml", { uri: XML_NAMESPACE });
     let binding = this.#byPrefix.get(prefix);
     if (binding === undefined) this.#byPrefix.set(prefix, binding = { uri: undefined });
     return binding;
@@ -96,8 +141,12 @@ function mix(hash: number, byte: number): number {
 
 /** Finds the symbol of a name from its bytes, so that a name is decoded and checked only once. */
 export class SymbolTable {
-  readonly #byHash = new Map<number, NameSymbol>();
-  readonly #byText = new Map<string, NameSymbol>();
+  /** Chains of symbols, by the top bits of their hashes. */
+  #buckets = new Array<NameSymbol | undefined>(16);
+  #shift = 28;
+  #count = 0;
+  /** The symbols that {@linkcode named} has given. */
+  #byText: Map<string, NameSymbol> | undefined;
   readonly #bindings: Bindings;
   readonly #forAttributes: boolean;
   readonly #attributeLists: ReadonlyMap<string, AttributeList> | undefined;
@@ -116,36 +165,64 @@ export class SymbolTable {
   at(scanner: Scanner, start: number): NameSymbol {
     const { bytes, view } = scanner;
     let hash = SEED;
-    for (let i = start, byte; nameBytes[byte = bytes[i]!] === 1; i++) hash = mix(hash, byte);
-    const first = this.#byHash.get(hash);
-    for (let symbol = first; symbol !== undefined; symbol = symbol.collision) {
-      if (symbol.isAt(view, start)) return symbol;
+    let end = start;
+    for (let byte; nameBytes[byte = bytes[end]!] === 1; end++) hash = mix(hash, byte);
+    for (let symbol = this.#buckets[hash >>> this.#shift]; symbol; symbol = symbol.collision) {
+      if (symbol.hash === hash && symbol.isAt(view, start)) return symbol;
     }
+    const known = recent[hash >>> RECENT_SHIFT];
+    if (known?.isAt(view, start, end - start)) return this.#add(known);
 
     scanner.position = start;
     const what = this.#forAttributes ? "the name of an attribute" : "the name of an element";
     const text = scanner.readQualifiedName(what);
-    const symbol = this.named(text);
-    symbol.collision = first;
-    this.#byHash.set(hash, symbol);
-    return symbol;
+    if (end - start > LONGEST_RECENT) return this.#add(new WrittenName(text));
+    // Short UTF-8 is decoded on its own, whereas `text` may keep a slice of the document alive.
+    return this.#add(
+      recent[hash >>> RECENT_SHIFT] = new WrittenName(scanner.source.utf8(start, end)),
+    );
   }
 
   /** The symbol of a name that is known to be legal. */
   named(text: string): NameSymbol {
-    let symbol = this.#byText.get(text);
-    if (symbol !== undefined) return symbol;
-    const binding = this.#bindingOf(text);
-    symbol = new NameSymbol(text, binding, this.#forAttributes);
-    symbol.attributeList = this.#attributeLists?.get(text);
-    this.#byText.set(text, symbol);
+    const known = (this.#byText ??= new Map<string, NameSymbol>()).get(text);
+    if (known !== undefined) return known;
+    const name = new WrittenName(text);
+    let symbol = this.#buckets[name.hash >>> this.#shift];
+    while (symbol !== undefined && symbol.text !== text) symbol = symbol.collision;
+    this.#byText.set(text, symbol ??= this.#add(name));
     return symbol;
   }
 
-  #bindingOf(text: string): Binding {
-    const prefix = prefixOf(text);
+  #add(name: WrittenName): NameSymbol {
+    const symbol = new NameSymbol(name, this.#bindingOf(name), this.#forAttributes);
+    symbol.attributeList = this.#attributeLists?.get(name.text);
+    if (++this.#count > this.#buckets.length) this.#grow();
+    this.#file(symbol);
+    return symbol;
+  }
+
+  #file(symbol: NameSymbol): void {
+    symbol.collision = this.#buckets[symbol.hash >>> this.#shift];
+    this.#buckets[symbol.hash >>> this.#shift] = symbol;
+  }
+
+  #grow(): void {
+    const old = this.#buckets;
+    this.#buckets = new Array(old.length * 4);
+    this.#shift -= 2;
+    for (let symbol of old) {
+      while (symbol !== undefined) {
+        const next = symbol.collision;
+        this.#file(symbol);
+        symbol = next;
+      }
+    }
+  }
+
+  #bindingOf({ prefix, declares }: WrittenName): Binding {
     if (!this.#forAttributes) return this.#bindings.of(prefix);
-    if (declaredPrefix(text) !== undefined) return DECLARATIONS;
+    if (declares !== undefined) return DECLARATIONS;
     return prefix === "" ? NO_NAMESPACE : this.#bindings.of(prefix);
   }
 }

@@ -20,9 +20,9 @@ export class Respeller {
     this.#encoding = encoding;
     this.#keepsEntities = keepsEntities;
     const { source } = tree;
-    const feed = source.indexOf(0x0a, 0);
+    const feed = source.indexOf("\n", 0);
     if (feed >= 0) this.lineEnd = source.bytes[feed - 1] === 0x0d ? "\r\n" : "\n";
-    else this.lineEnd = source.indexOf(0x0d, 0) >= 0 ? "\r" : "\n";
+    else this.lineEnd = source.indexOf("\r", 0) >= 0 ? "\r" : "\n";
   }
 
   /** A child with all that it holds. */
@@ -134,5 +134,5 @@ export class Respeller {
 
 /** The end of the source's text that starts at `start`, outside any expansion. */
 export function endOfText({ source, expansions }: Tree, start: number): number {
-  return Math.min(source.indexOf(0x3c, start), expansions.nextStart(start));
+  return Math.min(source.indexOf("<", start), expansions.nextStart(start));
 }

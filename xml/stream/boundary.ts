@@ -1,7 +1,7 @@
 // Finds how much of an unfinished input the parser may read: never up to the middle of markup, of a
 // reference or of a character. It judges nothing, and looks at few of the bytes.
 import { Byte, NAME_BYTES } from "../parser/scanner.ts";
-import { asBuffer, type NodeBuffer } from "../tree/source.ts";
+import { asBuffer } from "../tree/node_buffer.ts";
 
 /** Markup in which "<" and quotes mean nothing. `reopening` starts more of the same kind. */
 export interface Section {
@@ -28,6 +28,9 @@ export class Boundary {
   markupStart = NOT_YET;
   /** All before this has been looked at. */
   #position = 0;
+  /** The new bytes, one character each, and the offset of the first. */
+  #text = "";
+  #textStart = 0;
   #quote = 0;
   #hasRoot = false;
   /** A doctype is read in one go, once the root's tag shows that it has ended. */
@@ -35,26 +38,29 @@ export class Boundary {
 
   /** Moves the limit, now that the first `filled` of `bytes` have come. */
   advance(bytes: Uint8Array, filled: number): void {
-    const buffer = asBuffer(bytes, filled);
-    const find = (byte: number) => {
+    // The end of a CDATA section is judged by the two bytes before it too.
+    this.#textStart = Math.max(this.#position - 2, 0);
+    this.#text = asBuffer(bytes).latin1Slice(this.#textStart, filled);
+    // The second character of "<!" or "<?" is far rarer than the first.
+    const find = (second: string) => {
       let index = this.#position;
-      do index = buffer.indexOf(byte, index + 1); while (
+      do index = this.#indexOf(second, index + 1); while (
         index > 0 && bytes[index - 1] !== Byte.Less
       );
       return index < 0 ? filled : index - 1;
     };
     for (let bang = NOT_YET, question = NOT_YET;;) {
       if (this.markupStart === NOT_YET) {
-        if (bang < this.#position) bang = find(Byte.Bang);
-        if (question < this.#position) question = find(Byte.Question);
+        if (bang < this.#position) bang = find("!");
+        if (question < this.#position) question = find("?");
         const start = this.#hasRoot
           ? this.#markupNear(bytes, Math.min(bang, question), filled)
-          : buffer.indexOf(Byte.Less, this.#position);
+          : this.#indexOf("<", this.#position);
         if (start < 0) return this.#passText(bytes, filled);
         this.markupStart = this.#position = start;
         if (!this.#isInDoctype) this.limit = start;
       }
-      const end = this.#endOfMarkup(bytes, buffer, filled);
+      const end = this.#endOfMarkup(bytes, filled);
       if (end === NOT_YET) return;
       this.markupStart = NOT_YET;
       this.section = undefined;
@@ -71,6 +77,15 @@ export class Boundary {
     this.#position += distance;
   }
 
+  #indexOf(sought: string, start: number): number {
+    const index = this.#text.indexOf(sought, start - this.#textStart);
+    return index < 0 ? index : index + this.#textStart;
+  }
+
+  #slice(start: number, length: number): string {
+    return this.#text.slice(start - this.#textStart, start - this.#textStart + length);
+  }
+
   /**
    * A tag holds no "<", so only the last before the next section or the end needs a look. The one
    * before that is looked at too, in case the last is a stray "<" within it.
@@ -82,10 +97,10 @@ export class Boundary {
     return last < 0 ? last : this.#position + (before < 0 ? last : before);
   }
 
-  #endOfMarkup(bytes: Uint8Array, buffer: NodeBuffer, filled: number): number {
+  #endOfMarkup(bytes: Uint8Array, filled: number): number {
     const start = this.markupStart;
     if (this.#position === start) {
-      const head = buffer.latin1Slice(start, Math.min(start + CDATA.opening.length, filled));
+      const head = this.#slice(start, CDATA.opening.length);
       this.section = SECTIONS.find(({ opening }) => head.startsWith(opening));
       if (!this.section && SECTIONS.some(({ opening }) => opening.startsWith(head))) return NOT_YET;
       this.#position += this.section?.opening.length ?? 1;
@@ -93,12 +108,12 @@ export class Boundary {
     }
     return this.section === undefined
       ? this.#endOfTag(bytes, filled)
-      : this.#endOfSection(this.section, buffer, filled);
+      : this.#endOfSection(this.section, filled);
   }
 
-  #endOfSection(section: Section, buffer: NodeBuffer, filled: number): number {
+  #endOfSection(section: Section, filled: number): number {
     for (;;) {
-      const index = buffer.indexOf(section.closing, this.#position);
+      const index = this.#indexOf(section.closing, this.#position);
       if (index < 0) {
         this.#position = Math.max(this.#position, filled - section.closing.length + 1);
         return NOT_YET;
@@ -106,7 +121,7 @@ export class Boundary {
       const end = index + section.closing.length;
       // Sections that split a "]]>" between them are one node.
       const split = "]]]]><![CDATA[>";
-      const seen = buffer.latin1Slice(index - 2, Math.min(index - 2 + split.length, filled));
+      const seen = this.#slice(index - 2, split.length);
       if (section !== CDATA || !split.startsWith(seen)) return end;
       this.#position = seen === split ? end : index;
       if (seen !== split) return NOT_YET;

@@ -21,7 +21,11 @@ import { Boundary, cutBefore } from "./boundary.ts";
 import { DOCUMENT_STATE, type RecordPath } from "./record_path.ts";
 import { Spotlight } from "./spotlight.ts";
 
-const WINDOW = 1 << 17;
+const WINDOW = 1 << 18;
+const MOST_READ = 1 << 16;
+/** Names take far more memory than their bytes. With more than this many, the window moves early. */
+const MANY_NAMES = 256;
+const READ_AMONG_MANY_NAMES = 1 << 13;
 /** What the open tags and the unfinished markup outside records may take, whatever `maxSize` is. */
 const LEAST_MARKUP_LIMIT = 1 << 20;
 
@@ -35,8 +39,12 @@ export class RecordParser {
   readonly #boundary = new Boundary();
   #reader: DocumentReader;
   #spotlight: Spotlight;
+  /** The window before this one, whose memory the next takes over. */
+  #spare: Source | undefined;
   #capacity = WINDOW;
   #filled = 0;
+  /** How many bytes came over from the window before. */
+  #carried = 0;
   /** The open elements with their states in the path, as of the nodes before `#unmatched`. */
   #open: Node[] = [DOCUMENT];
   #states = [DOCUMENT_STATE];
@@ -81,13 +89,24 @@ export class RecordParser {
     this.#spotlight.clear();
     this.#ended = [];
     this.#given = 0;
-    if (this.#filled === this.#capacity) this.#moveWindow();
-    return this.tree.source.bytes.subarray(this.#filled, this.#capacity);
+    const hasManyNames = this.tree.names.all.length > MANY_NAMES;
+    if (this.#filled === this.#capacity || (hasManyNames && this.#isMostlyDone())) {
+      this.#moveWindow();
+    }
+    const end = Math.min(
+      this.#capacity,
+      this.#filled + (hasManyNames ? READ_AMONG_MANY_NAMES : MOST_READ),
+    );
+    return this.tree.source.bytes.subarray(this.#filled, end);
   }
 
   /** Reads the bytes that were put into {@linkcode room}. */
   add(size: number): void {
-    this.#boundary.advance(this.tree.source.bytes, this.#filled += size);
+    const { bytes } = this.tree.source;
+    this.#filled += size;
+    // What an earlier window left here must not pass for the rest of a character or a line end.
+    bytes.fill(0, this.#filled, this.#filled + 4);
+    this.#boundary.advance(bytes, this.#filled);
     this.#parse(this.#boundary.limit, false);
     const record = this.#open[this.#outermostRecord()];
     if (record === undefined) return;
@@ -146,6 +165,13 @@ export class RecordParser {
     return this.#states.findIndex((state) => this.#path.isMatch(state));
   }
 
+  /** Whether moving the window would drop most of it, and so be worth reading the rest again. */
+  #isMostlyDone(): boolean {
+    const record = this.#open[this.#outermostRecord()];
+    const restStart = record === undefined ? this.#boundary.limit : this.tree.start(record);
+    return this.#filled > 2 * (this.#carried + this.#filled - restStart);
+  }
+
   #moveWindow(): void {
     const { tree } = this;
     const { source } = tree;
@@ -172,7 +198,7 @@ export class RecordParser {
     }
 
     this.#capacity = Math.min(Math.max(WINDOW, size * 2), LARGEST_SIZE);
-    const next = Source.withCapacity(this.#capacity);
+    const next = Source.withCapacity(this.#capacity, this.#spare);
     let known: [number, Position] | undefined;
     let offset = 0;
     for (const { start, bytes } of pieces) {
@@ -181,10 +207,11 @@ export class RecordParser {
       next.bytes.set(bytes, offset);
       offset += bytes.length;
     }
+    next.bytes.fill(0, size, size + 4);
     this.#boundary.shift(size - this.#filled, size - unread);
-    this.#filled = size;
+    this.#filled = this.#carried = size;
     this.#readAgain(next);
-    tree.free();
+    this.#spare = source;
   }
 
   /**

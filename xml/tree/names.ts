@@ -23,7 +23,8 @@ export interface Name {
 
 interface Namespace {
   readonly byQualified: Map<string, Name>;
-  readonly keys: Map<string, number>;
+  /** By local name, the keys that a prefixed name was the first to have. */
+  prefixedKeys: Map<string, number> | undefined;
 }
 
 const NAMELESS: Name = {
@@ -46,14 +47,15 @@ export class NameTable {
   intern(qualified: string, uri: string): Name {
     let namespace = this.#namespaces.get(uri);
     if (namespace === undefined) {
-      this.#namespaces.set(uri, namespace = { byQualified: new Map(), keys: new Map() });
+      this.#namespaces.set(uri, namespace = { byQualified: new Map(), prefixedKeys: undefined });
     }
     return namespace.byQualified.get(qualified) ?? this.#add(qualified, uri, namespace);
   }
 
   /** The {@linkcode Name.key} of a name, or -1 if the document has never held it. */
   keyOf(local: string, uri: string): number {
-    return this.#namespaces.get(uri)?.keys.get(local) ?? -1;
+    const namespace = this.#namespaces.get(uri);
+    return namespace?.byQualified.get(local)?.key ?? namespace?.prefixedKeys?.get(local) ?? -1;
   }
 
   noteDeclaration(prefix: string, uri: string): void {
@@ -72,15 +74,16 @@ export class NameTable {
     return prefix === "xml" ? XML_NAMESPACE : this.#urisByPrefix?.get(prefix) ?? undefined;
   }
 
-  #add(qualified: string, uri: string, { byQualified, keys }: Namespace): Name {
+  #add(qualified: string, uri: string, namespace: Namespace): Name {
     const id = this.all.length;
     if (id === MAX_NAMES) throw new RangeError(`a document holds at most ${MAX_NAMES} names`);
     const prefix = prefixOf(qualified);
-    const local = localPartOf(qualified);
-    const key = keys.get(local) ?? id;
+    const local = prefix === "" ? qualified : localPartOf(qualified);
+    const twin = prefix === "" ? undefined : namespace.byQualified.get(local);
+    const key = twin?.key ?? namespace.prefixedKeys?.get(local) ?? id;
     const name = { id, qualified, prefix, local, uri, key, dataKey: undefined };
-    keys.set(local, key);
-    byQualified.set(qualified, name);
+    if (prefix !== "" && key === id) (namespace.prefixedKeys ??= new Map()).set(local, key);
+    namespace.byQualified.set(qualified, name);
     this.all.push(name);
     return name;
   }

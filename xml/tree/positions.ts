@@ -1,4 +1,8 @@
 // Lines and columns in UTF-8 text.
+import { asBuffer } from "./node_buffer.ts";
+
+/** How many bytes are searched as one string. */
+const SLICE = 1 << 15;
 
 export interface Position {
   readonly line: number;
@@ -9,26 +13,34 @@ export const FIRST_POSITION: Position = { line: 1, column: 1 };
 
 /** The position of the byte at `end`, given that of the byte at `start`. */
 export function advance(bytes: Uint8Array, start: number, end: number, from: Position): Position {
-  const lines = countLineEnds(bytes, start, end);
-  let column = lines === 0 ? from.column : 1;
-  for (let i = end - 1; i >= start && (lines === 0 || !endsLine(bytes, i)); i--) {
-    if ((bytes[i]! & 0xc0) !== 0x80) column++;
+  // A stream counts the lines of all its input, so the search is left to the runtime.
+  const buffer = asBuffer(bytes);
+  let { line, column } = from;
+  for (; start < end; start += SLICE) {
+    const text = buffer.latin1Slice(start, Math.min(start + SLICE, end));
+    let lineStart = 0;
+    for (let i = -1; (i = text.indexOf("\n", i + 1)) >= 0; line++) lineStart = i + 1;
+    for (let i = -1; (i = text.indexOf("\r", i + 1)) >= 0;) {
+      if (!endsLine(bytes, start + i)) continue;
+      line++;
+      lineStart = Math.max(lineStart, i + 1);
+    }
+    if (lineStart > 0) column = 1;
+    column += countCharacters(bytes, start + lineStart, start + text.length);
   }
-  return { line: from.line + lines, column };
+  return { line, column };
 }
 
-/** A stream counts the lines of all its input, so this passes four bytes at once where it can. */
-function countLineEnds(bytes: Uint8Array, start: number, end: number): number {
+/** Counts the bytes that do not continue a character, four at a time. */
+function countCharacters(bytes: Uint8Array, start: number, end: number): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset);
-  let count = 0;
+  let count = end - start;
   let i = start;
   for (; i + 4 <= end; i += 4) {
     const word = view.getInt32(i, true);
-    // No top bit is set unless one of the bytes is below 0x0e.
-    if ((word - 0x0e0e0e0e & ~word & 0x80808080) === 0) continue;
-    for (let j = i; j < i + 4; j++) if (endsLine(bytes, j)) count++;
+    count -= Math.imul((word & ~(word << 1)) >>> 7 & 0x01010101, 0x01010101) >> 24;
   }
-  for (; i < end; i++) if (endsLine(bytes, i)) count++;
+  for (; i < end; i++) if ((bytes[i]! & 0xc0) === 0x80) count--;
   return count;
 }
 

@@ -1,5 +1,6 @@
 // The text that a tree points into.
 import { freeMemory } from "../free_memory.ts";
+import { asBuffer, type NodeBuffer } from "./node_buffer.ts";
 import { advance, countUpTo, endsLine, FIRST_POSITION, type Position } from "./positions.ts";
 import { WideWindow } from "./wide_window.ts";
 
@@ -29,13 +30,6 @@ const NEAR = 256;
 
 /** A source of up to this many bytes may take over the memory of an earlier one. */
 const SMALL = 4096;
-
-/** What this module uses of Node's `Buffer`. */
-export interface NodeBuffer {
-  toString(encoding: "utf8", start: number, end: number): string;
-  latin1Slice(start: number, end: number): string;
-  indexOf(value: string | number, start: number): number;
-}
 
 /** Bytes with the views of them, which take as long to make as a small document does to parse. */
 interface Memory {
@@ -104,8 +98,12 @@ export class Source {
     return new Source(memoryOf(bytes), bytes.length - PADDING);
   }
 
-  /** An empty source, for the caller to write up to `capacity` bytes into. */
-  static withCapacity(capacity: number): Source {
+  /**
+   * An empty source, for the caller to write up to `capacity` bytes into. It takes over the memory of
+   * `used` if that is the same size, and the bytes past its length are then not zeros.
+   */
+  static withCapacity(capacity: number, used?: Source): Source {
+    if (used?.bytes.length === capacity + PADDING) return new Source(used.#memory, 0);
     return new Source(memoryOf(new Uint8Array(capacity + PADDING)), 0);
   }
 
@@ -148,9 +146,15 @@ export class Source {
     return decoder.decode(this.bytes.subarray(start, end));
   }
 
-  /** The first offset from `start` on with this byte or ASCII text, or -1. */
-  indexOf(sought: string | number, start: number): number {
-    return this.#asBuffer().indexOf(sought, start);
+  /** The first offset from `start` on with this ASCII text, or -1. */
+  indexOf(sought: string, start: number): number {
+    const { bytes } = this;
+    for (let index = start; (index = bytes.indexOf(sought.charCodeAt(0), index)) >= 0; index++) {
+      let length = 1;
+      while (bytes[index + length] === sought.charCodeAt(length)) length++;
+      if (length === sought.length) return index;
+    }
+    return -1;
   }
 
   /** Says that the bytes from `offset` on come from `position` in the input. Offsets must ascend. */
@@ -184,17 +188,8 @@ export class Source {
   }
 
   #asBuffer(): NodeBuffer {
-    return this.#memory.buffer ??= asBuffer(this.bytes, this.bytes.length);
+    return this.#memory.buffer ??= asBuffer(this.bytes);
   }
-}
-
-// Buffer alone decodes Latin-1 and searches at the speed of a copy. The global loads on first use,
-// whereas importing node:buffer would slow the start of every program that imports the package.
-export function asBuffer(bytes: Uint8Array, length: number): NodeBuffer {
-  type Globals = {
-    Buffer: { from(buffer: ArrayBufferLike, at: number, length: number): NodeBuffer };
-  };
-  return (globalThis as unknown as Globals).Buffer.from(bytes.buffer, bytes.byteOffset, length);
 }
 
 function memoryOf(bytes: Uint8Array): Memory {
