@@ -11,9 +11,13 @@ export type ClientResult = postgres.RowList<postgres.Row[]>;
 export interface Sendable<T> {
   /** Whether the client takes it for running. It cancels no other. */
   active: boolean;
+  executed: boolean;
+  /** What gets each row, in place of the result. */
+  forEachFn: ((row: unknown) => void) | undefined;
   readonly connection: ClientConnection | undefined;
   /** `then()`, without the turns that the client spends on a stack trace. */
   watch<U>(resolved: (value: T) => U, rejected: (error: unknown) => U): Promise<U>;
+  run(): void;
   cancel(): unknown;
 }
 

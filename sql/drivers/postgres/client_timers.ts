@@ -1,31 +1,49 @@
-// The client's timers.
+// When the client does what it puts off.
 type Timer = ReturnType<typeof setTimeout>;
 
-/**
- * The timers of one client, so that none outlasts it. After it cancels a batch the client forgets
- * one, which would keep the process alive.
- */
-export function clientTimers(): { timers: object; clearAll(): void } {
-  const pending = new Set<Timer>();
-  const clear = (timer: Timer) => {
-    pending.delete(timer);
+/** The `timers` option of one client. The client calls these without their object. */
+export class ClientTimers {
+  readonly setImmediate = setImmediate;
+  readonly clearImmediate = clearImmediate;
+  /** It is asked at every read, for limits of whole seconds. */
+  readonly now = Date.now;
+  readonly #pending = new Set<Timer>();
+  /** What the client has put off during {@linkcode startNow}. */
+  #putOff: (() => void)[] | undefined;
+
+  readonly setTimeout = (callback: () => void, duration: number): Timer => {
+    const timer = setTimeout(() => {
+      this.#pending.delete(timer);
+      callback();
+    }, duration);
+    this.#pending.add(timer);
+    return timer;
+  };
+
+  readonly clearTimeout = (timer: Timer): void => {
+    this.#pending.delete(timer);
     clearTimeout(timer);
   };
-  const timers = {
-    setTimeout(callback: () => void, duration: number): Timer {
-      const timer = setTimeout(() => {
-        pending.delete(timer);
-        callback();
-      }, duration);
-      pending.add(timer);
-      return timer;
-    },
-    clearTimeout: clear,
-    setImmediate,
-    clearImmediate,
-    // The client puts its writes off with this, and the runtime's own is slow.
-    nextTick: queueMicrotask,
-    now: () => performance.now(),
+
+  readonly nextTick = (callback: () => void): void => {
+    if (this.#putOff === undefined) queueMicrotask(callback);
+    else this.#putOff.push(callback);
   };
-  return { timers, clearAll: () => pending.forEach(clear) };
+
+  /** Writes a query at once. The client would wait twice for others to join it, and none will. */
+  startNow(query: { executed: boolean; run(): void }): void {
+    const putOff: (() => void)[] = this.#putOff = [];
+    query.executed = true;
+    try {
+      query.run();
+    } finally {
+      this.#putOff = undefined;
+    }
+    for (const callback of putOff) callback();
+  }
+
+  /** After it cancels a batch the client forgets a timer, which would keep the process alive. */
+  clearAll(): void {
+    this.#pending.forEach(this.clearTimeout);
+  }
 }

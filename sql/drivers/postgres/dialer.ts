@@ -1,49 +1,14 @@
 // Opens the sockets over which the client speaks: TCP or Unix, in the clear or through tls.
-import type { Buffer } from "node:buffer";
 import { abortable } from "../../../internal/abortable.ts";
 import { closeTransport } from "../../../internal/close_transport.ts";
-import { type Connection, NodeSocket } from "../../../internal/node_socket.ts";
 import { writeAll } from "../../../internal/write_all.ts";
 import type { ClientSession, TlsClient } from "../../../tls/trust/mod.ts";
+import { PostgresSocket } from "./postgres_socket.ts";
 import type { PostgresUrl } from "./postgres_url.ts";
 import type { TlsMode } from "./tls_mode.ts";
 
 const SSL_REQUEST = Uint8Array.of(0, 0, 0, 8, 4, 210, 22, 47);
 const [YES, NO] = [0x53, 0x4e];
-const READ_SIZE = 1 << 16;
-
-/** A socket as the client takes it from its `socket` option. */
-export class PostgresSocket extends NodeSocket {
-  /** Tells the client that TLS is seen to. */
-  readonly negotiated = true;
-  /** Tells the client to set `ondata`, and to copy what it keeps. That spares a stream's work. */
-  readonly shared = true;
-  ondata: ((bytes: Buffer) => void) | undefined;
-  /** The type of the message that was written last. */
-  lastSent: number | undefined;
-  readonly #certificate: Uint8Array | undefined;
-
-  constructor(connection: Connection, certificate?: Uint8Array) {
-    // The server's close is the only sign that it has acted on a request to cancel.
-    super(connection, { readSize: READ_SIZE, awaitsPeersEnd: true });
-    this.#certificate = certificate;
-  }
-
-  /** For channel binding. */
-  getPeerCertificate(): { raw: Uint8Array | undefined } {
-    return { raw: this.#certificate };
-  }
-
-  override _write(chunk: Buffer, encoding: string, done: (error?: Error | null) => void): void {
-    this.lastSent = chunk[0];
-    super._write(chunk, encoding, done);
-  }
-
-  protected override deliver(bytes: Buffer): void {
-    this.ondata!(bytes);
-    if (!this.destroyed) this._read();
-  }
-}
 
 /** Opens sockets to the servers of one URL. */
 export class Dialer {

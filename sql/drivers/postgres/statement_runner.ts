@@ -145,7 +145,7 @@ export class StatementRunner {
         signal?.throwIfAborted();
         logSql(statement.source);
         // The client's own array has a class of its own.
-        query.forEach((row) => void rows.push(row));
+        query.forEachFn = (row) => void rows.push(row);
         result = await this.#wire.send(query, signal);
       } else {
         const request = { action: EXECUTE, sql: statement.source, signal };

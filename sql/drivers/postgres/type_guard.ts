@@ -13,8 +13,10 @@ const like = (source: string): Test => {
   const pattern = new RegExp(`^(?:${source})$`);
   return (text) => pattern.test(text);
 };
-const integerBelow = (limit: number): Test => (text) =>
-  INTEGER.test(text) && Math.abs(Number(text)) < limit;
+const integerBelow = (limit: number): Test => {
+  const fewDigits = String(limit).length - 1;
+  return (text) => INTEGER.test(text) && (text.length <= fewDigits || Math.abs(+text) < limit);
+};
 
 /** By type: the values that come out as they went in, and that every other type takes alike. */
 const STORED_WHOLE: Readonly<Record<number, Test>> = {

@@ -13,9 +13,10 @@ import {
   createClient,
   type Sendable,
 } from "./client.ts";
-import { clientTimers } from "./client_timers.ts";
-import type { Dialer, PostgresSocket } from "./dialer.ts";
+import { ClientTimers } from "./client_timers.ts";
+import type { Dialer } from "./dialer.ts";
 import { type Attempt, toSqlError } from "./errors.ts";
+import type { PostgresSocket } from "./postgres_socket.ts";
 import { prepareForScram } from "./scram_password.ts";
 import { OID } from "./values.ts";
 
@@ -40,7 +41,7 @@ const AUTHENTICATION_REPLY = 0x70;
 /** Once lost, it stays lost. */
 export class Wire {
   listener: NotificationHandler | undefined;
-  readonly #timers = clientTimers();
+  readonly #timers = new ClientTimers();
   /** Ends the dialling, so that the client cannot reconnect and let statements autocommit. */
   readonly #ended = new AbortController();
   /** The session's socket, and those of requests to cancel, none of which may outlast this. */
@@ -97,7 +98,7 @@ export class Wire {
     return this.#connection;
   }
 
-  /** Builds a query, which is sent when it is awaited. Its parameters are text or null. */
+  /** Builds a query, to be sent. Its parameters are text or null. */
   query(text: string, params: readonly unknown[], protocol: Protocol): ClientQuery {
     // For a value without a type the client would first ask for one, at the cost of a round trip.
     const values = protocol === "once"
@@ -120,6 +121,7 @@ export class Wire {
   send<T>(query: Sendable<T>, signal: AbortSignal | undefined): Promise<T> {
     if (signal?.aborted) return Promise.reject(signal.reason);
     this.#watch(query, signal);
+    this.#timers.startNow(query);
     return query.watch(this.#succeed, this.#fail);
   }
 
@@ -201,7 +203,7 @@ export class Wire {
       keep_alive: 0,
       fetch_types: false,
       no_subscribe: true,
-      timers: this.#timers.timers,
+      timers: this.#timers,
       cancel_timeout: RELEASE_TIMEOUT / 1000,
       socket: (_options: unknown, host: string, port: number) => {
         const dialling = dial(host, port).finally(() => this.#dialling.delete(dialling));

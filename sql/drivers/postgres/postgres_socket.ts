@@ -1,0 +1,57 @@
+// One of our connections, as the client takes it from its `socket` option.
+import type { Buffer } from "node:buffer";
+import { type Connection, NodeSocket } from "../../../internal/node_socket.ts";
+import { writeAll } from "../../../internal/write_all.ts";
+
+const READ_SIZE = 1 << 16;
+const SMALL_WRITE = 1 << 12;
+
+/** A short query and its answer go past the stream's queues, which is measurably quicker. */
+export class PostgresSocket extends NodeSocket {
+  /** Tells the client that TLS is seen to. */
+  readonly negotiated = true;
+  /** Tells the client to set `ondata`, and to copy what it keeps. */
+  readonly shared = true;
+  ondata: ((bytes: Buffer) => void) | undefined;
+  /** The type of the message that was written last. */
+  lastSent: number | undefined;
+  readonly #transport: Connection["transport"];
+  readonly #certificate: Uint8Array | undefined;
+  /** A write that went past the queue, until it is done. */
+  #directWrite: Promise<unknown> | undefined;
+
+  constructor(connection: Connection, certificate?: Uint8Array) {
+    // The server's close is the only sign that it has acted on a request to cancel.
+    super(connection, { readSize: READ_SIZE, awaitsPeersEnd: true });
+    this.#transport = connection.transport;
+    this.#certificate = certificate;
+  }
+
+  /** For channel binding. */
+  getPeerCertificate(): { raw: Uint8Array | undefined } {
+    return { raw: this.#certificate };
+  }
+
+  /** The client gives bytes, and no callback. */
+  override write(chunk: Buffer): boolean {
+    this.lastSent = chunk[0];
+    if (chunk.length > SMALL_WRITE || this.#directWrite || this.writableLength > 0) {
+      return super.write(chunk);
+    }
+    this.#directWrite = writeAll(this.#transport, chunk).then(this.#onWritten, this.#onFailure);
+    return true;
+  }
+
+  override _write(chunk: Buffer, encoding: string, done: (error?: Error | null) => void): void {
+    if (this.#directWrite === undefined) super._write(chunk, encoding, done);
+    else this.#directWrite.then(() => super._write(chunk, encoding, done));
+  }
+
+  protected override deliver(bytes: Buffer): void {
+    this.ondata!(bytes);
+    if (!this.destroyed) this._read();
+  }
+
+  readonly #onWritten = () => this.#directWrite = undefined;
+  readonly #onFailure = (error: Error) => this.destroy(error);
+}
