@@ -1,3 +1,4 @@
+// What calls take and give back.
 import type { DeclaredType } from "./values/declared_type.ts";
 
 /** A row, by column name. */

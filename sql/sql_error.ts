@@ -1,3 +1,4 @@
+// The one error of every database.
 /** Why a statement failed, in terms that hold for every database. */
 export type SqlErrorKind =
   | "unique"

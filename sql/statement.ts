@@ -23,7 +23,7 @@ export interface Statement<T = Row> extends Disposable {
   readonly parameterCount: number;
   /**
    * What the database tells of each parameter. PostgreSQL tells its `type` alone: `size`, `digits`
-   * and `nullable` are always `null`. SQLite tells nothing.
+   * and `nullable` are always `null`. SQLite and MySQL tell nothing.
    */
   parameters(): ParameterDescription[];
   /** What the database tells of each column of the result. */

@@ -1,3 +1,4 @@
+// How many rows iteration fetches at a time.
 export const FIRST_BATCH = 32;
 const LARGEST_BATCH = 2_048;
 const BATCH_BYTES = 1 << 20;

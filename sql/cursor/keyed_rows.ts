@@ -1,3 +1,4 @@
+// The rows of a dynamic cursor, found anew at each move.
 import { commandFor } from "../calls/commands.ts";
 import type { Command } from "../drivers/driver.ts";
 import type { Result, Row } from "../results.ts";

@@ -1,3 +1,4 @@
+// What the moves of a cursor need of its rows.
 /** Rows that lie next to each other, in the result's order. */
 export interface Page<Place> {
   readonly rows: readonly unknown[];

@@ -1,3 +1,4 @@
+// The rows of a forward or a static cursor.
 import type { StoredResult } from "../drivers/driver.ts";
 import type { Lease } from "../session/session_source.ts";
 import { EMPTY_PAGE, type Page, type Reading, type RowSource } from "./row_source.ts";

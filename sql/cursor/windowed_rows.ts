@@ -1,3 +1,4 @@
+// The rows of a keyset cursor.
 import { keySignature } from "../values/key_signature.ts";
 import type { Key } from "./keyed_rows.ts";
 import { EMPTY_PAGE, type Page, type Reading, type RowSource } from "./row_source.ts";

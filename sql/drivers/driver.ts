@@ -26,6 +26,11 @@ export interface Command {
   readonly params: readonly unknown[];
   /** Rows as arrays, not objects. */
   readonly arrays?: boolean | undefined;
+  /**
+   * Whether each parameter goes straight into a column that the statement returns. A change of such
+   * a column's type then changes the result's, which the database notices by itself.
+   */
+  readonly returnsItsParameters?: boolean | undefined;
   readonly signal?: AbortSignal | undefined;
 }
 

@@ -1,3 +1,4 @@
+// Clean-up after work that may finish at once.
 import type { Awaitable } from "../drivers/driver.ts";
 
 /** `try { return await work(argument) } finally { cleanUp() }`, with no promise unless `work` makes one. */

@@ -1,3 +1,4 @@
+// What a connection, a pool or a transaction must close before its own end.
 /** Something that an owner disposes of. Its `close()` never throws. */
 export interface Child {
   close(): void | Promise<void>;

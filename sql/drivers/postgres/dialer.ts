@@ -30,7 +30,7 @@ export class Dialer {
     if (this.#mode === undefined) return inTheClear(await this.#connect(host, port, signal));
     const { needsRedial, TlsClient } = await import("../../../tls/trust/mod.ts");
     const options = await this.#mode.readOptions();
-    const signature = JSON.stringify(options);
+    const signature = JSON.stringify(options, (_, part) => part?.toBase64?.() ?? part);
     if (this.#tls?.options !== signature) {
       this.#tls = { options: signature, client: new TlsClient(options) };
     }
@@ -66,7 +66,12 @@ export class Dialer {
       await closeTransport(tcp, "sql");
       throw error;
     }
-    return encrypted(await client.start(tcp, { hostname, signal }));
+    const session = await client.start(tcp, { hostname, signal }).catch((cause) => {
+      if (!(cause instanceof Deno.errors.NotSupported)) throw cause;
+      // Its own advice is to pick another engine, which a URL cannot.
+      throw failure("SSL_NOT_SUPPORTED", "these TLS settings need Deno 2.8 or later", { cause });
+    });
+    return encrypted(session);
   }
 }
 

@@ -1,3 +1,4 @@
+// The text of arrays, for the types that the client does not know.
 /** Reads an array as the server writes it, such as `{a,"b c",NULL}`, of any dimensions. */
 export function parseArray(
   text: string,

@@ -133,7 +133,8 @@ export class StatementRunner {
     retryAfter?: string,
   ): Promise<Result<unknown>> {
     const { statement, params, arrays, signal } = command;
-    const kept = this.#prepares && plan && !this.#mayAlter(plan, params) ? plan : undefined;
+    const isSafe = plan && (command.returnsItsParameters || !this.#mayAlter(plan, params));
+    const kept = this.#prepares && isSafe ? plan : undefined;
     const query = this.#build(statement, kept, written);
     if (arrays) query.values();
     // If it is the BEGIN sent with it that fails, the server is in no transaction afterwards.

@@ -65,7 +65,6 @@ export function tlsModeOf(
         passphrase: keyFile && keywords.get("sslpassword"),
         commonNameAsHost: true,
         alpn: ["postgresql"],
-        inspect: binding !== "disable",
         bindsChannel: binding === "require",
         minVersion: least === "TLSv1.3" ? least : undefined,
         maxVersion: most,
