@@ -56,6 +56,7 @@ postgresTest("statements that the server has dropped are compiled again", async 
   assert.deepEqual(await column(db, "SHOW test.ran"), ["no"]);
   await work();
   await rejection(db.execute("EXECUTE missing"), "other");
+  await rejection(db.execute("DO $$ BEGIN EXECUTE 'EXECUTE missing'; END $$"), "other");
 });
 
 postgresTest("closing a cursor lets the statements queued before it finish", async (db) => {

@@ -84,8 +84,9 @@ export function toSqlError(thrown: unknown, attempt: Attempt): SqlError {
 
 /** Whether a kept statement failed because its table has changed, or the server has dropped it. */
 export function isStalePlan(error: unknown): boolean {
-  const { routine, query = "" } = (error ?? {}) as Partial<ClientError>;
+  const { routine, where, query = "" } = (error ?? {}) as Partial<ClientError>;
   if (routine === "RevalidateCachedQuery") return true;
-  // EXECUTE and DEALLOCATE name a statement of the application's own.
-  return routine === "FetchPreparedStatement" && !/^(?:execute|deallocate|explain)\b/i.test(query);
+  // A function's body, EXECUTE and DEALLOCATE name statements of the application's own.
+  return routine === "FetchPreparedStatement" && where === undefined &&
+    !/^(?:execute|deallocate|explain)\b/i.test(query);
 }
