@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { connect, migrate, type Migration } from "../../sql/mod.ts";
 import { eventually } from "../support/eventually.ts";
 import { HAS_PGBOUNCER, PgBouncer } from "../support/pgbouncer.ts";
-import { succeed } from "../support/run.ts";
+import { runExample, succeed } from "../support/run.ts";
 import { CLI, cli, folderOf } from "./command_line.ts";
 import { administer, column, contractTest, postgresUrl, uniqueName } from "./databases.ts";
 
@@ -149,4 +149,11 @@ Deno.test("the command refuses names that it cannot act on, and resolves by a ba
     "1_a.sql",
     "app.db",
   ]);
+});
+
+contractTest("the example migrates and upserts", async (_, { url }) => {
+  assert.equal(
+    await runExample("migrations/main.ts", [url]),
+    "Applied: 001_members, 002_full_name, 003_by_plan\nAda is on the pro plan\n",
+  );
 });

@@ -1,0 +1,4 @@
+CREATE TABLE members (
+  email VARCHAR(200) PRIMARY KEY,
+  plan VARCHAR(20) NOT NULL DEFAULT 'free'
+);

@@ -1,0 +1,1 @@
+ALTER TABLE members ADD COLUMN full_name VARCHAR(200);

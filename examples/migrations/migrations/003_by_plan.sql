@@ -1,0 +1,1 @@
+CREATE INDEX members_by_plan ON members (plan);
