@@ -72,7 +72,9 @@ async function readText(path: string): Promise<string> {
     const encoding = first === 0 ? "utf-16be" : second === 0 ? "utf-16le" : "utf-8";
     return await reader.text({ encoding });
   } catch (cause) {
-    throw refusal(path, `${(cause as Error).message}. Save it as UTF-8`, { cause });
+    // The reader's own advice is an option that migrations do not have.
+    const [fault] = (cause as Error).message.replace("Cannot read text: ", "").split(". ");
+    throw refusal(path, `${fault}. Save it as UTF-8`, { cause });
   }
 }
 

@@ -2,7 +2,6 @@
 import type { Queryable } from "../queryable.ts";
 import type { Migration, MigrationSource } from "./migration.ts";
 import { byNumber, numberOf } from "./names.ts";
-import { readFolder } from "./read_folder.ts";
 
 export interface LoadedMigration extends Migration {
   /** What errors call it: its file, or else its name. */
@@ -20,6 +19,8 @@ export async function readSource(
 ): Promise<LoadedMigration[]> {
   const migrations: LoadedMigration[] = [];
   if (typeof source === "string" || source instanceof URL) {
+    // It needs modules that a program without migration files should not wait for.
+    const { readFolder } = await import("./read_folder.ts");
     for (const file of await readFolder(source, dialect)) {
       migrations.push(await load(file, file.path));
     }

@@ -3,7 +3,14 @@ import { pathToFileURL } from "node:url";
 import { connect, createPool, migrate, type Migration, type Queryable } from "../../sql/mod.ts";
 import { ROOT } from "../support/run.ts";
 import { folderOf } from "./command_line.ts";
-import { column, contractTest, postgresTest, rejection, sqliteTest } from "./databases.ts";
+import {
+  column,
+  contractTest,
+  mysqlTest,
+  postgresTest,
+  rejection,
+  sqliteTest,
+} from "./databases.ts";
 
 const NOTES = "CREATE TABLE notes(id INTEGER PRIMARY KEY, body VARCHAR(100))";
 const note = (id: number, body = "") => `INSERT INTO notes VALUES (${id}, '${body}');`;
@@ -170,7 +177,11 @@ Deno.test("a file that would be skipped or misread is named", async () => {
     ["notes.sql", "", /notes\.sql: its name must start with a number/],
     ["2_code.ts", "", /2_code\.ts: only \.sql files/],
     ["01_a.down.sql", "", /same number/],
-    ["2_b.sql", Uint8Array.of(45, 45, 10, 45, 45, 0xe9, 10), /2_b\.sql: .*Save it as UTF-8/],
+    [
+      "2_b.sql",
+      Uint8Array.of(45, 45, 10, 45, 45, 0xe9, 10),
+      /2_b\.sql: line 2 is not valid[^.]*\. Save it as UTF-8/,
+    ],
   ];
   for (const [name, content, message] of faults) {
     using folder = folderOf({ "1_a.sql": NOTES, [name]: content });
@@ -229,10 +240,33 @@ postgresTest(
   async (db, { schema }) => {
     const dump =
       `SET statement_timeout = '1h'; SELECT pg_catalog.set_config('search_path', '', false);
-    CREATE TABLE ${schema}.notes(id INTEGER, body TEXT); INSERT INTO ${schema}.notes VALUES (1)`;
+    CREATE TABLE ${schema}.notes(id INTEGER, body TEXT); INSERT INTO ${schema}.notes VALUES (1);
+    SET ROLE pg_signal_backend`;
     await migrate(db, [{ name: "1_dump", up: dump }, { name: "2_seed", up: note(2) }]);
+    const failing = { name: "3_bad", up: "-- no transaction\nSET search_path = ''; SELEC" };
+    await assert.rejects(migrate(db, [failing]), /unfinished/);
     assert.deepEqual(await ids(db), [1, 2]);
     assert.deepEqual(await column(db, "SHOW statement_timeout"), ["0"]);
+  },
+);
+
+mysqlTest(
+  "DDL that fails halfway is unfinished, and leaves the session as it was",
+  async (db, database) => {
+    const first = { name: "1_notes", up: `SET autocommit = 0; ${NOTES}; ${note(1)}` };
+    await migrate(db, [first]);
+    assert.deepEqual(await finished(await database.connect()), ["1_notes"]);
+    const inCode: Migration = { name: "2_more", up: (tx) => tx.execute("DROP TABLE notes") };
+    await assert.rejects(migrate(db, [first, inCode]), /2_more: .*commit/);
+    const halfway = {
+      name: "2_more",
+      up: `SET foreign_key_checks = 0; CREATE TABLE a(b INT);\n${NOTES}`,
+    };
+    await assert.rejects(
+      migrate(db, [first, halfway]),
+      /2_more, line 2: .* recorded as unfinished/,
+    );
+    assert.deepEqual(await db.queryArrays("SELECT @@foreign_key_checks, @@autocommit"), [[1, 1]]);
   },
 );
 

@@ -3,7 +3,7 @@ import type { MigrationSupport } from "../migration_support.ts";
 
 /** A lock's name is the whole server's, and has at most 64 characters. */
 const LOCK_NAME = "CONCAT('scopekit_', LEFT(SHA2(?, 256), 40))";
-const SETTINGS = ["foreign_key_checks", "unique_checks", "sql_mode", "time_zone"];
+const SETTINGS = ["foreign_key_checks", "unique_checks", "sql_mode", "time_zone", "autocommit"];
 
 export const mysqlMigrations: MigrationSupport = {
   tableOptions: "ENGINE = InnoDB CHARACTER SET utf8mb4 COLLATE utf8mb4_bin",

@@ -7,10 +7,10 @@ import type { Ask, MigrationSupport } from "../migration_support.ts";
 const TRANSACTION_LOCK = 0x736b6d74;
 const LONG_LOCK = 0x736b6d6c;
 
+/** The role comes first, since the one that a migration takes may not be allowed to see the rest. */
 const SETTINGS = `SELECT json_object_agg(name, current_setting(name))::text FROM (
-  SELECT name FROM pg_catalog.pg_settings
+  SELECT 'role' AS name UNION ALL SELECT name FROM pg_catalog.pg_settings
   WHERE context IN ('user', 'superuser') AND name NOT LIKE 'transaction%'
-  UNION ALL SELECT 'role'
 ) AS settings`;
 const RESTORE = `SELECT set_config(key, value, false) FROM json_each_text(?::text::json)
   WHERE current_setting(key) <> value`;
@@ -32,11 +32,18 @@ export const postgresMigrations: MigrationSupport = {
   tryLockTransaction: ({ ask, schema }) => tryLock(ask, TRANSACTION_LOCK, schema),
 
   // pg_dump's output empties search_path, which would break the next migration and the application.
-  async prepare({ ask }) {
+  async prepare({ ask, askRegardless }) {
     const settings = (await ask(SETTINGS))[0]!;
+    let isRestored = false;
     return {
-      conclude: async () => void await ask(RESTORE, settings),
-      async [Symbol.asyncDispose]() {},
+      async conclude() {
+        await ask(RESTORE, settings);
+        isRestored = true;
+      },
+      // A migration that failed outside a transaction has no rollback to restore them.
+      async [Symbol.asyncDispose]() {
+        if (!isRestored) await askRegardless(RESTORE, settings);
+      },
     };
   },
 };
