@@ -23,7 +23,7 @@ export const orders = defineTable({
   },
   joins: {
     lines: {
-      table: () => orderLines,
+      table: () => orderLines as typeof orderLines,
       on: { id: "order_id" },
     },
   },

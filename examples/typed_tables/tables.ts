@@ -11,7 +11,7 @@ export const accounts = defineTable({
   },
   joins: {
     payments: {
-      table: () => payments,
+      table: () => payments as typeof payments,
       on: { account_id: "account_id" },
     },
   },
@@ -27,7 +27,7 @@ export const payments = defineTable({
   },
   joins: {
     account: {
-      table: () => accounts,
+      table: () => accounts as typeof accounts,
       on: { account_id: "account_id" },
       type: "INNER JOIN",
       rows: "only",

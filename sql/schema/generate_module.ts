@@ -112,7 +112,9 @@ function joinLines(from: SchemaTable, join: SchemaJoin, { tables }: Scope): stri
     `${propertyName(property(from, own))}: ${quote(property(to, foreign))}`
   );
   return block(`${propertyName(join.name)}: {`, [
-    `table: () => ${local},`,
+    // To see whether a module's types have changed, the compiler writes them out. Without a name
+    // for the other table it would write every table that joins lead to, and run out of memory.
+    `table: () => ${local} as typeof ${local},`,
     `on: { ${pairs.join(", ")} },`,
     ...join.type === "LEFT JOIN" ? [] : [`type: ${quote(join.type)},`],
     ...join.rows === "many" ? [] : [`rows: ${quote(join.rows)},`],

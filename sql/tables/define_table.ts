@@ -8,7 +8,7 @@ import { TableModel } from "./table_model.ts";
 import { TableResultset } from "./table_resultset.ts";
 
 /** A table whose columns are known to the compiler. */
-export interface Table<D extends TableDefinition = TableDefinition> {
+export interface Table<out D extends TableDefinition = TableDefinition> {
   /** What it was defined with. */
   readonly definition: D;
   /** All of its rows, on a connection, a pool or a transaction. */

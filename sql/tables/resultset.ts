@@ -4,11 +4,12 @@ import type { Operator } from "../text/constraint.ts";
 import type { Fragment } from "../text/fragment.ts";
 import type { TableDefinition } from "./definition.ts";
 import type {
-  ChangesOf,
   ColumnInput,
   ColumnsInReach,
   JoinPath,
+  Keyless,
   KeyOf,
+  NewRowOf,
   PathSteps,
   RowOf,
   RowWith,
@@ -43,15 +44,15 @@ export interface UpsertOptions<Name extends string = string> extends CallOptions
 /** The calls that change a table. `Own` is the row that `select` has left. */
 export interface Writes<D extends TableDefinition, Own = RowOf<D>> {
   /** Adds a row to the table, and gives it as stored, with its generated key and defaults. */
-  insert(values: ValuesOf<D>, options?: CallOptions): Promise<Own>;
+  insert(values: NewRowOf<D>, options?: CallOptions): Promise<Own>;
   /** Adds rows, all or nothing, and gives them as stored, in order. */
-  insertMany(rows: Iterable<ValuesOf<D>>, options?: CallOptions): Promise<Own[]>;
+  insertMany(rows: Iterable<NewRowOf<D>>, options?: CallOptions): Promise<Own[]>;
   /** Adds a row or, if its key is taken, sets the given columns of the row that has it. */
-  upsert(values: ValuesOf<D>, options?: UpsertOptions<keyof D["columns"] & string>): Promise<Own>;
+  upsert(values: NewRowOf<D>, options?: UpsertOptions<keyof D["columns"] & string>): Promise<Own>;
   /** Sets columns, to values or expressions, in all the rows, and gives them as they now are. */
-  update(values: ChangesOf<D>, options: ChangeOptions & { returning: true }): Promise<Own[]>;
+  update(values: ValuesOf<D>, options: ChangeOptions & { returning: true }): Promise<Own[]>;
   /** Sets columns, to values or expressions, in all the rows. Tells how many there were. */
-  update(values: ChangesOf<D>, options?: ChangeOptions<false>): Promise<number>;
+  update(values: ValuesOf<D>, options?: ChangeOptions<false>): Promise<number>;
   /** Deletes all the rows, and gives them. */
   delete(options: ChangeOptions & { returning: true }): Promise<Own[]>;
   /** Deletes all the rows. Tells how many there were. */
@@ -61,9 +62,11 @@ export interface Writes<D extends TableDefinition, Own = RowOf<D>> {
 }
 
 /** One of {@linkcode Writes}, unless the table is read-only. */
-export type Write<D extends TableDefinition, Own, Name extends keyof Writes<D>> = D extends
-  { readOnly: true } ? never
-  : Writes<D, Own>[Name];
+export type Write<D extends TableDefinition, Own, Name extends keyof Writes<TableDefinition>> =
+  D extends { readOnly: true } ? never
+    // Inferring it again keeps every table assignable to a plain `Table`.
+    : D extends infer Same extends TableDefinition ? Writes<Same, Own>[Name]
+    : never;
 
 /** The forms of {@linkcode Resultset.search} and {@linkcode Resultset.having}. */
 export interface Narrowing<Columns, Narrowed> {
@@ -91,7 +94,7 @@ export interface Narrowing<Columns, Narrowed> {
  * table's share of a row, and `Own` is that without joined rows or grouping.
  */
 export interface Resultset<
-  D extends TableDefinition,
+  out D extends TableDefinition,
   Joined extends string = never,
   Prefetched extends string = never,
   Computed = unknown,
@@ -145,8 +148,7 @@ export interface Resultset<
     Joined,
     Prefetched,
     Computed,
-    [KeyOf<D>] extends [never] ? Pick<Own, Name & keyof Own>
-      : [KeyOf<D>] extends [Name] ? Own
+    [KeyOf<D>] extends [Name] ? (D extends Keyless ? Pick<Own, Name & keyof Own> : Own)
       : Pick<Own, Name & keyof Own>,
     Own
   >;

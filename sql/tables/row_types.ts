@@ -1,6 +1,6 @@
 // The types that follow from a table's description.
 import type { Fragment } from "../text/fragment.ts";
-import type { ColumnType, ColumnValues, TableDefinition } from "./definition.ts";
+import type { ColumnDefinition, ColumnType, ColumnValues, TableDefinition } from "./definition.ts";
 
 /** The value of a column, other than NULL, before any codec. */
 export type StoredValue<C> = C extends { type: "array" }
@@ -11,15 +11,13 @@ export type StoredValue<C> = C extends { type: "array" }
   : C extends { type: infer T extends ColumnType } ? ColumnValues[T]
   : string;
 
-/** `null`, unless a column is never NULL. */
-export type NullOf<C> = C extends
-  { primaryKey: true | "serial" } | { nullable: false } | { required: true } ? never
-  : null;
+/** The columns that are never NULL. */
+export type NeverNull = { primaryKey: true | "serial" } | { nullable: false } | { required: true };
 
 /** The value of a column in a row. */
 export type ColumnValue<C> =
   | (C extends { codec: { read(stored: never): infer Value } } ? Value : StoredValue<C>)
-  | NullOf<C>;
+  | (C extends NeverNull ? never : null);
 
 /** The value that a column may be given or compared with. */
 export type ColumnInput<C> =
@@ -39,24 +37,31 @@ export type RowOf<D extends TableDefinition> = {
 export type Assignable<C> = C extends { generated: true } ? never : ColumnInput<C> | Fragment;
 
 /** Values or expressions for any of a table's columns. */
-export type ChangesOf<D extends TableDefinition> = {
+export type ValuesOf<D extends TableDefinition> = {
   readonly [Name in keyof D["columns"]]?: Assignable<D["columns"][Name]> | undefined;
 };
 
 /** Values or expressions for a new row: all of the required columns, and any of the others. */
-export type ValuesOf<D extends TableDefinition> =
-  & ChangesOf<D>
-  & {
-    readonly [
-      Name in keyof D["columns"] as D["columns"][Name] extends { required: true } ? Name : never
-    ]: Assignable<D["columns"][Name]>;
-  };
+export type NewRowOf<D extends TableDefinition> =
+  & ValuesOf<D>
+  & { readonly [Name in RequiredOf<D>]: Assignable<D["columns"][Name]> };
+
+/** The names of the columns that a new row must be given. */
+export type RequiredOf<D extends TableDefinition> = {
+  [Name in keyof D["columns"]]: D["columns"][Name] extends { required: true } ? Name : never;
+}[keyof D["columns"]];
 
 /** The names of a table's primary key's columns. */
 export type KeyOf<D extends TableDefinition> = {
   [Name in keyof D["columns"]]: D["columns"][Name] extends { primaryKey: true | "serial" } ? Name
     : never;
 }[keyof D["columns"]];
+
+/** The tables that have no primary key. */
+export interface Keyless {
+  /** None of them is a part of one. */
+  readonly columns: Record<string, ColumnDefinition & { primaryKey?: false | undefined }>;
+}
 
 /** The definition of the table that a join, or a dotted path of joins, leads to. */
 export type TableAt<D extends TableDefinition, Path extends string> = Path extends
@@ -113,6 +118,7 @@ export type JoinedRows<Join, Row, Columns = Record<string, object>> = Join exten
   { rows: "only" | "maybe" } ?
     | Row
     | (Join extends { type: "INNER JOIN" } ? never
-      : Join extends { rows: "only"; on: infer On } ? NullOf<Columns[keyof On & keyof Columns]>
+      : Join extends { rows: "only"; on: infer On }
+        ? (Columns extends Record<keyof On, NeverNull> ? never : null)
       : null)
   : Row[];

@@ -17,6 +17,11 @@ export function dialectOf(db: Queryable): TableDialect {
   }
 }
 
+/** Whether `dialectOf` was given a wrapper, of which only the public calls can be used. */
+export function isWrapper(dialect: TableDialect): boolean {
+  return dialect === COMMON_DIALECT;
+}
+
 /** The expression that selects a column, given the one that names it. */
 export function selected(column: ColumnModel, name: Fragment, dialect: TableDialect): Fragment {
   return column.type === "json" ? dialect.asText(name) : name;

@@ -252,5 +252,7 @@ sqliteTest("a function can take any table", async (db, { serial }) => {
     return count;
   }
   await createFilms(db, serial);
+  const any: Table[] = [films, views];
+  for (const table of any) assert.equal(await table.on(db).count(), 0);
   assert.equal(await replace(films, { title: "Up" }), 1);
 });

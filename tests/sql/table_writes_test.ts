@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { type Connection, defineTable, type Queryable, sql, where } from "../../sql/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
-import { column, contractTest, rejection, type TestDatabase } from "./databases.ts";
+import { column, contractTest, postgresTest, rejection, type TestDatabase } from "./databases.ts";
 
 const users = defineTable({
   name: "users",
@@ -71,7 +71,7 @@ contractTest(
     const all = users.on(database.pool({ max: 6 }));
     const rivals = [1, 2, 3, 4, 5, 6];
     const rows = await Promise.all(
-      rivals.map((visits) => all.upsert({ id: 1, email: "a", visits })),
+      rivals.map((visits) => all.upsert({ email: "a", visits }, { on: "email" })),
     );
     assert.deepEqual(rows.map(({ visits }) => visits), rivals);
     const next = all.search("nick", "=", null).orderBy("id").limit(1);
@@ -173,6 +173,10 @@ contractTest("update() and delete() can give the rows", async (db, database) => 
   assert.deepEqual(await tags.on(db).orderBy("tag", "desc").limit(1).delete({ returning }), [
     { userId: 3, tag: "y", weight: null },
   ]);
+  const twelfth = all.search("id", "=", 12).select("visits");
+  assert.deepEqual(await twelfth.update({ id: 2, visits: sql`id` }, { returning }), [{
+    visits: 12,
+  }]);
   assert.equal(await all.delete({ returning: false }), 2);
 });
 
@@ -263,3 +267,20 @@ contractTest(
   },
   ["sqlite", "postgres"],
 );
+
+postgresTest("a write loses nothing to the type that a column had before", async (db, database) => {
+  const readings = defineTable({
+    name: "readings",
+    columns: { id: { type: "int", primaryKey: true }, level: { type: "double" } },
+  }).on(db);
+  const other = await database.connect();
+  for (const rows of [readings, readings.select("id")]) {
+    await db.executeDirectly(
+      "DROP TABLE IF EXISTS readings; CREATE TABLE readings(id INT PRIMARY KEY, level REAL)",
+    );
+    for (const level of [0.5, 1.5]) await rows.upsert({ id: 1, level });
+    await other.execute("ALTER TABLE readings ALTER level TYPE DOUBLE PRECISION");
+    await rows.upsert({ id: 1, level: Math.PI });
+    assert.equal((await readings.only()).level, Math.PI);
+  }
+});

@@ -1,14 +1,16 @@
 // update() and delete(). `where` is the statement's WHERE clause, or empty for every row.
 import { type Fragment, sql, SqlFragment } from "../../text/fragment.ts";
 import type { Source } from "../join_tree.ts";
-import type { TableModel } from "../table_model.ts";
+import type { ColumnModel, TableModel } from "../table_model.ts";
 import { type Cells, givenColumns, returning } from "./cells.ts";
 import { hasKey, inGroups, type Key, readBack } from "./read_back.ts";
 import { atomically, commandOf, type Run, type WriteRequest } from "./write_request.ts";
 
 /** An UPDATE, up to its WHERE. */
 export function updateStart(table: TableModel, cells: Cells): Fragment {
-  const settings = givenColumns(table, cells)
+  // On MySQL an expression sees the assignments before it, so the plain values come last.
+  const isPlain = ({ index }: ColumnModel) => Number(!(cells[index] instanceof SqlFragment));
+  const settings = givenColumns(table, cells).sort((a, b) => isPlain(a) - isPlain(b))
     .map(({ identifier, index }) => sql`${identifier} = ${cells[index]}`);
   if (settings.length === 0) throw new TypeError("Cannot update rows: no column is given a value");
   return sql`UPDATE ${table.target} SET ${sql.join(settings)}`;

@@ -3,11 +3,12 @@ import { BaseQueryable } from "../../calls/base_queryable.ts";
 import { withIndex } from "../../sql_error.ts";
 import { type Fragment, sql, SqlFragment } from "../../text/fragment.ts";
 import type { Source } from "../join_tree.ts";
+import { isWrapper } from "../table_dialect.ts";
 import type { ColumnModel } from "../table_model.ts";
 import { type Cells, cellsOf, givenColumns, returning } from "./cells.ts";
 import { batchesOf, insertStatement, isNumbered } from "./insert_statements.ts";
 import { readBack } from "./read_back.ts";
-import { atomically, commandOf, type Run, type WriteRequest } from "./write_request.ts";
+import { atomically, commandOf, type Run, runAlone, type WriteRequest } from "./write_request.ts";
 
 export async function insertRow(request: WriteRequest, values: unknown): Promise<unknown[]> {
   return await insertOne(request, cellsOf(request.root.table, values));
@@ -81,12 +82,15 @@ async function insertOne(
   conflict?: Conflict,
 ): Promise<unknown[]> {
   const { db, root, call } = request;
-  if (!root.dialect.supportsReturning) {
-    return (await atomically(request, insertion(request, [row], conflict)))[0]!;
+  if (isWrapper(root.dialect)) {
+    const statement = statementOf(request, [row], conflict);
+    return allStored(root, [row], await db.queryArrays(statement, [], call))[0]!;
   }
-  const [stored] = await db.queryArrays(statementOf(request, [row], conflict), [], call);
-  if (stored === undefined) throw keptOut(root);
-  return stored;
+  const insert = insertion(request, [row], conflict);
+  const stored = root.dialect.supportsReturning
+    ? await insert(runAlone(request))
+    : await atomically(request, insert);
+  return stored[0]!;
 }
 
 /** Gives the work that inserts some rows by one statement. */
@@ -98,11 +102,9 @@ function insertion(
   const { root } = request;
   const command = commandOf(request, statementOf(request, rows, conflict));
   if (root.dialect.supportsReturning) {
-    return async (run) => {
-      const { rows: stored } = await run(command);
-      if (stored.length !== rows.length) throw keptOut(root);
-      return stored;
-    };
+    const returnsItsParameters = rows.every((row) => isReturnedAsGiven(request, row));
+    return async (run) =>
+      allStored(root, rows, (await run({ ...command, returnsItsParameters })).rows);
   }
 
   const by = conflict?.key ?? root.table.key;
@@ -140,6 +142,15 @@ function statementOf(
   return root.dialect.supportsReturning ? sql`${start}${returning(root, columns)}` : start;
 }
 
-function keptOut({ table }: Source): Error {
-  return new Error(`Cannot insert row: a trigger of "${table.name}" kept it out`);
+/** If so, a change of a column's type changes the result's, and the driver need not watch for it. */
+function isReturnedAsGiven({ root: { table }, columns }: WriteRequest, row: Cells): boolean {
+  return columns === table.columns &&
+    columns.every(({ index, type }) =>
+      row[index] === undefined || (type !== "json" && !(row[index] instanceof SqlFragment))
+    );
+}
+
+function allStored({ table }: Source, rows: readonly Cells[], stored: unknown[][]): unknown[][] {
+  if (stored.length === rows.length) return stored;
+  throw new Error(`Cannot insert row: a trigger of "${table.name}" kept it out`);
 }

@@ -17,12 +17,22 @@ export interface WriteRequest {
   readonly call: CallOptions;
 }
 
-/** Runs one statement of several that belong together. */
+/** Runs one of a write's statements. */
 export type Run = (statement: Fragment | Command) => Promise<Result<unknown[]>>;
 
 /** Checks and encodes a statement ahead of its run, so that a bad value aborts no transaction. */
 export function commandOf({ db, call: { signal } }: WriteRequest, statement: Fragment): Command {
   return commandFor(BaseQueryable.sourceOf(db), statement, [], { signal, arrays: true });
+}
+
+/** For work of one statement, which needs no transaction. */
+export function runAlone(request: WriteRequest): Run {
+  const source = BaseQueryable.sourceOf(request.db);
+  return async (statement) => {
+    const command = asCommand(request, statement);
+    const running = source.use((session) => session.run(command, source.level), command.signal);
+    return await running as Result<unknown[]>;
+  };
 }
 
 /** Does `work` all or nothing, in the open transaction or in one of its own. */
@@ -36,8 +46,12 @@ export async function atomically<T>(
   return await source.use((session) =>
     session.atomically((link) =>
       work(async (statement) => {
-        let command = "statement" in statement ? statement : commandOf(request, statement);
+        let command = asCommand(request, statement);
         if (hasLists(command)) command = await expandLists(command, source.dialect, link);
         return await link.run(command) as Result<unknown[]>;
       }), { signal, caller: source.level }), signal);
+}
+
+function asCommand(request: WriteRequest, statement: Fragment | Command): Command {
+  return "statement" in statement ? statement : commandOf(request, statement);
 }

@@ -1,0 +1,66 @@
+// The writes of typed tables, beside Kysely's.
+import { Kysely } from "kysely";
+import { PostgresJSDialect } from "kysely-postgres-js";
+import postgres from "npm:postgres@^4.3.0";
+import { createPool } from "../../sql/mod.ts";
+import { compare } from "../support/compare.ts";
+import { createItems, generateItems, type Item, items } from "./items.ts";
+
+const BATCH = 1_000;
+const BATCHES = 5;
+
+export async function compareTables(url: string): Promise<void> {
+  await using opened = new AsyncDisposableStack();
+  const pool = opened.use(createPool(url));
+  const client = opened.adopt(postgres(url), (client) => client.end());
+  const kysely = new Kysely<{ items: Item }>({
+    dialect: new PostgresJSDialect({ postgres: client as never }),
+  });
+  await createItems(pool, "items", 0);
+  const rows = [...generateItems(BATCH)];
+
+  // Half of the rows are new, and half are there already.
+  const upserts = (upsert: (row: Item) => Promise<unknown>) => async () => {
+    await pool.execute("DELETE FROM items WHERE id % 2 = 0");
+    for (const row of rows) await upsert(row);
+    return BATCH;
+  };
+  await compare({
+    work: "PostgreSQL: a resultset's upsert of 1,000 rows, one at a time",
+    unit: "rows/s",
+    ours: upserts((row) => items.on(pool).upsert(row)),
+    peers: {
+      Kysely: upserts((row) =>
+        kysely.insertInto("items").values(row).onConflict((conflict) =>
+          conflict.column("id").doUpdateSet(({ ref }) => ({
+            name: ref("excluded.name"),
+            price: ref("excluded.price"),
+            stock: ref("excluded.stock"),
+          }))
+        ).returningAll().executeTakeFirstOrThrow()
+      ),
+    },
+    targets: { Kysely: 1 },
+  });
+
+  const inserts = (insert: () => Promise<unknown[]>) => async () => {
+    let spent = 0;
+    for (let count = 0; count < BATCHES; count++) {
+      await pool.execute("TRUNCATE items");
+      const start = performance.now();
+      await insert();
+      spent += performance.now() - start;
+    }
+    return { rate: BATCH * BATCHES / (spent / 1000) };
+  };
+  await compare({
+    work: "PostgreSQL: a resultset's insertMany of 1,000 rows",
+    unit: "rows/s",
+    ours: inserts(() => items.on(pool).insertMany(rows)),
+    peers: {
+      Kysely: inserts(() => kysely.insertInto("items").values(rows).returningAll().execute()),
+    },
+    targets: { Kysely: 1 },
+    rounds: 15,
+  });
+}
