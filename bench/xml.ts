@@ -11,7 +11,8 @@ import { compare, type Contender, isChosen, median, report } from "./support/com
 import { peakMemoryOf } from "./support/peak_memory.ts";
 import { generate, repeatContent, SHAPES } from "./xml/documents.ts";
 import { PEER_READERS, readWithScopekit } from "./xml/readers.ts";
-import { LARGE_INPUTS, streamWithSaxes, streamWithScopekit } from "./xml/streaming.ts";
+import { LARGE_INPUTS } from "./xml/large_stream.ts";
+import { streamWithSaxes, streamWithScopekit } from "./xml/streaming.ts";
 
 const SIZE = 2_000_000;
 /** A round repeats its work for this many milliseconds, so that one collection cannot decide it. */
@@ -137,7 +138,7 @@ async function compareFirstParse(name: string, bytes: Uint8Array): Promise<void>
 async function reportStreamingMemory(input: string): Promise<void> {
   const work = `Memory of streaming 3 GB: ${input}`;
   if (!isChosen(work)) return;
-  const value = await peakMemoryOf(new URL("xml/streaming.ts", import.meta.url), [input]);
+  const value = await peakMemoryOf(new URL("xml/large_stream.ts", import.meta.url), [input]);
   report(work, { value, unit: "MB", most: 150 });
 }
 

@@ -65,6 +65,7 @@ export class Document implements XmlDocument {
     if (!this.#lifetime.end()) return;
     this.#queue.refuseAll(() => this.#lifetime.closedError(LOCK));
     if (this.#locks.size > 0) { for (const lock of [...this.#locks].reverse()) lock.close(); }
+    this.#tree!.source.free();
     this.#tree!.free();
     this.#tree = undefined;
   }

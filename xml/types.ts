@@ -49,6 +49,7 @@ export type XmlData = string | XmlObject;
 
 /** An element's attributes as `"@name"`, its children by their names, and its text as `"#text"`. */
 export interface XmlObject {
+  /** Children that share a name are in an array. */
   [key: string]: XmlData | XmlData[];
 }
 

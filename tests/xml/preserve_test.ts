@@ -71,6 +71,7 @@ Deno.test("new text takes the file's encoding, with references for what that lac
     ["windows-1252", [0x80], "€ж", [0x80, "&#1078;"]],
     ["US-ASCII", [0x41], "é", ["&#233;"]],
     ["CP932", [0x87, 0x40], "日①", [0x93, 0xfa, "&#9312;"]],
+    ["CP932", [0xed, 0x40], "x", ["x"]],
     ["EUC-KR", [0xb0, 0xa1], "가", [0xb0, 0xa1]],
   ];
   for (const [label, old, text, written] of cases) {

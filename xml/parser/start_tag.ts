@@ -1,6 +1,7 @@
 import { collapseSpaces, prefixOf, quoted } from "../characters.ts";
 import { type AttributeList, isTokenized } from "../tree/doctype.ts";
 import { bindingFault } from "../tree/names.ts";
+import { TextMap } from "../tree/text_map.ts";
 import { Kind, type Node, type Tree } from "../tree/tree.ts";
 import { scanValue } from "./character_data.ts";
 import { type Entities, MARKUP_COST } from "./entities.ts";
@@ -19,7 +20,7 @@ export class StartTagReader {
   /** The bindings that declarations have hidden, to be put back when their elements end. */
   readonly #hidden: { binding: Binding; uri: string | undefined; declaringElement: Node }[] = [];
   /** One string for each namespace, as equal strings compare quickest when they are the same. */
-  #uris: Map<string, string> | undefined = undefined;
+  #uris: TextMap<string> | undefined = undefined;
   /** This tag's prefixed attributes, which a later declaration in the tag may still bind. */
   readonly #prefixedNodes: Node[] = [];
   readonly #prefixedSymbols: NameSymbol[] = [];
@@ -192,7 +193,8 @@ export class StartTagReader {
     tree.names.noteDeclaration(symbol.declares, written);
     const binding = this.#bindings.of(symbol.declares);
     this.#hidden.push({ binding, uri: binding.uri, declaringElement: this.declaringElement });
-    binding.uri = (this.#uris ??= new Map<string, string>()).getOrInsert(written, written);
+    const uris = this.#uris ??= new TextMap();
+    binding.uri = uris.get(written) ?? uris.set(written, written);
     this.declaringElement = tree.parent(node);
     tree.markDeclares(this.declaringElement);
   }

@@ -2,6 +2,7 @@
 import { prefixOf } from "../characters.ts";
 import type { AttributeList } from "../tree/doctype.ts";
 import { declaredPrefix, XML_NAMESPACE, XMLNS_NAMESPACE } from "../tree/names.ts";
+import { HASH_SEED, mixHash, TextMap } from "../tree/text_map.ts";
 import { NAME_BYTES, type Scanner } from "./scanner.ts";
 
 /** The namespace that a prefix stands for at the parser's position. */
@@ -32,11 +33,11 @@ class WrittenName {
     this.prefix = prefixOf(text);
     this.declares = declaredPrefix(text);
     this.size = (bytes ?? text).length;
-    let hash = SEED;
+    let hash = HASH_SEED;
     let word = 0;
     for (let i = 0; i < this.size; i++) {
       const byte = bytes?.[i] ?? text.charCodeAt(i);
-      hash = mix(hash, byte);
+      hash = mixHash(hash, byte);
       word |= byte << 8 * (i & 3);
       if ((i & 3) < 3) continue;
       this.words.push(word);
@@ -118,26 +119,18 @@ export class NameSymbol {
 /** The binding of each prefix. The default namespace has the prefix `""`. */
 export class Bindings {
   readonly #default: Binding = { uri: "" };
-  #byPrefix: Map<string, Binding> | undefined;
+  #byPrefix: TextMap<Binding> | undefined;
 
   of(prefix: string): Binding {
     if (prefix === "") return this.#default;
-    this.#byPrefix ??= new Map().set("xml", { uri: XML_NAMESPACE });
-    let binding = this.#byPrefix.get(prefix);
-    if (binding === undefined) this.#byPrefix.set(prefix, binding = { uri: undefined });
-    return binding;
+    const byPrefix = this.#byPrefix ??= new TextMap();
+    return byPrefix.get(prefix) ??
+      byPrefix.set(prefix, { uri: prefix === "xml" ? XML_NAMESPACE : undefined });
   }
 }
 
 const NO_NAMESPACE: Binding = { uri: "" };
 const DECLARATIONS: Binding = { uri: XMLNS_NAMESPACE };
-
-/** Unknown to a document's author, who thus cannot choose names that all collide. */
-const SEED = Math.random() * 2 ** 32 | 0;
-
-function mix(hash: number, byte: number): number {
-  return Math.imul(hash ^ hash >>> 15 ^ byte, 0x9e3779b1);
-}
 
 /** Finds the symbol of a name from its bytes, so that a name is decoded and checked only once. */
 export class SymbolTable {
@@ -164,9 +157,9 @@ export class SymbolTable {
   /** The symbol of the name at `start`. The scanner's position is left undefined. */
   at(scanner: Scanner, start: number): NameSymbol {
     const { bytes, view } = scanner;
-    let hash = SEED;
+    let hash = HASH_SEED;
     let end = start;
-    for (let byte; nameBytes[byte = bytes[end]!] === 1; end++) hash = mix(hash, byte);
+    for (let byte; nameBytes[byte = bytes[end]!] === 1; end++) hash = mixHash(hash, byte);
     for (let symbol = this.#buckets[hash >>> this.#shift]; symbol; symbol = symbol.collision) {
       if (symbol.hash === hash && symbol.isAt(view, start)) return symbol;
     }

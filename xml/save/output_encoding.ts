@@ -100,15 +100,18 @@ export class OutputEncoding {
     }
     const source = this.#source;
     const input = source.format.bytes;
+    let table = tableOf(charset);
     if (input !== undefined) {
       const text = source.bytes.subarray(0, source.length);
       if (areEqual(bytes, text)) return input.slice();
-      const again = encodeByTable(utf8.decode(text), charset);
+      const old = utf8.decode(text);
+      table = withSpellingsOf(input, old, table);
+      const again = encodeByTable(old, table);
       if (typeof again === "number" || !areEqual(again, input)) {
         refuse(`its ${this.#label} bytes cannot all be written again as they were`);
       }
     }
-    const encoded = encodeByTable(utf8.decode(bytes), charset);
+    const encoded = encodeByTable(utf8.decode(bytes), table);
     if (typeof encoded !== "number") return encoded;
     refuse(`its encoding, ${this.#label}, cannot hold ${codePointName(encoded)}`);
   }
@@ -128,10 +131,22 @@ function encodeUtf16(text: string, charset: string): Uint8Array {
   return new Uint8Array(view.buffer);
 }
 
+/** A copy of `table` in which each pair of bytes in `input` spells its character in `text`. */
+function withSpellingsOf(input: Uint8Array, text: string, table: Uint16Array): Uint16Array {
+  const copy = table.slice();
+  for (let i = 0, at = 0; i < text.length; i++, at++) {
+    const unit = text.charCodeAt(i);
+    if (table[unit] === input[at]) continue;
+    // Any other sequence than a pair puts the two out of step, which the caller's check then finds.
+    if (table[unit]! <= 0xff || input[at]! < 0x81) return table;
+    copy[unit] = input[at]! << 8 | input[++at]!;
+  }
+  return copy;
+}
+
 /** Gives the bytes, or the first code point that the charset lacks. */
-function encodeByTable(text: string, charset: string): Uint8Array | number {
-  const table = tableOf(charset);
-  const bytes = new Uint8Array(text.length * (isMultiByte(charset) ? 2 : 1));
+function encodeByTable(text: string, table: Uint16Array): Uint8Array | number {
+  const bytes = new Uint8Array(text.length * 2);
   let length = 0;
   for (let i = 0; i < text.length; i++) {
     const code = table[text.charCodeAt(i)]!;

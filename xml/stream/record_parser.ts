@@ -142,8 +142,10 @@ export class RecordParser {
   #match(end: Node): void {
     const { tree } = this;
     const states = this.#states;
+    // Deno inlines no enum across files.
+    const element = Kind.Element;
     for (let node = this.#unmatched; node < end; node++) {
-      if (tree.kind(node) !== Kind.Element) continue;
+      if (tree.kind(node) !== element) continue;
       this.#closeDownTo(tree.parent(node));
       this.#open.push(node);
       states.push(this.#path.enter(states[states.length - 1]!, tree, node));
@@ -212,6 +214,7 @@ export class RecordParser {
     this.#filled = this.#carried = size;
     this.#readAgain(next);
     this.#spare = source;
+    tree.free();
   }
 
   /**

@@ -8,6 +8,8 @@ export class Spotlight {
   readonly #shown: Node[] = [];
   readonly #firsts: Node[] = [];
   readonly #nexts: Node[] = [];
+  /** The nodes that a move has yet to show, innermost first. */
+  readonly #entering: Node[] = [];
 
   constructor(tree: Tree) {
     this.#tree = tree;
@@ -17,7 +19,7 @@ export class Spotlight {
     const tree = this.#tree;
     const shown = this.#shown;
     // Indexes are in document order, so an ancestor's is lower. Shared ancestors stay as they are.
-    const entering: Node[] = [];
+    const entering = this.#entering;
     let node = record;
     for (let last; (last = shown[shown.length - 1] ?? DOCUMENT) !== node;) {
       if (last > node) this.#restoreLast();
@@ -28,8 +30,8 @@ export class Spotlight {
     }
     // The record holds the one before it, whose siblings are back.
     if (entering.length === 0) tree.refresh();
-    for (let i = entering.length - 1; i >= 0; i--) {
-      node = entering[i]!;
+    while (entering.length > 0) {
+      node = entering.pop()!;
       shown.push(node);
       this.#firsts.push(tree.firstChild(tree.parent(node)));
       this.#nexts.push(tree.next(node));

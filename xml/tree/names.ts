@@ -1,4 +1,5 @@
 import { localPartOf, prefixOf, quoted } from "../characters.ts";
+import { TextMap } from "./text_map.ts";
 
 export const XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace";
 export const XMLNS_NAMESPACE = "http://www.w3.org/2000/xmlns/";
@@ -22,9 +23,10 @@ export interface Name {
 }
 
 interface Namespace {
-  readonly byQualified: Map<string, Name>;
+  readonly uri: string;
+  readonly byQualified: TextMap<Name>;
   /** By local name, the keys that a prefixed name was the first to have. */
-  prefixedKeys: Map<string, number> | undefined;
+  prefixedKeys: TextMap<number> | undefined;
 }
 
 const NAMELESS: Name = {
@@ -40,26 +42,26 @@ const NAMELESS: Name = {
 /** The names of one document. Id 0 stands for a node that has none. */
 export class NameTable {
   readonly all: Name[] = [NAMELESS];
-  readonly #namespaces = new Map<string, Namespace>();
+  readonly #namespaces = new TextMap<Namespace>();
+  /** The one that was asked for last. Hashing its URI for each name would be slow. */
+  #lastNamespace: Namespace | undefined = undefined;
   /** `null` for a prefix that stands for several namespaces. */
-  #urisByPrefix: Map<string, string | null> | undefined = undefined;
+  #urisByPrefix: TextMap<string | null> | undefined = undefined;
 
   intern(qualified: string, uri: string): Name {
-    let namespace = this.#namespaces.get(uri);
-    if (namespace === undefined) {
-      this.#namespaces.set(uri, namespace = { byQualified: new Map(), prefixedKeys: undefined });
-    }
+    const namespace = this.#find(uri) ??
+      this.#namespaces.set(uri, { uri, byQualified: new TextMap(), prefixedKeys: undefined });
     return namespace.byQualified.get(qualified) ?? this.#add(qualified, uri, namespace);
   }
 
   /** The {@linkcode Name.key} of a name, or -1 if the document has never held it. */
   keyOf(local: string, uri: string): number {
-    const namespace = this.#namespaces.get(uri);
+    const namespace = this.#find(uri);
     return namespace?.byQualified.get(local)?.key ?? namespace?.prefixedKeys?.get(local) ?? -1;
   }
 
   noteDeclaration(prefix: string, uri: string): void {
-    const known = (this.#urisByPrefix ??= new Map()).get(prefix);
+    const known = (this.#urisByPrefix ??= new TextMap()).get(prefix);
     this.#urisByPrefix.set(prefix, known === undefined || known === uri ? uri : null);
   }
 
@@ -74,6 +76,11 @@ export class NameTable {
     return prefix === "xml" ? XML_NAMESPACE : this.#urisByPrefix?.get(prefix) ?? undefined;
   }
 
+  #find(uri: string): Namespace | undefined {
+    if (this.#lastNamespace?.uri === uri) return this.#lastNamespace;
+    return this.#lastNamespace = this.#namespaces.get(uri);
+  }
+
   #add(qualified: string, uri: string, namespace: Namespace): Name {
     const id = this.all.length;
     if (id === MAX_NAMES) throw new RangeError(`a document holds at most ${MAX_NAMES} names`);
@@ -82,7 +89,7 @@ export class NameTable {
     const twin = prefix === "" ? undefined : namespace.byQualified.get(local);
     const key = twin?.key ?? namespace.prefixedKeys?.get(local) ?? id;
     const name = { id, qualified, prefix, local, uri, key, dataKey: undefined };
-    if (prefix !== "" && key === id) (namespace.prefixedKeys ??= new Map()).set(local, key);
+    if (prefix !== "" && key === id) (namespace.prefixedKeys ??= new TextMap()).set(local, key);
     namespace.byQualified.set(qualified, name);
     this.all.push(name);
     return name;

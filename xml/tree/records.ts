@@ -264,9 +264,8 @@ export class NodeRecords {
     if (this.#records.length > used * 1.2 + FIRST_CAPACITY) this.#resize(this.#count);
   }
 
-  /** Gives back all the room. The tree cannot be used afterwards. */
+  /** Gives back the room of the records. The tree cannot be used afterwards. */
   free(): void {
-    this.source.free();
     if (this.#records.length > SMALL_CAPACITY * Field.Count) freeMemory(this.#records);
     else spare = this.#records.fill(0, 0, this.#count * Field.Count);
     if (this.#previous !== undefined) freeMemory(this.#previous);
