@@ -5,13 +5,36 @@ import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
 import { freePort } from "../support/free_port.ts";
 import { hasProgram } from "../support/run.ts";
+import { newerVersions } from "./etcd_versions.ts";
 import { newRepository, sharedStoreContract } from "./shared_store_contract.ts";
 import { storeContract } from "./store_contract.ts";
 import { EtcdCluster } from "./support/etcd_cluster.ts";
 import { commit, create, failure, pattern, Rig, take, textOf } from "./support/fixtures.ts";
-import { assertHoldsSample, SAMPLE_REPOSITORY, sampleFile } from "./support/samples.ts";
+import {
+  assertHoldsSample,
+  SAMPLE_REPOSITORY,
+  sampleFile,
+  upgradeInFits,
+} from "./support/samples.ts";
 
 const ignore = !hasProgram("etcd");
+
+async function startOverTls(rig: Rig, ...more: string[]) {
+  const folder = rig.folder();
+  const authority = await createAuthority();
+  const identity = await authority.issue({ hostnames: ["localhost", "127.0.0.1"] });
+  for (const [name, pem] of Object.entries({ ...identity, ca: authority.cert })) {
+    await Deno.writeTextFile(`${folder}/${name}`, pem);
+  }
+  const certificates = { caCerts: [authority.cert], ...identity };
+  const tls = rig.use(Deno.createHttpClient({ ...certificates, http2: false }));
+  const flags = [
+    ...["--cert-file", `${folder}/cert`, "--key-file", `${folder}/key`],
+    ...["--trusted-ca-file", `${folder}/ca`, "--bcrypt-cost", "4", ...more],
+  ];
+  const etcd = rig.use(await EtcdCluster.start({ size: 1, flags, tls }));
+  return { etcd, certificates, tls, folder };
+}
 
 // One member is enough for what does not need a fault. cluster_test.ts has three.
 Deno.test("the etcd store", { ignore }, async (t) => {
@@ -25,12 +48,42 @@ Deno.test("the etcd store", { ignore }, async (t) => {
   await storeContract(t, locate);
   await sharedStoreContract(t, { kind: "etcd", locate });
 
-  await t.step("the keys of format 1 still open", async () => {
-    for (const pair of JSON.parse(await Deno.readTextFile(sampleFile("etcd.json")))) {
-      await etcd.call("kv/put", pair);
-    }
-    await assertHoldsSample({ store: { url: etcd.url, repository: SAMPLE_REPOSITORY } });
+  for (const format of [1, 2]) {
+    await t.step(`the keys of format ${format} still open`, async () => {
+      await using rig = new Rig();
+      for (const pair of JSON.parse(await Deno.readTextFile(sampleFile("etcd.json", format)))) {
+        await etcd.call("kv/put", pair);
+      }
+      const store = { url: etcd.url, repository: SAMPLE_REPOSITORY };
+      if (format === 1) await upgradeInFits(await rig.store(store));
+      await assertHoldsSample({ store });
+      await rig.disposeAsync();
+      const prefix = `/stasher/${SAMPLE_REPOSITORY}`;
+      await etcd.call("kv/deleterange", { key: btoa(`${prefix}/`), range_end: btoa(`${prefix}0`) });
+    });
+  }
+
+  await t.step("a record that cannot be decoded fails by name, and can be deleted", async () => {
+    const store = locate();
+    await using client = await open({ store });
+    const key = btoa(`/stasher/${store.repository}/objects/a`);
+    await etcd.call("kv/put", { key, value: btoa("x".repeat(20)) });
+    await assert.rejects(textOf(client, "a"), failure("failed", /"a": it is damaged/));
+    using found = await client.get(["a"]);
+    await commit(client, new Transaction().delete("a", found.get("a")!.uuid));
   });
+
+  await t.step("one repository's compaction spares another's backup", async () => {
+    await using rig = new Rig();
+    const quiet = await rig.store(locate()), busy = await rig.store({ ...locate(), history: 100 });
+    await create(await rig.clientOn(quiet), "a");
+    await using snapshot = await quiet.snapshot();
+    const client = await rig.clientOn(busy);
+    for (const name of ["a", "b", "c"]) await create(client, name).then(() => busy.tidy());
+    assert.equal((await snapshot.records("")).length, 1);
+  });
+
+  await newerVersions(t, etcd);
 
   await t.step("other applications' keys are as they were", async () => {
     const all = await etcd.call("kv/range", { key: "AA==", range_end: "AA==", keys_only: true });
@@ -121,19 +174,7 @@ Deno.test(
   { ignore },
   async () => {
     await using rig = new Rig();
-    const folder = rig.folder();
-    const authority = await createAuthority();
-    const identity = await authority.issue({ hostnames: ["localhost", "127.0.0.1"] });
-    for (const [name, pem] of Object.entries({ ...identity, ca: authority.cert })) {
-      await Deno.writeTextFile(`${folder}/${name}`, pem);
-    }
-    const certificates = { caCerts: [authority.cert], ...identity };
-    const tls = rig.use(Deno.createHttpClient({ ...certificates, http2: false }));
-    const flags = [
-      ...["--cert-file", `${folder}/cert`, "--key-file", `${folder}/key`],
-      ...["--trusted-ca-file", `${folder}/ca`, "--bcrypt-cost", "4"],
-    ];
-    const etcd = rig.use(await EtcdCluster.start({ size: 1, flags, tls }));
+    const { etcd, certificates, tls, folder } = await startOverTls(rig);
     const password = "p@ss:/word";
     const range = { key: btoa("/stasher/default/"), range_end: btoa("/stasher/default0") };
     for (const name of ["root", "app"]) {
@@ -175,5 +216,21 @@ Deno.test(
     await create(admin, "b");
     assert.deepEqual((await take(changes, 2)).map(({ name }) => name), ["a", "b"]);
     assert.equal(await eventually(() => textOf(admin, "b")), "b");
+  },
+);
+
+Deno.test(
+  "a client certificate with a common name is refused in plain words",
+  { ignore },
+  async () => {
+    await using rig = new Rig();
+    const { etcd, certificates } = await startOverTls(rig, "--client-cert-auth");
+    await etcd.call("auth/user/add", { name: "root", password: "secret" });
+    await etcd.call("auth/user/grant", { user: "root", role: "root" });
+    await etcd.call("auth/enable", {});
+    await assert.rejects(
+      open({ store: { url: etcd.url, username: "root", password: "secret", ...certificates } }),
+      failure("failed", /has a common name. Use one without/),
+    );
   },
 );

@@ -2,11 +2,17 @@ import assert from "node:assert/strict";
 import { connect } from "../../sql/mod.ts";
 import { open } from "../../stasher/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
+import { HAS_PGBOUNCER, PgBouncer } from "../support/pgbouncer.ts";
 import { PostgresServer } from "../support/postgres_server.ts";
 import { newRepository, sharedStoreContract } from "./shared_store_contract.ts";
 import { storeContract } from "./store_contract.ts";
-import { create, failure, increment, Rig, textOf } from "./support/fixtures.ts";
-import { assertHoldsSample, SAMPLE_REPOSITORY, sampleFile } from "./support/samples.ts";
+import { create, failure, increment, Rig, take, textOf } from "./support/fixtures.ts";
+import {
+  assertHoldsSample,
+  SAMPLE_REPOSITORY,
+  sampleFile,
+  upgradeInFits,
+} from "./support/samples.ts";
 
 Deno.test("the PostgreSQL store", async (t) => {
   // Defaults that the store must override.
@@ -18,9 +24,45 @@ Deno.test("the PostgreSQL store", async (t) => {
   await storeContract(t, locate);
   await sharedStoreContract(t, { kind: "postgres", locate });
 
-  await t.step("the schema of format 1, with its functions, still opens", async () => {
-    await db.executeDirectly(await Deno.readTextFile(sampleFile("postgres.dump")));
-    await assertHoldsSample({ store: { url: server.url, repository: SAMPLE_REPOSITORY } });
+  for (const format of [1, 2]) {
+    await t.step(`the schema of format ${format}, with its functions, still opens`, async () => {
+      await using rig = new Rig();
+      await db.executeDirectly(await Deno.readTextFile(sampleFile("postgres.dump", format)));
+      const store = { url: server.url, repository: SAMPLE_REPOSITORY };
+      if (format === 1) await upgradeInFits(await rig.store(store));
+      await assertHoldsSample({ store });
+      await rig.disposeAsync();
+      await db.execute(`DROP SCHEMA stasher_${SAMPLE_REPOSITORY} CASCADE`);
+    });
+  }
+
+  await t.step("an empty schema that was made for the role is enough", async () => {
+    await db.executeDirectly(`CREATE ROLE app LOGIN PASSWORD 'secret';
+      CREATE SCHEMA stasher_test_own AUTHORIZATION app`);
+    const url = server.url.replace(/\/\/.*@/, "//app:secret@");
+    await using client = await open({ store: { url, repository: "test_own" } });
+    await create(client, "a");
+    await assert.rejects(open(url), failure("failed", /permission denied/));
+  });
+
+  await t.step({
+    name: "PgBouncer in session mode will do, and commits stay synchronous",
+    ignore: !HAS_PGBOUNCER,
+    async fn() {
+      await using rig = new Rig();
+      const bouncer = rig.use(
+        await PgBouncer.start(server.url, { pool_mode: "session", default_pool_size: 30 }),
+      );
+      const store = newRepository(bouncer.url.split("?")[0]!);
+      const clients = [await rig.open({ store }), await rig.open({ store })];
+      await db.execute(`ALTER TABLE stasher_${store.repository}.log ADD CHECK (
+        current_setting('synchronous_commit') = 'on' AND current_setting('transaction_isolation') = 'read committed'
+      )`);
+      using changes = await clients[0]!.subscribe("a");
+      await Promise.all([...clients, ...clients].map((client) => increment(client, "a")));
+      await take(changes, 4);
+      assert.equal(await textOf(clients[1]!, "a"), "4");
+    },
   });
 
   await t.step("commits are synchronous, whatever the server's default", async () => {

@@ -1,13 +1,16 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { DatabaseSync } from "node:sqlite";
 import { open, restore, Transaction } from "../../stasher/mod.ts";
+import { openSqliteStore } from "../../stasher/stores/sqlite/sqlite_store.ts";
+import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
-import { run } from "../support/run.ts";
+import { ROOT, run, runDeno, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { storeContract } from "./store_contract.ts";
 import { commit, create, failure, pattern, Rig, textOf } from "./support/fixtures.ts";
-import { NodeProcess } from "./support/node_process.ts";
-import { assertHoldsSample, sampleFile } from "./support/samples.ts";
+import { CLI, NodeProcess } from "./support/node_process.ts";
+import { assertHoldsSample, sampleFile, upgradeInFits } from "./support/samples.ts";
 
 Deno.test("the SQLite store keeps the store contract", (t) => storeContract(t, () => ({})));
 
@@ -57,19 +60,89 @@ Deno.test("a newer format, and a file that is not ours, are refused and left alo
   assert.equal(await Deno.readTextFile(path), "my notes ".repeat(100));
 });
 
-for (const sample of ["repository.db", "backup"]) {
-  Deno.test(`the ${sample} of format 1 still opens`, async () => {
-    await using rig = new Rig();
-    const directory = rig.folder();
-    const source = sampleFile(sample);
-    if (sample === "backup") await restore(source, { directory });
-    else {
-      await Deno.mkdir(`${directory}/data`);
-      await Deno.copyFile(source, `${directory}/data/repository.db`);
-    }
-    await assertHoldsSample({ directory });
-  });
+for (const format of [1, 2]) {
+  for (const sample of ["repository.db", "backup"]) {
+    Deno.test(`the ${sample} of format ${format} still opens`, async () => {
+      await using rig = new Rig();
+      const directory = rig.folder();
+      const source = sampleFile(sample, format);
+      if (sample === "backup") await restore(source, { directory });
+      else {
+        await Deno.mkdir(`${directory}/data`);
+        await Deno.copyFile(source, `${directory}/data/repository.db`);
+        await using store = await openSqliteStore(`${directory}/data`, 1_000);
+        if (format === 1) await upgradeInFits(store);
+      }
+      await assertHoldsSample({ directory });
+    });
+  }
 }
+
+Deno.test("short runs that replace a large object leave no old values in the file", async () => {
+  await using rig = new Rig();
+  const directory = rig.folder();
+  let uuid: string | undefined;
+  for (let i = 0; i < 6; i++) {
+    await using client = await open(directory);
+    const value = pattern(2 ** 20, i);
+    uuid = await (uuid
+      ? commit(client, new Transaction().update("a", uuid, value))
+      : create(client, "a", value));
+  }
+  assert.ok(sizeOf(directory) < 2.5 * 2 ** 20, `${sizeOf(directory)} bytes`);
+});
+
+Deno.test("a changed byte in the file fails the get and the backup, and verify lists it", async () => {
+  await using rig = new Rig();
+  rig.use(captureLog());
+  const directory = rig.folder(), path = `${directory}/data/repository.db`;
+  {
+    await using client = await open({ directory, limits: { maxObjects: 77 } });
+    await create(client, "small", "a needle");
+    await create(client, "large", `${" ".repeat(300_000)}a pin`);
+    await create(client, "whole");
+  }
+  const bytes = Buffer.from(await Deno.readFile(path));
+  for (const text of ["a needle", "a pin", 'Objects":77']) bytes[bytes.indexOf(text)]! ^= 1;
+  await Deno.writeFile(path, bytes);
+
+  const admin = await rig.admin(await rig.node({ directory }));
+  for (const name of ["small", "large"]) {
+    await assert.rejects(
+      textOf(admin, name),
+      failure("failed", new RegExp(`"${name}": it is damaged`)),
+    );
+  }
+  assert.deepEqual((await admin.verify()).damaged.map(({ name }) => name), [
+    "/limits",
+    "large",
+    "small",
+  ]);
+  await admin.setLimits({ maxObjects: 77 });
+  await assert.rejects(
+    admin.backup(`${directory}/backup`),
+    failure("failed", /back up "large": it is damaged/),
+  );
+  const { code, stdout } = await runDeno(["run", "-A", CLI, "verify", "--node", directory]);
+  assert.equal(code, 1);
+  assert.match(stdout, /^large: chunk 1 does not match its checksum\nsmall: /);
+});
+
+Deno.test("a store in memory has snapshots too", async () => {
+  await using rig = new Rig();
+  const store = rig.use(await openSqliteStore(undefined, 1_000));
+  const client = await rig.clientOn(store);
+  const uuid = await commit(
+    client,
+    new Transaction().create("a\0", "").create("b", pattern(40_000)),
+  );
+  await using snapshot = await store.snapshot();
+  await commit(client, new Transaction().delete("a\0", uuid).delete("b", uuid));
+  await store.dropBlobs(await store.looseBlobs());
+  const [empty, large] = await snapshot.records("");
+  assert.deepEqual([empty?.name, empty?.bytes], ["a\0", new Uint8Array()]);
+  assert.deepEqual(await snapshot.readChunk(large!.blob!, 0), pattern(40_000));
+});
 
 /** Runs a command with a small disk of its own on a folder. */
 const onSmallDisk = (folder: string) => [
@@ -111,4 +184,34 @@ Deno.test("a full disk gives full, and the node goes on", { ignore: !canMount },
     await commit(client, new Transaction().delete(`${name}`, uuid));
   }
   await eventually(() => create(client, "again", pattern(1_000_000)));
+});
+
+Deno.test("a repository opens on a disk that others have filled, and can be emptied", {
+  ignore: !canMount,
+}, async () => {
+  using folder = tempDir();
+  const stdin = `
+    import { open, Transaction } from "${ROOT}stasher/mod.ts";
+    const folder = Deno.args[0];
+    let client = await open(folder);
+    const { uuid } = await client.put(new Transaction().create("a", new Uint8Array(3e6)).create("b", ""));
+    for (const round of [1, 2]) {
+      await client.close();
+      await Deno.writeFile(folder + "/filler" + round, new Uint8Array(12e6)).catch(() => {});
+      client = await open(folder);
+      console.log((await client.put(new Transaction().create("c", new Uint8Array(30e3)))).status);
+    }
+    console.log((await client.put(new Transaction().delete("a", uuid))).status);
+    await client.close();
+    client = await open(folder);
+    console.log(await Array.fromAsync(client.list()));`;
+  const [program, ...args] = [
+    ...onSmallDisk(folder.path),
+    Deno.execPath(),
+    "run",
+    "-A",
+    "-",
+    folder.path,
+  ];
+  assert.equal(await succeed(run(program!, args, { stdin })), 'full\nfull\nprocessed\n[ "b" ]\n');
 });

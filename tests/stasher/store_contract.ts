@@ -1,7 +1,6 @@
-// What every store must do, first through its own interface and then through a client on it.
+// What every store must do, through its own interface.
 import assert from "node:assert/strict";
-import { checksumOf } from "../../stasher/checksums.ts";
-import { type StoreOptions, Transaction } from "../../stasher/mod.ts";
+import type { StoreOptions } from "../../stasher/mod.ts";
 import { successorOf } from "../../stasher/names.ts";
 import {
   ANYTHING,
@@ -15,43 +14,12 @@ import {
   SWEEP_BATCH,
 } from "../../stasher/stores/store.ts";
 import { eventually } from "../support/eventually.ts";
-import {
-  assertBytes,
-  commit,
-  create,
-  failure,
-  increment,
-  pattern,
-  Rig,
-  tamper,
-  textOf,
-} from "./support/fixtures.ts";
-import { checkAgainstModel } from "./support/model.ts";
+import { failure, Rig } from "./support/fixtures.ts";
+import { bytesOf, inline, staged } from "./support/records.ts";
+import { repositoryContract } from "./repository_contract.ts";
 
 /** The time of the commits that are made directly on a store. */
 const NOW = 1_800_000_000_000;
-const bytesOf = (text: string) => new TextEncoder().encode(text);
-
-function inline(text: string, expires?: number): StoredRecord {
-  const bytes = bytesOf(text), checksums = checksumOf(bytes);
-  return {
-    uuid: crypto.randomUUID(),
-    size: bytes.length,
-    bytes,
-    blob: undefined,
-    checksums,
-    expires,
-  };
-}
-
-async function staged(store: Store, ...chunks: string[]): Promise<StoredRecord & { blob: string }> {
-  const blob = crypto.randomUUID();
-  for (const [index, chunk] of chunks.entries()) {
-    await store.writeChunk(blob, index, bytesOf(chunk));
-  }
-  const checksums = chunks.map((chunk) => checksumOf(bytesOf(chunk))).join("");
-  return { ...inline(chunks.join("")), bytes: undefined, blob, checksums };
-}
 
 function write(name: string, next: Operation["next"], old?: StoredRecord): Operation {
   return { name, expected: old?.uuid, next };
@@ -321,59 +289,5 @@ export async function storeContract(t: Deno.TestContext, locate: () => StoreOpti
     assert.deepEqual(await snapshot.readChunk(large.blob, 0), bytesOf("large"));
   }, 500);
 
-  await rule("random transactions agree with a model", async (store, rig) => {
-    await checkAgainstModel(await rig.clientOn(store), 20);
-  });
-
-  await rule("a value of 32 MiB comes back whole", async (store, rig) => {
-    const client = await rig.clientOn(store);
-    const value = pattern(32 * 1024 * 1024);
-    await create(client, "large", value);
-    using found = await client.get(["large"], { open: true });
-    assertBytes(await found.get("large")!.bytes(), value);
-  });
-
-  await rule("100 large objects with the longest names change together", async (store, rig) => {
-    const client = await rig.clientOn(store);
-    const names = Array.from({ length: 100 }, (_, i) => `${i}`.padEnd(512, "x"));
-    // The first are as large as inline values get, and the rest are blobs.
-    const value = (i: number) => pattern(32 * 1024, i);
-    const created = new Transaction(), updated = new Transaction();
-    names.forEach((name, i) => created.create(name, value(i)));
-    const uuid = await commit(client, created);
-    names.forEach((name, i) => updated.update(name, uuid, value(i + 1)));
-    await commit(client, updated);
-    using found = await client.get(names, { open: true });
-    for (const [i, name] of names.entries()) {
-      assertBytes(await found.get(name)?.bytes(), value(i + 1));
-    }
-  });
-
-  await rule("a flood of puts is committed, and listed page by page", async (store, rig) => {
-    const client = await rig.clientOn(store);
-    const names = Array.from({ length: 1_200 }, (_, i) => `many/${1_000 + i}${i % 16 ? "" : "/x"}`);
-    await Promise.all(names.map((name) => create(client, name)));
-    const listed = await Array.fromAsync(client.list("many"));
-    assert.deepEqual(listed, names.map((name) => name.replace(/x$/, "")));
-  });
-
-  await rule("concurrent modifications all count", async (store, rig) => {
-    const client = await rig.clientOn(store);
-    await Promise.all(Array.from({ length: 20 }, () => increment(client, "counter")));
-    assert.equal(await textOf(client, "counter"), "20");
-  });
-
-  await rule("old values and abandoned uploads are swept", async (store, rig) => {
-    const client = await rig.clientOn(tamper(store, { grace: 0 }));
-    const abandoned = await staged(store, "never committed");
-    const uuid = await create(client, "a", pattern(50_000));
-    const [old] = await store.read(["a"], false);
-    await commit(client, new Transaction().update("a", uuid, pattern(50_000, 1)));
-    await eventually(async () => assert.deepEqual(await store.looseBlobs(), []));
-    for (const blob of [abandoned.blob, old!.blob!]) {
-      assert.equal(await store.readChunk(blob, 0), undefined);
-    }
-    using found = await client.get(["a"], { open: true });
-    assertBytes(await found.get("a")?.bytes(), pattern(50_000, 1));
-  });
+  await repositoryContract(rule);
 }

@@ -16,7 +16,7 @@ export interface PostgresOptions {
 /** A throw-away PostgreSQL on a free loopback port. */
 export class PostgresServer implements AsyncDisposable {
   readonly port = freePort();
-  readonly #password = crypto.randomUUID();
+  #password: string = crypto.randomUUID();
   readonly #folder = Deno.makeTempDirSync({ prefix: "scopekit-postgres-" });
   readonly #data = `${this.#folder}/data`;
   readonly #owner = Deno.uid() === 0 ? { uid: UNPRIVILEGED, gid: UNPRIVILEGED } : undefined;
@@ -44,6 +44,35 @@ export class PostgresServer implements AsyncDisposable {
   async stop(): Promise<void> {
     if (!existsSync(`${this.#data}/postmaster.pid`)) return;
     await this.#run("pg_ctl", ["stop", "-w", "-m", "immediate", "-D", this.#data]);
+  }
+
+  /** Starts a copy that follows this server. It needs `pg_basebackup`, which npm's build lacks. */
+  async startStandby(): Promise<PostgresServer> {
+    await using started = new AsyncDisposableStack();
+    const standby = started.use(new PostgresServer());
+    standby.#password = this.#password;
+    standby.#binaries = this.#binaries;
+    if (this.#owner) await Deno.chown(standby.#folder, UNPRIVILEGED, UNPRIVILEGED);
+    await standby.#run("pg_basebackup", [
+      ...["-d", this.url, "-D", standby.#data],
+      ...["--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--no-manifest"],
+    ]);
+    const settings = `${standby.#data}/postgresql.conf`;
+    await Deno.writeTextFile(settings, `port = ${standby.port}\n`, { append: true });
+    await standby.start();
+    started.move();
+    return standby;
+  }
+
+  /** Makes a standby the primary. */
+  async promote(): Promise<void> {
+    await this.#run("pg_ctl", ["promote", "-w", "-D", this.#data]);
+  }
+
+  /** Starts a server that has stopped as a standby, which stays as far as it had got. */
+  async startDemoted(): Promise<void> {
+    await this.#write(`${this.#data}/standby.signal`, "");
+    await this.start();
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

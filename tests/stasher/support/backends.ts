@@ -1,6 +1,7 @@
 // The engines that a cluster can stand on, each behind proxies and with its own ways to fail.
 import { connect } from "../../../sql/mod.ts";
 import { PostgresServer } from "../../support/postgres_server.ts";
+import { hasProgram } from "../../support/run.ts";
 import { TcpProxy } from "../../support/tcp_proxy.ts";
 import { EtcdCluster } from "./etcd_cluster.ts";
 import type { Rig } from "./fixtures.ts";
@@ -58,22 +59,98 @@ export async function startEtcd(rig: Rig): Promise<Backend> {
   };
 }
 
+/** False where no standby can be made, so that failovers are not tested. In CI that throws. */
+export const HAS_STANDBY = hasProgram("pg_basebackup");
+
+/** A primary and its synchronous standby, behind a proxy that a failover points at the new primary. */
+export class PostgresPair implements AsyncDisposable {
+  primary: PostgresServer;
+  standby: PostgresServer | undefined;
+  /** While there is one, every fourth new connection leads to it. */
+  demoted: PostgresServer | undefined;
+  readonly proxy: TcpProxy;
+  readonly url: string;
+
+  static async start(settings: Record<string, string> = {}): Promise<PostgresPair> {
+    await using started = new AsyncDisposableStack();
+    const replication = HAS_STANDBY &&
+      { synchronous_standby_names: "*", wal_retrieve_retry_interval: "50" };
+    const pair = started.use(
+      new PostgresPair(await PostgresServer.start({ settings: { ...settings, ...replication } })),
+    );
+    if (HAS_STANDBY) pair.standby = await pair.primary.startStandby();
+    started.move();
+    return pair;
+  }
+
+  private constructor(primary: PostgresServer) {
+    this.primary = primary;
+    let connections = 0;
+    const nextPort = () => (++connections % 4 === 0 && this.demoted || this.primary).port;
+    this.proxy = new TcpProxy({
+      hostname: "127.0.0.1",
+      get port() {
+        return nextPort();
+      },
+    });
+    this.url = primary.url.replace(`:${primary.port}/`, `:${this.proxy.port}/`);
+  }
+
+  /** Promotes the standby, which must be running, and gives it a standby of its own. */
+  async failOver({ demote = false } = {}): Promise<void> {
+    const old = this.primary;
+    await old.stop();
+    if (demote) await (this.demoted = old).startDemoted();
+    else await old[Symbol.asyncDispose]();
+    this.primary = this.standby!;
+    this.standby = undefined;
+    await this.primary.promote();
+    this.standby = await this.primary.startStandby();
+  }
+
+  async dropDemoted(): Promise<void> {
+    const { demoted } = this;
+    this.demoted = undefined;
+    await demoted?.[Symbol.asyncDispose]();
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    const parts = [this.proxy, this.primary, this.standby, this.demoted];
+    await Promise.all(parts.map((part) => part?.[Symbol.asyncDispose]()));
+  }
+}
+
 export async function startPostgres(rig: Rig): Promise<Backend> {
-  const server = rig.use(await PostgresServer.start({ settings: { fsync: "on" } }));
-  const proxy = proxyTo(rig, server.port);
+  const pair = rig.use(await PostgresPair.start({ fsync: "on" }));
+  const survivable: Backend["survivable"] = {};
+  const outages: Backend["outages"] = {
+    "PostgreSQL crashes": async () => (await pair.primary.stop(), () => pair.primary.start()),
+  };
+  if (HAS_STANDBY) {
+    survivable["the primary is demoted, and some connections still lead to it"] = async () => {
+      await pair.failOver({ demote: true });
+      return () => pair.dropDemoted();
+    };
+    outages["the standby stops, and then takes over without the last commits"] = async () => {
+      await pair.standby!.stop();
+      return async () => {
+        await pair.primary.stop();
+        await pair.standby!.start();
+        await pair.failOver();
+      };
+    };
+  }
   return {
-    url: server.url.replace(`:${server.port}/`, `:${proxy.port}/`),
-    proxies: [proxy],
+    url: pair.url,
+    proxies: [pair.proxy],
     async compact() {
-      await using db = await connect(server.url);
+      await using db = await connect(pair.primary.url);
       await db.transaction(async (tx) => {
         await tx.execute("UPDATE stasher_default.head SET trimmed = revision");
         await tx.execute("DELETE FROM stasher_default.log");
       });
     },
-    survivable: {},
-    outages: {
-      "PostgreSQL crashes": async () => (await server.stop(), () => server.start()),
-    },
+    survivable,
+    outages,
   };
 }

@@ -91,7 +91,8 @@ export async function startCluster(rig: Rig, backend: Backend, seed: number): Pr
       const [{ status }, { canCommit }] = await Promise.all([
         client.put(new Transaction().check("outage", null)),
         admin.status(),
-        assert.rejects(textOf(client, "outage"), StasherError),
+        // A primary that has only lost its standby can still tell what is replicated.
+        textOf(client, "outage").catch((error) => assert.ok(error instanceof StasherError)),
       ]);
       assert.ok(performance.now() - began < ANSWER_TIME, "the answers took too long");
       assert.match(status, /^(failed|unknown)$/);

@@ -8,19 +8,21 @@ export class NodeProcess implements AsyncDisposable {
   readonly #args: string[];
   readonly #wrapper: string[];
   #running: { child: Deno.ChildProcess; errors: Promise<string> } | undefined;
+  readonly #cli: string;
   /** The port that it last listened on, if it was told to listen. */
   port = 0;
   /** What its finished runs wrote to standard error. */
   log = "";
 
-  private constructor(readonly directory: string, args: string[], wrapper: string[]) {
+  private constructor(readonly directory: string, args: string[], wrapper: string[], cli: string) {
+    this.#cli = cli;
     this.#args = args;
     this.#wrapper = wrapper;
   }
 
   /** `wrapper` is a command that runs the rest of its arguments in its own process. */
-  static async start(directory: string, args: string[] = [], wrapper: string[] = []) {
-    const node = new NodeProcess(directory, args, wrapper);
+  static async start(directory: string, args: string[] = [], wrapper: string[] = [], cli = CLI) {
+    const node = new NodeProcess(directory, args, wrapper, cli);
     await node.start();
     return node;
   }
@@ -43,7 +45,17 @@ export class NodeProcess implements AsyncDisposable {
   async start(): Promise<void> {
     const [program, ...args] = [
       ...this.#wrapper,
-      ...[Deno.execPath(), "run", "-A", CLI, "serve", this.directory, "--json", ...this.#args],
+      ...[
+        Deno.execPath(),
+        "run",
+        "-A",
+        "--no-lock",
+        this.#cli,
+        "serve",
+        this.directory,
+        "--json",
+        ...this.#args,
+      ],
     ];
     const child = new Deno.Command(program!, { args, stdout: "piped", stderr: "piped" }).spawn();
     this.#running = { child, errors: new Response(child.stderr).text() };
