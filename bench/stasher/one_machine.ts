@@ -1,7 +1,10 @@
 /// <reference lib="deno.unstable" />
 import { type Client, Transaction } from "../../stasher/mod.ts";
-import { Rig } from "../../tests/stasher/support/fixtures.ts";
+import { Rig, textOf } from "../../tests/stasher/support/fixtures.ts";
 import { NodeProcess } from "../../tests/stasher/support/node_process.ts";
+import { inline } from "../../tests/stasher/support/records.ts";
+import { HAS_STRACE, underStrace } from "../../tests/stasher/support/strace.ts";
+import { succeed } from "../../tests/support/run.ts";
 import { compare, isChosen, report } from "../support/compare.ts";
 import { busy, type Lane, lanes, mustPut, swapper, VALUE } from "./load.ts";
 
@@ -13,6 +16,8 @@ export async function benchOneMachine(): Promise<void> {
   await besideKv();
   await amongAMillion();
   await largePuts();
+  await slowSyncs();
+  await massExpiry();
 }
 
 async function besideKv(): Promise<void> {
@@ -33,7 +38,7 @@ async function besideKv(): Promise<void> {
     };
   };
   const ways = [
-    { way: "32 in flight over the socket", client: remote, count: 32, puts: 5, gets: 2 },
+    { way: "32 in flight over the socket", client: remote, count: 32, puts: 8, gets: 2.7 },
     { way: "one at a time through open()", client: local, count: 1, puts: 1, gets: 1 },
   ];
   for (const { way, client, count, puts, gets } of ways) {
@@ -90,6 +95,65 @@ async function largePuts(): Promise<void> {
     await mustPut(await rig.connect(node.directory), new Transaction().create(`${i}`, value));
   }));
   report(work, { value: node.peakMemory, unit: "MB", most: 300 });
+}
+
+async function slowSyncs(): Promise<void> {
+  const work = "stasher's longest stall of the event loop, with syncs of 100 ms";
+  if (!isChosen(work) || !HAS_STRACE) return;
+  await using rig = new Rig();
+  const delays = [
+    "--seccomp-bpf",
+    "-e",
+    "trace=fsync,fdatasync",
+    "-e",
+    "inject=fsync,fdatasync:delay_enter=100ms",
+  ];
+  // Enough is written for a checkpoint or two.
+  const longest = await succeed(underStrace(
+    rig.folder(),
+    delays,
+    `
+    await using client = await open(directory);
+    let last = performance.now(), longest = 0;
+    const timer = setInterval(() => longest = Math.max(longest, -last + (last = performance.now())), 1);
+    for (let round = 0; round < 20; round++) {
+      await Promise.all(Array.from({ length: 32 }, (_, i) =>
+        client.put(new Transaction().create(round + "/" + i, new Uint8Array(8_000)))));
+    }
+    clearInterval(timer);
+    console.log("%s", String(longest));`,
+  ));
+  report(work, { value: Number(longest), unit: "ms", most: 25 });
+}
+
+async function massExpiry(): Promise<void> {
+  const work = "stasher's slowest request while a million objects expire at once";
+  if (!isChosen(work)) return;
+  await using rig = new Rig();
+  const store = await rig.store();
+  const next = inline("value", Date.now());
+  for (let done = 0; done < 1_000_000;) {
+    const operations = Array.from(
+      { length: 1_000 },
+      () => ({ name: nameOf(done++), expected: undefined, next }),
+    );
+    await store.commit({ epoch: 0, now: 0, operations, entry: new Uint8Array(1) });
+  }
+  const client = await rig.clientOn(store);
+  const requests = [
+    swapper(client, "busy"),
+    () => textOf(client, "busy"),
+    () => textOf(client, nameOf(pick(1_000_000))),
+  ];
+  let slowest = 0;
+  while ((await store.expiring(Date.now(), 1)).length > 0) {
+    for (const request of requests) {
+      const began = performance.now();
+      await request();
+      slowest = Math.max(slowest, performance.now() - began);
+    }
+  }
+  report(work, { value: slowest, unit: "ms", most: 100 });
 }
 
 function getter(client: Client, count: number): Lane {

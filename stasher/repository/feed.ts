@@ -1,11 +1,10 @@
 import { delay } from "../../internal/delay.ts";
 import { logDebug } from "../../internal/log.ts";
-import { decode } from "../codec.ts";
 import { messageOf, StasherError } from "../errors.ts";
 import { isInTopic, RESERVED } from "../names.ts";
 import { type LogPage, type Store, STORE_TIMEOUT } from "../stores/store.ts";
 import { TimeLimit } from "../../internal/signals.ts";
-import { logEntry, type LoggedPut } from "./log_entry.ts";
+import { decodeEntry, type LoggedPut } from "./log_entry.ts";
 
 /** The bytes of the log's end that stay in memory. Subscribers further back read the store. */
 const RECENT_BYTES = 128 * 1024;
@@ -179,7 +178,7 @@ export class Feed {
 }
 
 function decodeCommit({ revision, entry }: LogPage["commits"][number]): LoggedCommit {
-  return { revision, size: entry.length, puts: decode(logEntry, entry) };
+  return { revision, size: entry.length, puts: decodeEntry(entry) };
 }
 
 /** The first page of a topic's changes among the commits, which are all that end at `through`. */

@@ -1,4 +1,4 @@
-import { flag, list, record, text, uuid, type ValueOf } from "../codec.ts";
+import { decode, encode, flag, list, record, text, uuid, type ValueOf } from "../codec.ts";
 import type { Operation } from "../stores/store.ts";
 
 const loggedPut = record({
@@ -28,7 +28,20 @@ export function ownPut(operations: readonly Operation[]): Put {
   return { id: uuid, uuid, operations };
 }
 
-export function toLogged({ id, uuid, operations }: Put): LoggedPut {
+/** The entries that this process has made, which its feed then need not decode. */
+const ownEntries = new WeakMap<Uint8Array, readonly LoggedPut[]>();
+
+export function encodeEntry(puts: readonly Put[]): Uint8Array {
+  const logged = puts.map(toLogged), entry = encode(logEntry, logged);
+  ownEntries.set(entry, logged);
+  return entry;
+}
+
+export function decodeEntry(entry: Uint8Array): readonly LoggedPut[] {
+  return ownEntries.get(entry) ?? decode(logEntry, entry);
+}
+
+function toLogged({ id, uuid, operations }: Put): LoggedPut {
   const changes = [];
   for (const { name, next } of operations) {
     if (next !== undefined) changes.push({ name, deleted: next === null });
