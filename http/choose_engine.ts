@@ -12,12 +12,20 @@ export function needsNodeEngine(
   engine: HttpEngine | undefined,
   needs: Record<string, unknown>,
 ): boolean {
-  if (engine === "node") return true;
-  const need = Object.keys(needs).find((name) => needs[name]);
-  if (engine === undefined) return need !== undefined;
-  if (engine !== "native") {
+  if (engine !== undefined && engine !== "native" && engine !== "node") {
     throw new TypeError(`Cannot ${action}: engine must be "native" or "node"`);
   }
-  if (need === undefined) return false;
-  throw new Deno.errors.NotSupported(`Cannot ${action}: the native engine cannot honour ${need}`);
+  const need = Object.keys(needs).find((name) => needs[name]);
+  if (need === undefined && engine !== "node") return false;
+  const { NotSupported } = Deno.errors;
+  if (engine === "native") {
+    throw new NotSupported(`Cannot ${action}: the native engine cannot honour ${need}`);
+  }
+  // There, node:http hangs on a socket that is not its own.
+  if (/^2\.[0-7]\./.test(Deno.version.deno)) {
+    throw new NotSupported(
+      `Cannot ${action}: ${need ?? "the node engine"} needs Deno 2.8 or later`,
+    );
+  }
+  return true;
 }

@@ -83,6 +83,13 @@ export function appendRawHeaders(headers: Headers, raw: string[]): void {
   }
 }
 
+/** Fills headers that are empty. The fallback sorts and checks them again. */
+export function copyHeaders(source: Headers, target: Headers): void {
+  const [from, to] = [inner<Pairs>(source, "headerList"), inner<Pairs>(target, "headerList")];
+  if (from && to) { for (const [name, value] of from) to.push([name, value]); }
+  else for (const [name, value] of source) target.append(name, value);
+}
+
 /**
  * A response's headers, without those that no longer fit a body that `fetch` has decompressed. In the
  * fallback they stay, and such a response is wrongly labelled when a handler passes it on.
@@ -95,39 +102,49 @@ export function headersToSend(response: Response): Pairs {
 }
 
 /**
- * Whether a stream's reader stopped before its source had ended or failed. It is false for a file's
- * or a socket's stream, and in the fallback for all.
+ * Whether a stream's reader stopped before its source had ended or failed. It is false for a byte
+ * stream, such as a file's, which keeps no record of that, and in the fallback for all.
  */
 export function wasCutShort(stream: ReadableStream): boolean {
-  const slot = (owner: unknown, name: string) =>
-    (owner as Internals)[keyOf(owner as object, `[[${name}]]`)];
-  if (slot(stream, "resourceBacking") || slot(stream, "state") === "errored") return false;
-  return slot(slot(stream, "controller") ?? {}, "closeRequested") === false;
+  const slot = (owner: object, name: string) => (owner as Internals)[keyOf(owner, `[[${name}]]`)];
+  const controller = slot(stream, "controller");
+  return controller instanceof ReadableStreamDefaultController &&
+    slot(controller, "closeRequested") === false && slot(stream, "state") !== "errored";
 }
 
 let defersBody: boolean | undefined;
 
-/** Whether {@linkcode deferBody} works. Without it, a stream is made for each response. */
+/** Whether {@linkcode deferBody} works. Without it, a stream is made for each message. */
 export function canDeferBody(): boolean {
-  return defersBody ??= inner(new Response(), "response")?.body === null;
+  return defersBody ??= inner(new Response(), "response")?.body === null &&
+    inner(new Request("http://localhost/"), "request")?.body === null;
 }
 
-/** Gives a response that has no body that of `make()`, once anything looks, the runtime too. */
-export function deferBody(response: Response, make: () => Response): void {
-  // Touching the headers makes the runtime forget the copy that it keeps ready for `Deno.serve`.
-  response.headers;
-  const record = inner<DeferringMessage>(response, "response")!;
-  record.makeBody = make;
-  Object.defineProperty(record, "body", DEFERRED_BODY);
+/** Gives a message that has no body that of `make()`, once anything looks, the runtime too. */
+export function deferBody(message: Request | Response, make: () => Response): void {
+  const key = message instanceof Response ? "response" : "request";
+  const record = new DeferringRecord(inner<Record<string, unknown>>(message, key)!, make);
+  (message as unknown as Internals)[keys![key]] = record;
 }
 
-interface DeferringMessage extends InnerMessage {
-  makeBody: () => Response;
-}
+/** A copy of a record. Turning the `body` of the original into an accessor would be slower. */
+class DeferringRecord {
+  [field: string]: unknown;
+  #make: (() => Response) | undefined;
+  #body: unknown;
 
-const DEFERRED_BODY: PropertyDescriptor = {
-  get(this: DeferringMessage) {
-    const value = inner(this.makeBody(), "response")!.body;
-    return Object.defineProperty(this, "body", { value, writable: true }).body;
-  },
-};
+  constructor(original: Record<string, unknown>, make: () => Response) {
+    for (const field in original) if (field !== "body") this[field] = original[field];
+    this.#make = make;
+  }
+
+  get body(): unknown {
+    if (this.#make !== undefined) this.body = inner(this.#make(), "response")!.body;
+    return this.#body;
+  }
+
+  set body(body: unknown) {
+    this.#make = undefined;
+    this.#body = body;
+  }
+}

@@ -23,6 +23,8 @@ export interface NodeSocketOptions {
   keepsChunks?: boolean | undefined;
   /** Whether `end()` leaves the socket open until the peer closes it. */
   awaitsPeersEnd?: boolean | undefined;
+  /** Whether a subclass's `_writev` takes text as it was written, and makes the bytes itself. */
+  encodesText?: boolean | undefined;
 }
 
 type Done = (error?: Error | null) => void;
@@ -40,7 +42,7 @@ export class NodeSocket extends Duplex {
 
   constructor(connection: Connection, options: NodeSocketOptions = {}) {
     const { readSize = READ_SIZE, keepsChunks = false, awaitsPeersEnd = false } = options;
-    super({ allowHalfOpen: false });
+    super({ allowHalfOpen: false, decodeStrings: !options.encodesText });
     this.#connection = connection;
     this.#buffer = Buffer.allocUnsafeSlow(readSize);
     this.#keepsChunks = keepsChunks;

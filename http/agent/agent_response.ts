@@ -1,4 +1,4 @@
-import { canDeferBody, deferBody } from "../runtime_shortcuts.ts";
+import { canDeferBody, copyHeaders, deferBody } from "../runtime_shortcuts.ts";
 import { BodySource, type ResponseParts } from "./body_source.ts";
 import { decodeText } from "./decode_text.ts";
 
@@ -31,8 +31,12 @@ export class ExchangeResponse extends Response implements AgentResponse {
     super(source && !canDeferBody() ? new ReadableStream(source) : null, {
       // Servers do send a 999, which the constructor refuses.
       status: reply.status >= 200 && reply.status <= 599 ? reply.status : 500,
-      headers: source && parts.codings.length > 0 ? withoutEncoding(reply.headers) : reply.headers,
     });
+    copyHeaders(reply.headers, this.headers);
+    if (source && parts.codings.length > 0) {
+      this.headers.delete("content-encoding");
+      this.headers.delete("content-length");
+    }
     this.#parts = parts;
     this.#source = source;
     if (source === undefined) exchange.finish();
@@ -141,13 +145,6 @@ function cloneOf(
     text: { value: async () => decode(await copy.bytes()) },
     json: { value: async () => JSON.parse(await copy.text()) },
   });
-}
-
-function withoutEncoding(headers: Headers): Headers {
-  const rest = new Headers(headers);
-  rest.delete("content-encoding");
-  rest.delete("content-length");
-  return rest;
 }
 
 function closedError(): Error {

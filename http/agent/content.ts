@@ -47,7 +47,7 @@ export function bodyContent(body: RequestBody, length: string | null | undefined
   if (typeof body === "string") return textContent(body, PLAIN_TEXT);
   if (body instanceof Blob) return { source: body, size: body.size, type: body.type };
   if (body instanceof URLSearchParams) return formContent(body);
-  if (body instanceof FormData) return multipartContent([...body]);
+  if (body instanceof FormData) return multipartContent([...body].map(withCrlf));
   if (body instanceof ArrayBuffer) body = new Uint8Array(body);
   if (ArrayBuffer.isView(body)) {
     // A copy, as with fetch: the caller may go on to change its bytes.
@@ -101,6 +101,12 @@ function formFields(form: Form): Field[] {
       throw new TypeError(`Cannot send the form: the field "${name}" is neither text nor a file`);
     })
   );
+}
+
+/** The standard sends each line break in a `FormData`'s names and texts as CRLF. */
+function withCrlf([name, value]: Field): Field {
+  const normalize = (text: string) => text.replace(/\r\n?|\n/g, "\r\n");
+  return [normalize(name), typeof value === "string" ? normalize(value) : value];
 }
 
 function urlEncode(fields: Field[]): string {

@@ -28,15 +28,18 @@ export function decompress(body: Chunks, codings: string[]): Chunks {
 /** A body without a byte is empty, whatever its label. */
 async function* undo(body: Chunks, coding: string): Chunks {
   let decoder: Decoder | undefined;
+  let isPastEnd = false;
   try {
-    for await (const chunk of body) {
-      if (chunk.length === 0) continue;
-      decoder ??= openDecoder(coding, chunk[0]!);
-      // zstd stops at the end of each frame, and the others at the end of their data.
-      for (let rest = chunk, before = -1; rest.length > 0 && decoder.bytesWritten > before;) {
-        before = decoder.bytesWritten;
-        yield* feed(decoder, rest);
-        rest = rest.subarray(decoder.bytesWritten - before);
+    for await (let chunk of body) {
+      while (chunk.length > 0 && !isPastEnd) {
+        decoder ??= openDecoder(coding, chunk[0]!);
+        const before = decoder.bytesWritten;
+        yield* feed(decoder, chunk);
+        chunk = chunk.subarray(decoder.bytesWritten - before);
+        if (chunk.length === 0) break;
+        // It has come to the end of its data. In zstd another frame follows; else the rest is padding.
+        isPastEnd = coding !== "zstd" || decoder.bytesWritten === 0;
+        decoder = void decoder.destroy();
       }
     }
     if (decoder !== undefined && !await isAtEnd(decoder, coding)) {

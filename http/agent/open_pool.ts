@@ -24,7 +24,7 @@ export function openPool(options: UserAgentOptions): IdlePool {
     connectTimeout: connectTimeout !== Infinity,
     // fetch sends it on through the tunnel, to the origin.
     "a proxy's password": proxy?.auth,
-    "these options of TLS": tls.runtimeOptions === undefined,
+    "this choice of verify, caCerts and cert": tls.runtimeOptions === undefined,
   });
   const open = () => {
     // Asked anew for each host, since an authority may have expired by now.

@@ -70,7 +70,7 @@ export async function planListeners(
     const engine = needsNodeEngine("serve", options.engine, { ...serverNeeds, ...tlsNeeds })
       ? node ??= (await import("./engines/node.ts")).nodeEngine(limits)
       : nativeEngine;
-    plans.push({ hostname, port, engine, tls: tls && owner.use(tlsServer(tls, limits)) });
+    plans.push({ hostname, port, engine, tls: tls && owner.use(tlsServer(tls, engine, limits)) });
   }
   return plans;
 }
@@ -118,7 +118,13 @@ function nodeEngineOptions(options: ServeOptions): NodeEngineOptions {
   };
 }
 
-function tlsServer(tls: ListenerTls, { headersTimeout }: NodeEngineOptions): TlsServer {
+function tlsServer(
+  tls: ListenerTls,
+  engine: Engine,
+  { headersTimeout }: NodeEngineOptions,
+): TlsServer {
+  // Deno.serve shakes hands itself, and takes no more than the checked pair.
+  if (engine === nativeEngine) return new TlsServer(tls, "listen");
   const handshakeTimeout = Math.min(tls.handshakeTimeout ?? Infinity, headersTimeout);
   return new TlsServer({ ...tls, alpn: ["http/1.1"], handshakeTimeout });
 }

@@ -15,7 +15,7 @@ import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
 import { freePort } from "../support/free_port.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { type Echo, echo, RawServer, servePlain, testTransports } from "./support.ts";
+import { curl, type Echo, echo, RawServer, servePlain, testTransports } from "./support.ts";
 
 const encoder = new TextEncoder();
 
@@ -217,6 +217,21 @@ testTransports("a handler can pass a request on and return the response", async 
   using leaks = trackResources();
   const response = await agent.request("POST", relay.urls[0], { body: "passed" });
   assert.deepEqual([await response.text(), response.headers.get("x-origin")], ["6 passed", "1"]);
+  await eventually(() => assert.deepEqual(leaks.open, []));
+});
+
+testTransports("Deno.serve can send a response on, and that ends it", async (open) => {
+  await using origin = await servePlain(() =>
+    new Response("passed", { status: 201, headers: { a: "1" } })
+  );
+  await using agent = open();
+  const address = { hostname: "127.0.0.1", port: 0, onListen() {} };
+  await using relay = Deno.serve(address, () => agent.fetch(origin.urls[0]));
+  using leaks = trackResources();
+  assert.match(
+    await curl(["-i", `http://127.0.0.1:${relay.addr.port}`]),
+    /^\S+ 201 .*\na: 1\r.*passed$/s,
+  );
   await eventually(() => assert.deepEqual(leaks.open, []));
 });
 

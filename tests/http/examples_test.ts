@@ -76,3 +76,10 @@ Deno.test("fetch.ts prints status, headers and body, and fails unless it is a su
   assert.match(`${missing.code} ${missing.stdout}`, /^1 404 Not Found.*No such page$/s);
   assert.match(`${untrusted.code} ${untrusted.stderr}`, /^1 Cannot send request to .*cert/is);
 });
+
+Deno.test("mutual_tls_api.ts retries, knows its caller and renews", async () => {
+  assert.equal(
+    await runExample("mutual_tls_api.ts"),
+    "3 copies of Emma for till-7\nThat took 3 requests\nSanditon: 404 No such book\n",
+  );
+});

@@ -63,3 +63,19 @@ Deno.test("html ends a script at its own end tag alone, and refuses a broken esc
 Deno.test("htmlResponse() takes another response as its init", () => {
   assert.equal(htmlResponse(html`a`, new Response(null, { status: 404 })).status, 404);
 });
+
+Deno.test("html removes a boolean attribute that is false, and says false in any other", () => {
+  assert.equal(String(html`<input disabled=${false}>`), "<input>");
+  assert.equal(String(html`<input Checked = "${false}" readonly='${null}' hidden=${undefined} id="a">`), '<input id="a">');
+  assert.equal(String(html`<input id=a disabled=${false}/>`), "<input id=a />");
+  assert.equal(String(html`<input ${html`required=${false}`} disabled=${true}>`), "<input  disabled=true>");
+  assert.equal(String(html`<a aria-pressed="${false}" draggable=${false} data-open='${false}'>`), `<a aria-pressed="false" draggable=false data-open='false'>`);
+  assert.equal(String(html`<a class="${false}" data-a="b ${false}" ${false} title="open=${false}">open=${false}`), '<a class="" data-a="b "  title="open=">open=');
+});
+
+Deno.test("html refuses a promise, which would show as [object Promise]", () => {
+  for (const value of [Promise.resolve("a"), [Promise.resolve("a")], (async function* () {})()]) {
+    assert.throws(() => html`<p>${value}</p>`, /await it first/);
+  }
+  assert.throws(() => htmlResponse(Promise.resolve(html`a`) as never), /await it first/);
+});

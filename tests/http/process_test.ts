@@ -5,7 +5,7 @@ import { serve } from "../../http/mod.ts";
 import { createSelfSigned } from "../../tls/mod.ts";
 import { runDeno } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { RawServer } from "./support.ts";
+import { OK, RawServer } from "./support.ts";
 
 const MODULE = import.meta.resolve("../../http/mod.ts");
 
@@ -25,7 +25,10 @@ for (const direction of ["upload", "download"]) {
 Deno.test("all of the module runs on --allow-net, and then lets the process exit", async () => {
   const program = `
     import { readForm, serve, UserAgent } from "${MODULE}";
-    await using server = await serve({ listen: [{ port: 0, tls: "self-signed" }] }, async (request) =>
+    const listen = [{ port: 0, tls: "self-signed" }];
+    await using limited = await serve({ listen, maxConnections: 9 }, () => new Response("node"));
+    console.log(await (await new UserAgent({ verify: "none" }).fetch(limited.urls[0])).text());
+    await using server = await serve({ listen }, async (request) =>
       new Response(await readForm(request, { onFile() {} }), { headers: { "set-cookie": "a=1" } })
     );
     for (const verify of ["full", "chain", "none"]) {
@@ -37,7 +40,7 @@ Deno.test("all of the module runs on --allow-net, and then lets the process exit
   const args = ["run", "--no-prompt", "--allow-net=127.0.0.1", "-"];
   assert.deepEqual(await runDeno(args, { stdin: program }), {
     code: 0,
-    stdout: "verify=full\nverify=chain\nverify=none\n",
+    stdout: "node\nverify=full\nverify=chain\nverify=none\n",
     stderr: "",
   });
 });
@@ -80,4 +83,31 @@ Deno.test("a timeout still ends a stalled body after a garbage collection", asyn
   const args = ["run", "--allow-net=127.0.0.1", "--v8-flags=--expose-gc", "-"];
   const { stdout, stderr } = await runDeno(args, { stdin: program });
   assert.equal(stdout + stderr, "TimeoutError,TimeoutError,TimeoutError\n");
+});
+
+Deno.test("a response that nobody holds frees its connection, but not while its stream is held", async () => {
+  await using server: RawServer = new RawServer((socket, head) => {
+    if (!head.includes("/count")) return socket.write(OK.slice(0, -1));
+    return socket.write(
+      `HTTP/1.1 200 OK\r\nconnection: close\r\ncontent-length: 1\r\n\r\n${server.open.size}`,
+    );
+  });
+  const program = `
+    import { UserAgent } from "${MODULE}";
+    const url = "${server.url}";
+    const agents = ["native", "node"].map((engine) => new UserAgent({ engine }));
+    const held = await Promise.all(agents.map(async (agent) => {
+      await agent.fetch(url);
+      (await agent.fetch(url)).body;
+      return (await agent.fetch(url)).body;
+    }));
+    for (let round = 0; await (await fetch(url + "/count")).text() > 3; round++) {
+      if (round > 500) throw new Error("The connections are still open");
+      gc();
+    }
+    for (const body of held) console.log((await body.getReader().read()).value.length);
+    for (const agent of agents) await agent.close();`;
+  const args = ["run", "--allow-net=127.0.0.1", "--v8-flags=--expose-gc", "-"];
+  const { stdout, stderr } = await runDeno(args, { stdin: program });
+  assert.equal(stdout + stderr, "1\n1\n");
 });

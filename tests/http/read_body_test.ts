@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { readBody, readJson } from "../../http/mod.ts";
+import { basicCredentials, HttpError, readBody, readForm, readJson } from "../../http/mod.ts";
 
 const post = (body: BodyInit | null, headers: HeadersInit = {}) =>
   new Request("http://localhost/", { method: "POST", body, headers });
@@ -39,4 +39,14 @@ Deno.test("readBody() gives bytes that web APIs take, in a buffer that holds not
   const bytes = await readBody(post(chunks("abc", "d")));
   assert.equal(await new Response(bytes).text(), "abcd");
   assert.equal(bytes.buffer.byteLength, 4);
+});
+
+Deno.test("a limit under a wrong name is refused, not ignored", async () => {
+  await assert.rejects(readJson(post("1"), { maxsize: 1 } as object), /Did you mean "maxSize"/);
+  await assert.rejects(readForm(post(""), { maxFileSize: 1 } as object), /Use "maxSize"/);
+  assert.throws(() => new HttpError(405, "", { header: {} } as object), /Did you mean "headers"/);
+  assert.throws(
+    () => basicCredentials(post(""), { Proxy: true } as object),
+    /Did you mean "proxy"/,
+  );
 });

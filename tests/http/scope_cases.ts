@@ -36,16 +36,19 @@ export const scopeCases: ScopeCase[] = [
       return { resource: response, use: () => response.text(), ...probes };
     },
   }]),
-  {
+  ...(["native", "node"] as const).map((engine): ScopeCase => ({
     type: "Server",
-    variant: "http",
+    variant: `http, ${engine}`,
     release: "async",
     async open(fixtures) {
       const arrived = Promise.withResolvers<RequestContext>();
-      const server = await serve({ listen: [{ port: 0 }], gracePeriod: 0 }, (_, context) => {
-        arrived.resolve(context);
-        return new Promise(() => {});
-      });
+      const server = await serve(
+        { listen: [{ port: 0 }], gracePeriod: 0, engine },
+        (_, context) => {
+          arrived.resolve(context);
+          return new Promise(() => {});
+        },
+      );
       const request = "GET / HTTP/1.1\r\nHost: h\r\n\r\n";
       const client = fixtures.use(await RawSocket.connect(server.urls[0], request));
       const { scope } = await arrived.promise;
@@ -59,5 +62,5 @@ export const scopeCases: ScopeCase[] = [
         killPeer: () => client.close(),
       };
     },
-  },
+  })),
 ];

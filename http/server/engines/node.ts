@@ -133,7 +133,12 @@ function carrierOf(tcp: Deno.TcpConn): Reader & Writer & Disposable {
 function createParser({ responder, options }: ListenerParts): http.Server {
   const { maxHeaderSize, reasonPhrases } = options;
   // Clients offer an upgrade to HTTP/2 unasked, and node:http would hang up on them.
-  const settings = { maxHeaderSize, keepAliveTimeout: 0, shouldUpgradeCallback: () => false };
+  const settings = {
+    maxHeaderSize,
+    keepAliveTimeout: 0,
+    optimizeEmptyRequests: true,
+    shouldUpgradeCallback: () => false,
+  };
   const parser = http.createServer(
     settings,
     (incoming, outgoing) => new NodeDelivery(incoming, outgoing).serve(responder, reasonPhrases),

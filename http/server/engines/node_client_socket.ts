@@ -1,5 +1,5 @@
 // A client's connection to the node engine, and the time that it is given in each of its states.
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
 import { type IncomingMessage, STATUS_CODES } from "node:http";
 import { NodeSocket } from "../../../internal/node_socket.ts";
 import { RELEASE_TIMEOUT } from "../../../internal/release.ts";
@@ -29,6 +29,8 @@ type Done = (error?: Error | null) => void;
 
 /** With this many pipelined requests unanswered, no more are read. */
 const MOST_OPEN_REQUESTS = 16;
+const SHORT_RESPONSE = 1 << 12;
+const encoder = new TextEncoder();
 
 export class ClientSocket extends NodeSocket {
   readonly tcp: Deno.TcpConn;
@@ -36,6 +38,7 @@ export class ClientSocket extends NodeSocket {
   readonly #timeouts: ConnectionTimeouts;
   /** Oldest first. */
   readonly #requests: OpenRequest[] = [];
+  readonly #output = new Uint8Array(SHORT_RESPONSE);
   #newest: IncomingMessage | undefined;
   /** When a byte last moved, or a wait for the client began. */
   #activeAt: number;
@@ -57,7 +60,11 @@ export class ClientSocket extends NodeSocket {
       return transport.write(bytes);
     };
     const timed = { read: (buffer: Uint8Array) => transport.read(buffer), write };
-    super({ transport: timed, close }, { awaitsPeersEnd: true });
+    super({ transport: timed, close }, {
+      awaitsPeersEnd: true,
+      keepsChunks: true,
+      encodesText: true,
+    });
     this.tcp = tcp;
     this.session = session;
     this.#timeouts = timeouts;
@@ -131,7 +138,33 @@ export class ClientSocket extends NodeSocket {
     if (this.writableEnded) return super._read();
     this.touch();
     if (!this.#isBodyComing) this.#headersSince ??= this.#activeAt;
-    super.deliver(bytes);
+    // The parser copies what it keeps, so bytes that reach it at once need no copy of ours.
+    if (this.readableFlowing && this.readableLength === 0) this.push(bytes);
+    else super.deliver(bytes);
+  }
+
+  override _write(chunk: Buffer | string, encoding: BufferEncoding, done: Done): void {
+    this._writev([{ chunk, encoding }], done);
+  }
+
+  /** Most responses are one short text in ASCII, which goes out through a buffer that is reused. */
+  override _writev(
+    pieces: { chunk: Buffer | string; encoding?: BufferEncoding }[],
+    done: Done,
+  ): void {
+    if (pieces.every(({ chunk }) => typeof chunk === "string")) {
+      const text = pieces.reduce((text, { chunk }) => text + chunk, "");
+      const { read, written } = encoder.encodeInto(text, this.#output);
+      if (read === text.length && written === read) {
+        return super._write(this.#output.subarray(0, written) as Buffer, "buffer", done);
+      }
+    }
+    super._writev(
+      pieces.map(({ chunk, encoding }) => ({
+        chunk: typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk,
+      })),
+      done,
+    );
   }
 
   /** A close with input unread is a reset, which may take the response with it. So we read on. */

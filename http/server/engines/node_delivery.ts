@@ -1,12 +1,15 @@
 // One request on the node engine: from `node:http`'s objects to the web's, and back.
-import { Buffer } from "node:buffer";
 import { type IncomingMessage, type ServerResponse, STATUS_CODES } from "node:http";
 import type { PeerCertificate } from "../../../tls/mod.ts";
 import { headersToSend, inMemoryBody } from "../../runtime_shortcuts.ts";
 import { clientLeftError, refusal } from "../refusals.ts";
 import type { Delivery, Responder } from "./engine.ts";
 import type { ClientSocket, OpenRequest } from "./node_client_socket.ts";
-import { IncomingBody, IncomingRequest } from "./node_request.ts";
+import { IncomingRequest } from "./node_request.ts";
+import { IncomingBody } from "./node_request_body.ts";
+
+const NOT_ASCII = /[^\0-\x7f]/;
+const encoder = new TextEncoder();
 
 export class NodeDelivery implements Delivery, OpenRequest {
   readonly #incoming: IncomingMessage;
@@ -58,7 +61,7 @@ export class NodeDelivery implements Delivery, OpenRequest {
   }
 
   onClientLeft(): void {
-    this.#body?.fail(clientLeftError());
+    this.#body?.fail(clientLeftError);
     if (this.#settle("left")) this.#watchers?.forEach((onLeave) => onLeave());
   }
 
@@ -93,7 +96,10 @@ export class NodeDelivery implements Delivery, OpenRequest {
       if (response.bodyUsed || stream?.locked || response.status < 200) {
         throw new TypeError("The handler's Response was already read, or is no final answer");
       }
-      const body = typeof bytes === "string" ? Buffer.from(bytes) : bytes;
+      // node:http writes the head in the encoding of a text that follows it, so that must be ASCII.
+      const body = typeof bytes === "string" && NOT_ASCII.test(bytes)
+        ? encoder.encode(bytes)
+        : bytes;
       this.#writeHead(response, stream === null ? body?.length ?? 0 : undefined, reasonPhrases);
       if (stream === null) return this.#end(body);
     } catch (error) {
@@ -149,8 +155,8 @@ export class NodeDelivery implements Delivery, OpenRequest {
     }
   }
 
-  #end(body: Uint8Array | undefined): void {
-    this.#outgoing.end(body, () => {
+  #end(body: string | Uint8Array | undefined): void {
+    this.#outgoing.end(body, "latin1", () => {
       if (this.#settle("sent")) this.#socket.endRequest(this, this.#body?.keepIfWanted() ?? false);
     });
   }
