@@ -1,4 +1,5 @@
 // Makes statements for a driver out of the text that a caller gave.
+import { BackslashForecast } from "./backslash_forecast.ts";
 import { type Fragment, PORTABLE, portableText, SqlFragment } from "./fragment.ts";
 import { type SplitStatement, StatementSplitter, wordOf } from "./split_statements.ts";
 import type { Syntax } from "./syntaxes.ts";
@@ -14,7 +15,7 @@ export interface ParsedStatement {
   readonly pieces: readonly string[];
   readonly parameterCount: number;
   readonly lists: readonly ListPlace[];
-  /** Its first word, in lower case. */
+  /** Its first word, in lower case. Neither this nor `words` counts a `SET STATEMENT … FOR`. */
   readonly keyword: string;
   /** Its first eight tokens, in lower case. A string or a quoted name is only `'`. */
   readonly words: readonly string[];
@@ -48,6 +49,8 @@ export interface ScriptStatement extends ParsedStatement {
 
 const CACHED_STATEMENTS = 1_000;
 const LONGEST_CACHED = 10_000;
+/** Of longer statements the last is kept, since batches of rows come in runs of one size. */
+const LONGEST_KEPT = 500_000;
 const LEADING_WORDS = 8;
 const MARKED = new RegExp(PORTABLE, "g");
 
@@ -56,6 +59,7 @@ export class StatementParser {
   readonly #syntax: Syntax;
   readonly #strings = new Map<string, ParsedStatement>();
   readonly #fragments = new Map<string, ParsedStatement>();
+  #lastLong: { text: string; isFragment: boolean; statement: ParsedStatement } | undefined;
   /** How backslashes were read in the statements that are cached. */
   #backslashEscapes: boolean | undefined;
 
@@ -71,17 +75,29 @@ export class StatementParser {
     const cache = isFragment ? this.#fragments : this.#strings;
     let statement = cache.get(text);
     if (statement !== undefined) return statement;
+    const last = this.#lastLong;
+    if (last?.isFragment === isFragment && last.text === text) return last.statement;
     statement = this.#parseOne(isFragment ? this.respell(given) : text);
     if (text.length <= LONGEST_CACHED) {
       if (cache.size >= CACHED_STATEMENTS) cache.clear();
       cache.set(text, statement);
-    }
+    } else if (text.length <= LONGEST_KEPT) this.#lastLong = { text, isFragment, statement };
     return statement;
   }
 
   /** Reads any number of statements that are to be sent as they are written. */
   parseScript(text: string): ScriptStatement[] {
-    return Array.from(this.readScript(text));
+    const escapes = this.#syntax.backslashEscapes?.();
+    if (escapes === undefined) return Array.from(this.readScript(text));
+    const forecast = new BackslashForecast(escapes);
+    const parser = new StatementParser({
+      ...this.#syntax,
+      backslashEscapes: () => forecast.escapes,
+    });
+    return Array.from(parser.readScript(text), (statement) => {
+      if (statement.keyword === "set") forecast.follow(statement.source);
+      return statement;
+    });
   }
 
   /** Reads each statement when it is asked for, and so as those before it have left the session. */
@@ -119,6 +135,7 @@ export class StatementParser {
     this.#backslashEscapes = escapes;
     this.#strings.clear();
     this.#fragments.clear();
+    this.#lastLong = undefined;
   }
 
   #parseOne(text: string): ParsedStatement {
@@ -173,11 +190,10 @@ export class StatementParser {
 
   #literalStatement(script: string, split: SplitStatement): ParsedStatement {
     const { tokens, copyDirection, copyData } = split;
-    const words: string[] = [];
+    const words = this.#leadingWords(script, tokens);
     let text = "";
     let copied = tokens[0]!.start;
     for (const token of tokens) {
-      if (words.length < LEADING_WORDS && token.kind !== "edge") words.push(wordOf(script, token));
       if (token.kind !== "portable") continue;
       text += script.slice(copied, token.start);
       // A comment that only looks like a mark must not come to stand right before the name.
@@ -198,6 +214,20 @@ export class StatementParser {
       copiesToClient: copyDirection === "to",
       copyData,
     };
+  }
+
+  #leadingWords(script: string, tokens: readonly Token[]): string[] {
+    let words: string[] = [];
+    for (const token of tokens) {
+      if (token.kind === "edge") continue;
+      const word = wordOf(script, token);
+      const inPrefix = this.#syntax.settingsPrefix && words[0] === "set" &&
+        words[1] === "statement";
+      if (inPrefix && word === "for") words = [];
+      else if (words.length < LEADING_WORDS) words.push(word);
+      else if (!inPrefix) break;
+    }
+    return words;
   }
 }
 

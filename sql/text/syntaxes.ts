@@ -19,6 +19,8 @@ export interface Syntax extends Lexicon {
   readonly backslashCommands?: boolean;
   /** Whether a script may choose what ends its statements, with DELIMITER. */
   readonly delimiterCommand?: boolean;
+  /** Whether `SET STATEMENT … FOR` may stand before a statement. */
+  readonly settingsPrefix?: boolean;
 }
 
 export const POSTGRES_SYNTAX: Syntax = {
@@ -60,5 +62,6 @@ export function mysqlSyntax(backslashEscapes: () => boolean): Syntax {
     backslash: "X'5C'",
     trackBody: compoundBodies,
     delimiterCommand: true,
+    settingsPrefix: true,
   };
 }

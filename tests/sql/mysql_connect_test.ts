@@ -24,6 +24,7 @@ Deno.test("a MariaDB of its own", { ignore: !hasMariaDb() }, async (t) => {
     "--autocommit=0",
     "--completion-type=CHAIN",
     "--max-allowed-packet=64M",
+    "--max-prepared-stmt-count=8",
     "--init-connect=SET sql_select_limit = 1",
   ]);
   const isEncrypted = async (query: string, caCerts?: string[], url = server.url) => {
@@ -101,6 +102,29 @@ Deno.test("a MariaDB of its own", { ignore: !hasMariaDb() }, async (t) => {
     },
   );
 
+  await t.step("connections share a small limit on compiled statements", async () => {
+    await using first = await connect(server.url);
+    await using second = await connect(server.url);
+    for (let at = 0; at < 10; at++) {
+      for (const db of [first, second]) await db.query(`SELECT ? + ${at}`, [1]);
+      await using other = await connect(`${server.url}?ssl-mode=DISABLED`);
+      assert.deepEqual(await column(other, "SELECT ?", [at]), [at]);
+    }
+    // When others fill the server anyway, a connection gives up its own.
+    await admin.execute("SET GLOBAL max_prepared_stmt_count = 16000");
+    await using greedy = await connect(server.url);
+    await admin.execute("SET GLOBAL max_prepared_stmt_count = 8");
+    for (let at = 0; at < 20; at++) {
+      assert.deepEqual(await column(greedy, `SELECT ? + ${at}`, [1]), [at + 1]);
+    }
+    await admin.execute("SET GLOBAL max_prepared_stmt_count = 16000");
+  });
+
+  await t.step("a URL chooses the collation", async () => {
+    await using db = await connect(`${server.url}?useSSL=false&collation=utf8mb4_bin`);
+    assert.deepEqual(await column(db, "SELECT 'a' = ?", ["A"]), [0]);
+  });
+
   await t.step("a value longer than a packet goes both ways", async () => {
     await using db = await connect(`${server.url}?ssl-mode=DISABLED`);
     // With the rest of its command, the first fills a packet exactly.
@@ -149,6 +173,8 @@ Deno.test("a MySQL URL that cannot be honoured is refused", async () => {
     "ssl-mode=DISABLED&ssl-ca=ca.pem": /contradict/,
     "ssl-mode=DISABLED&ssl=true": /contradict/,
     "charset=latin1": /utf8mb4/,
+    "collation=utf8mb4_bin,autocommit=0": /collation must be/,
+    "allowCleartextPasswords=true&ssl-mode=REQUIRED": /whoever answers/,
     "timezone=Europe/Paris": /must be an offset/,
     "connect_timeout=soon": /whole number/,
   };

@@ -196,6 +196,9 @@ mysqlTest("what would commit a transaction is refused before it is sent", async 
     "ANALYZE LOCAL TABLE t",
     "SET @@session.autocommit = 1",
     "FLUSH TABLES",
+    "IMPORT TABLE FROM 't.sdi'",
+    "CREATE TEMPORARY SEQUENCE s",
+    "SET STATEMENT lock_wait_timeout = 1, max_statement_time = 1 FOR DROP TABLE t",
   ];
   {
     await using tx = await db.begin();
@@ -207,6 +210,12 @@ mysqlTest("what would commit a transaction is refused before it is sent", async 
     await tx.executeDirectly(
       "CREATE TEMPORARY TABLE scratch(a INTEGER); DROP TEMPORARY TABLE scratch",
     );
+    await tx.execute("SET @autocommit = 1");
+    const prefix = "SET STATEMENT max_statement_time = 9 FOR";
+    assert.equal((await tx.execute(`${prefix} UPDATE t SET a = a`)).rowCount, 1);
+    for (const text of ["START TRANSACTION", "COMMIT AND CHAIN"]) {
+      await assert.rejects(tx.execute(`${prefix} ${text}`), TypeError);
+    }
     assert.deepEqual(await stored(tx), [1]);
   }
   assert.deepEqual(await stored(db), []);
@@ -314,7 +323,8 @@ mysqlTest("compiled statements and cursors do not pile up on the server", async 
   (await db.prepare("SELECT ?")).close();
   assert.equal(await open(), 0);
   for (let at = 0; at < 300; at++) await db.query(`SELECT ${at}`);
-  assert.equal(await open(), 100);
+  const [share] = await column(db, "SELECT @@max_prepared_stmt_count DIV @@max_connections");
+  assert.equal(await open(), Math.min(share as number, 100));
   for (let at = 0; at < 20; at++) await db.query(`SELECT ${at}, '${"x".repeat(100_000)}'`);
   assert.equal(await open(), 2);
 });

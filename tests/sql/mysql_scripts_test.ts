@@ -1,5 +1,6 @@
 // MySQL's own text, and the scripts that its tools write.
 import assert from "node:assert/strict";
+import type { Result } from "../../sql/mod.ts";
 import { hasProgram, run, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import {
@@ -69,10 +70,12 @@ contractTest("what mysqldump writes loads whole", async (db, database) => {
 mysqlTest("a script that fails leaves no table locked and no check off", async (db, database) => {
   await db.executeDirectly("CREATE TABLE t(a INTEGER PRIMARY KEY); SET lock_wait_timeout = 1");
   const pool = database.pool({ max: 1 });
-  const settings = "SELECT @@sql_mode, @@time_zone, @@foreign_key_checks, @@unique_checks";
+  const settings =
+    "SELECT @@sql_mode, @@time_zone, @@foreign_key_checks, @@unique_checks, @@sql_log_bin";
   const before = await pool.query(settings);
   const failing = pool.executeDirectly(`
-    /*!40014 SET FOREIGN_KEY_CHECKS = 0, UNIQUE_CHECKS = 0 */; SET sql_mode = '', time_zone = 'SYSTEM';
+    /*!40014 SET FOREIGN_KEY_CHECKS = 0, UNIQUE_CHECKS = 0 */; SET sql_mode = '', time_zone = 'SYSTEM',
+      @@SESSION.SQL_LOG_BIN = 0;
     LOCK TABLES t WRITE; INSERT INTO t VALUES (1); INSERT INTO t VALUES (1); UNLOCK TABLES`);
   assert.equal((await rejection(failing, "unique")).index, 4);
   assert.deepEqual([await column(db, "SELECT a FROM t"), await pool.query(settings)], [
@@ -109,4 +112,35 @@ mysqlTest("LOAD DATA LOCAL reads no file, though the server allows it", async (d
   await db.execute("CREATE TABLE t(a INTEGER)");
   await assert.rejects(db.execute(`LOAD DATA LOCAL INFILE '${folder.path}/rows' INTO TABLE t`));
   assert.deepEqual(await column(db, "SELECT a FROM t"), []);
+});
+
+mysqlTest("a script is checked as its own sql_mode will read it", async (db) => {
+  const results = await db.executeDirectly(String.raw`
+    SET @plain = @@sql_mode, sql_mode = 'NO_BACKSLASH_ESCAPES'; SELECT '\', '?' AS a;
+    /*!40101 SET @@SESSION.SQL_MODE = @plain */; SELECT '\'?' AS a;
+    SET sql_mode = CONCAT(@@sql_mode, ',NO_BACKSLASH_ESCAPES'); SELECT '\', '?' AS a`);
+  assert.deepEqual(results.flatMap(({ rows }) => rows.map(({ a }) => a)), ["?", "'?", "?"]);
+  const [, { rows }] = await db.executeDirectly(
+    String.raw`SET SESSION sql_mode = ""; SELECT '\'?' AS a`,
+  ) as [unknown, Result];
+  assert.deepEqual(rows, [{ a: "'?" }]);
+});
+
+mysqlTest("a script that ends without strict mode gets it back", async (db) => {
+  await db.executeDirectly(`SET SQL_MODE = "NO_AUTO_VALUE_ON_ZERO"; CREATE TABLE t(a CHAR(1))`);
+  await assert.rejects(db.execute("INSERT INTO t VALUES (?)", ["ab"]), /too long/);
+  assert.match(String(await column(db, "SELECT @@sql_mode")), /NO_AUTO_VALUE_ON_ZERO/);
+});
+
+mysqlTest("the catalog is the same in any sql_mode", async (db) => {
+  await db.executeDirectly(`CREATE TABLE t(id INTEGER PRIMARY KEY, doc JSON, \`a"\`\`\` JSON);
+    CREATE FUNCTION f() RETURNS INTEGER DETERMINISTIC RETURN 1`);
+  const { catalog } = db;
+  const read = () => Promise.all([catalog.tables(), catalog.columns(), catalog.procedureColumns()]);
+  const usual = await read();
+  assert.deepEqual(usual[1].map(({ type }) => type), ["integer", "json", "json"]);
+  for (const mode of ["ANSI,NO_BACKSLASH_ESCAPES", "EMPTY_STRING_IS_NULL,ONLY_FULL_GROUP_BY"]) {
+    await db.execute("SET sql_mode = ?", [mode]);
+    assert.deepEqual(await read(), usual, mode);
+  }
 });

@@ -224,3 +224,25 @@ mysqlTest("a static cursor that outgrows its memory still scrolls", async (db) =
   assert.deepEqual([rows.length, rows[0]!.id, rows[21]!.id, rows[22]!.id], [23, 2_498, 1_019, 0]);
   assert.ok(rows.every(({ wide, narrow }) => wide === narrow.repeat(300)));
 });
+
+mysqlTest("an expression of a BIT is its number, or is refused", async (db) => {
+  await db.executeDirectly(`CREATE TABLE t(one BIT(1), ten BIT(10), wide BIT(64), byte BIT(8));
+    INSERT INTO t VALUES (1, 5, 18446744073709551615, 5);
+    CREATE VIEW v AS SELECT COALESCE(ten) AS ten FROM t`);
+  for (
+    const form of ["MAX(#)", "COALESCE(#)", "(SELECT # FROM t)", "LAG(#, 0) OVER (ORDER BY 1 + 1)"]
+  ) {
+    const list = ["one", "ten", "wide"].map((name) => form.replace("#", name));
+    assert.deepEqual(await db.queryArrays(`SELECT ${list} FROM t`), [[true, 5, 2n ** 64n - 1n]]);
+  }
+  assert.deepEqual(await column(db, "SELECT ten FROM v"), [5]);
+  // The digit 5 is also the eight bits of 53.
+  await assert.rejects(db.query("SELECT MAX(byte) FROM t"), /add \+ 0/);
+  assert.deepEqual(await column(db, "SELECT MAX(byte) + 0 FROM t"), [5]);
+  await assertStored(db, "BIT(8)", [53, 48]);
+});
+
+mysqlTest("ZEROFILL is only for show", async (db) => {
+  await assertStored(db, "DECIMAL(6, 2) ZEROFILL", ["1.50", "0.00", "1000.01"]);
+  await assertStored(db, "INTEGER ZEROFILL", [0, 42]);
+});

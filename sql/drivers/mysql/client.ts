@@ -18,6 +18,8 @@ export interface Credentials {
   database: string | undefined;
   /** Whether the password may be encrypted with a key that the server sends in the clear. */
   allowPublicKeyRetrieval: boolean;
+  /** Whether the server may ask for the password as it is, as LDAP, PAM and cloud tokens need. */
+  enableCleartextPlugin: boolean;
 }
 
 /** What the client asks of a connection while it signs in. */
@@ -58,6 +60,14 @@ const FLAGS = [
   "PS_MULTI_RESULTS",
 ];
 
+const ADVICE: Readonly<Record<string, string>> = {
+  PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED:
+    "the account's password needs TLS, or allowPublicKeyRetrieval=true to trust the key that the " +
+    "server sends",
+  MYSQL_CLEAR_PASSWORD_NOT_ENABLED:
+    "the server asks for the password as it is; allow that with allowCleartextPasswords=true",
+};
+
 export async function createClient(
   credentials: Credentials,
   channel: SignInChannel,
@@ -76,7 +86,11 @@ export async function createClient(
   const connection = mysql.createConnection({
     ...account,
     ...database !== undefined && { database },
-    ...channel.usesTls && { ssl: {} },
+    ...channel.usesTls && {
+      ssl: {},
+      // The client's own sees TLS only in a socket of node:tls, and would ask for a key.
+      authPlugins: { sha256_password: () => () => Buffer.from(`${account.password}\0`) },
+    },
     ...channel.isLocal && { socketPath: "local" },
     stream,
     flags: FLAGS,
@@ -87,7 +101,7 @@ export async function createClient(
   internals.startTLS = (done) => channel.startTls(done);
   return {
     signedIn: new Promise((resolve, reject) => {
-      connection.on("error", reject).once("connect", () => {
+      connection.on("error", (error) => reject(inOurWords(error))).once("connect", () => {
         // Otherwise it asks some servers a question of its own, whose answer would come to us.
         internals._clientCharsetUnknown = false;
         resolve();
@@ -101,4 +115,13 @@ export async function createClient(
       return { extendedColumns: internals._mariadbExtendedMetadata };
     },
   };
+}
+
+/** The client's advice names its own options. */
+function inOurWords(error: Error & { code?: string }): Error {
+  const [, unknownMethod] = /using unknown plugin (\S+)\./.exec(error.message) ?? [];
+  const message = unknownMethod === undefined
+    ? ADVICE[error.code ?? ""]
+    : `the account signs in by ${unknownMethod}, which is not supported`;
+  return message === undefined ? error : Object.assign(new Error(message), { code: error.code });
 }

@@ -50,7 +50,7 @@ export class Commands {
   ): Promise<{ id: number; columns: readonly Column[] }> {
     const reply = await this.#prepare(text, signal).catch((error) => {
       if (!isServerError(error) || error.errno !== ERROR.tooManyStatements) throw error;
-      this.statements.clear();
+      this.statements.shrink();
       return this.#prepare(text, signal);
     });
     if (reply.parameterCount === parameterCount) return reply;

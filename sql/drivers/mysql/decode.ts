@@ -39,7 +39,9 @@ export function decoderFor(column: Column, isBinaryRow: boolean, decoding: Decod
         "cannot be in a key",
     );
   }
-  const integer = type === TYPE.bit ? bits : BINARY_INTEGERS[type]?.[Number(column.unsigned)];
+  const integer = type === TYPE.bit
+    ? bitDecoder(column)
+    : BINARY_INTEGERS[type]?.[Number(column.unsigned)];
   if (integer !== undefined) {
     return integerDecoder(
       isBinaryRow || type === TYPE.bit ? integer : integerText,
@@ -69,7 +71,7 @@ export function decoderFor(column: Column, isBinaryRow: boolean, decoding: Decod
       };
     }
     case TYPE.decimal:
-      return text;
+      return column.isZeroFilled ? (reader) => reader.text().replace(/^0+(?=\d)/, "") : text;
     case TYPE.json:
       return json;
   }
@@ -96,8 +98,25 @@ function integerDecoder(read: Decoder, { type, length }: Column, { bigints }: De
   };
 }
 
-function bits(reader: PacketReader): number | bigint {
-  return narrowInteger(reader.blob().reduce((value, byte) => value << 8n | BigInt(byte), 0n));
+/** The servers send most expressions of a BIT as digits and some as bits, and do not say which. */
+function bitDecoder({ name, length, isComputedBit }: Column): Decoder {
+  if (!isComputedBit) return (reader) => narrowInteger(fromBits(reader.blob()));
+  const fits = (value: bigint) => value >> BigInt(length) === 0n;
+  return (reader) => {
+    const bytes = reader.blob();
+    const bits = fromBits(bytes);
+    const digits = String.fromCharCode(...bytes);
+    if (!/^(?:0|[1-9]\d*)$/.test(digits)) return narrowInteger(bits);
+    if (bytes.length !== (length + 7) >> 3 || !fits(bits)) return narrowInteger(BigInt(digits));
+    throw new TypeError(
+      `Cannot read column "${name}": the server does not tell whether this expression of a BIT ` +
+        "is sent as bits or as digits; add + 0 to it",
+    );
+  };
+}
+
+function fromBits(bytes: Uint8Array): bigint {
+  return bytes.reduce((value, byte) => value << 8n | BigInt(byte), 0n);
 }
 
 /** The number with the fewest digits that is stored as this FLOAT: 0.1, not 0.10000000149. */

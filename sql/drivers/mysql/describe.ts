@@ -13,11 +13,21 @@ export interface Column {
   readonly nullable: boolean;
   /** Whether a string's content is bytes, not text. */
   readonly isBinary: boolean;
+  /** Whether it is a BIT that an expression gives, which may travel as decimal digits. */
+  readonly isComputedBit: boolean;
+  readonly isZeroFilled: boolean;
   /** The name of a type that travels as a string, such as "enum", or MariaDB's "json" and "uuid". */
   readonly stringType: string | undefined;
 }
 
-const FLAG = { notNull: 0x1, unsigned: 0x20, enum: 0x100, set: 0x800 };
+const FLAG = {
+  notNull: 0x1,
+  unsigned: 0x20,
+  zeroFill: 0x40,
+  binary: 0x80,
+  enum: 0x100,
+  set: 0x800,
+};
 const BINARY_CHARSET = 63;
 const BYTES_PER_CHARACTER = 4;
 
@@ -65,6 +75,8 @@ export function readColumn(reader: PacketReader, extended: boolean): Column {
     unsigned: (flags & FLAG.unsigned) !== 0,
     nullable: (flags & FLAG.notNull) === 0,
     isBinary,
+    isComputedBit: type === TYPE.bit && (flags & FLAG.binary) !== 0,
+    isZeroFilled: (flags & FLAG.zeroFill) !== 0,
     stringType: flags & FLAG.enum ? "enum" : flags & FLAG.set ? "set" : stringType,
   };
 }

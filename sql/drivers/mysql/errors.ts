@@ -40,7 +40,12 @@ const NUMBERS: Partial<Record<SqlErrorKind, readonly number[]>> = {
 /** The faults of a row that MySQL gives the general SQLSTATE: a bad value, and a failed check. */
 const OF_ROWS = [1366, 3819];
 
-const MARIADB_CHECK = { errno: 4025, code: "ER_CONSTRAINT_FAILED" };
+const MARIADB_CHECK = 4025;
+const MARIADB_NAMES: Readonly<Record<number, string>> = {
+  1927: "ER_CONNECTION_KILLED",
+  1969: "ER_STATEMENT_TIMEOUT",
+  [MARIADB_CHECK]: "ER_CONSTRAINT_FAILED",
+};
 
 /** The parts of messages that quote data. */
 const QUOTED_DATA = [
@@ -80,7 +85,7 @@ export function toSqlError(thrown: unknown, attempt: Attempt): SqlError {
   const { errno } = cause;
   // The client knows MySQL's names, and MariaDB has other errors under these numbers.
   const isMariaDbOwn = attempt.isMariaDb && ((errno >= 1900 && errno < 2000) || errno >= 4000);
-  const isCheck = isMariaDbOwn && errno === MARIADB_CHECK.errno;
+  const isCheck = isMariaDbOwn && errno === MARIADB_CHECK;
   const isOtherKey = errno === ERROR.outOfRange && cause.message.includes(OVERFLOW) &&
     Boolean(sql?.includes(`IF(${OVERFLOW} + ((`));
   const kind = lost ? "connection" : isCheck ? "check" : isOtherKey ? "unique" : kindOf(errno);
@@ -93,7 +98,7 @@ export function toSqlError(thrown: unknown, attempt: Attempt): SqlError {
   message = message.replace("READ ONLY transaction", "read-only transaction");
   rewriteMessage(cause, message);
   Reflect.deleteProperty(cause, "sqlMessage");
-  const named = isCheck ? MARIADB_CHECK.code : isMariaDbOwn ? undefined : cause.code;
+  const named = isMariaDbOwn ? MARIADB_NAMES[errno] : cause.code;
   const code = isOtherKey ? "ER_DUP_ENTRY" : named ?? `ER_${errno}`;
   return new SqlError(`Cannot ${action}: ${message}`, {
     kind,

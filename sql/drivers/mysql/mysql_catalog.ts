@@ -9,6 +9,9 @@ import type {
 import { type Fragment, sql } from "../../text/fragment.ts";
 import { type ValueKind, valueKindOf } from "../../values/declared_type.ts";
 
+/** Under MariaDB's EMPTY_STRING_IS_NULL, the literal is NULL. */
+const EMPTY = sql`SPACE(0)`;
+
 /** The server's own tables ignore case in names. */
 function exact(name: string): Fragment {
   return sql.raw(`CONVERT(${name} USING utf8mb4) COLLATE utf8mb4_bin`);
@@ -20,7 +23,9 @@ function inSchema(column: string): Fragment {
 }
 
 const IN_TABLE = sql`${inSchema("t.table_schema")}, ${exact("t.table_name")} AS \`table\``;
-const GRANT = sql`'' AS grantor, ${exact("g.grantee")} AS grantee, g.privilege_type AS privilege`;
+const GRANT = sql`${EMPTY} AS grantor, ${
+  exact("g.grantee")
+} AS grantee, g.privilege_type AS privilege`;
 const GRANTABLE = sql`MAX(g.is_grantable = 'YES') AS grantable`;
 const GRANT_FIELDS = sql`grantee, privilege_type, is_grantable`;
 /** A right on a table may be given on it, on a pattern of databases or on the whole server. */
@@ -40,7 +45,7 @@ function typeOf(declaration: string): Fragment {
     WHEN t.data_type IN ('enum', 'set', 'year') THEN t.data_type
     WHEN t.data_type IN ('tinyint', 'smallint', 'mediumint', 'int', 'bigint') THEN
       CONCAT(IF(t.data_type = 'int', 'integer', t.data_type),
-        IF(${declaration} LIKE '%unsigned%', ' unsigned', ''))
+        IF(${declaration} LIKE '%unsigned%', ' unsigned', ${EMPTY.text}))
     ELSE SUBSTRING_INDEX(REPLACE(${declaration}, 'decimal', 'numeric'), ' ', 1) END USING utf8mb4)`);
 }
 
@@ -56,7 +61,7 @@ const OF_ROUTINE = sql`${exact("t.specific_schema")} = ${exact("r.routine_schema
 const SIGNATURE = sql`CONCAT(r.routine_name, '(', COALESCE((
   SELECT GROUP_CONCAT(${typeOf("t.dtd_identifier")} ORDER BY t.ordinal_position SEPARATOR ', ')
   FROM information_schema.parameters t WHERE ${OF_ROUTINE} AND t.ordinal_position > 0
-), ''), ')') AS signature`;
+), ${EMPTY}), ')') AS signature`;
 
 /** The server opens every table that a condition on its schema's name does not rule out. */
 type Query = (isWanted: (schema: string) => Fragment) => Fragment;
@@ -65,15 +70,15 @@ const LISTINGS: Record<Listing, Query> = {
   tables: () =>
     sql`SELECT ${inSchema("t.table_schema")}, ${exact("t.table_name")} AS name,
       IF(t.table_type LIKE '%VIEW', 'view', 'table') AS type,
-      IF(t.table_type LIKE '%VIEW', NULL, NULLIF(t.table_comment, '')) AS remarks
+      IF(t.table_type LIKE '%VIEW', NULL, NULLIF(t.table_comment, ${EMPTY})) AS remarks
     FROM information_schema.tables t WHERE t.table_type <> 'SEQUENCE'`,
 
   columns: () =>
     sql`SELECT ${IN_TABLE}, ${exact("t.column_name")} AS name, t.ordinal_position AS position,
       ${typeOf("t.column_type")} AS type, t.is_nullable = 'YES' AS nullable,
       ${DEFAULT} AS \`default\`, t.extra LIKE '%auto_increment%' AS serial,
-      COALESCE(t.generation_expression, '') <> '' AS \`generated\`,
-      NULLIF(t.column_comment, '') AS remarks
+      COALESCE(LENGTH(t.generation_expression), 0) > 0 AS \`generated\`,
+      NULLIF(t.column_comment, ${EMPTY}) AS remarks
     FROM information_schema.columns t`,
 
   tablePrivileges: (isWanted) =>
@@ -108,7 +113,8 @@ const LISTINGS: Record<Listing, Query> = {
       ${exact("t.referenced_table_name")} AS referencedTable,
       t.referenced_column_name AS referencedColumn, k.update_rule AS onUpdate, k.delete_rule AS onDelete
     FROM information_schema.key_column_usage t
-    JOIN information_schema.referential_constraints k ON k.constraint_name = t.constraint_name
+    JOIN information_schema.referential_constraints k
+      ON ${exact("k.constraint_name")} = ${exact("t.constraint_name")}
       AND ${exact("k.constraint_schema")} = ${exact("t.table_schema")}
       AND ${exact("k.table_name")} = ${exact("t.table_name")}
     WHERE t.referenced_table_name IS NOT NULL
@@ -127,12 +133,12 @@ const LISTINGS: Record<Listing, Query> = {
   procedures: () =>
     sql`SELECT ${IN_ROUTINE}, ${exact("r.routine_name")} AS name, ${SIGNATURE},
       LOWER(r.routine_type) AS type, CONVERT(r.dtd_identifier USING utf8mb4) AS \`returns\`,
-      NULLIF(r.routine_comment, '') AS remarks
+      NULLIF(r.routine_comment, ${EMPTY}) AS remarks
     FROM information_schema.routines r WHERE r.routine_type IN ('FUNCTION', 'PROCEDURE')`,
 
   procedureColumns: () =>
     sql`SELECT ${IN_ROUTINE}, ${exact("r.routine_name")} AS \`procedure\`, ${SIGNATURE},
-      ${exact("COALESCE(t.parameter_name, '')")} AS name, t.ordinal_position AS position,
+      ${exact(`COALESCE(t.parameter_name, ${EMPTY.text})`)} AS name, t.ordinal_position AS position,
       ${typeOf("t.dtd_identifier")} AS type,
       IF(t.ordinal_position = 0, 'return', LOWER(t.parameter_mode)) AS mode
     FROM information_schema.routines r JOIN information_schema.parameters t ON ${OF_ROUTINE}`,
@@ -192,8 +198,13 @@ async function completeColumns(all: ColumnInfo[], run: RunQuery): Promise<void> 
     );
     const found = new Set(checks.map((check) => `${check.TABLE_NAME}\0${check.CHECK_CLAUSE}`));
     for (const column of columns) {
-      const name = column.name.replaceAll("`", "``");
-      if (found.has(`${column.table}\0json_valid(\`${name}\`)`)) column.type = "json";
+      // The check is shown with the session's own quotes.
+      const names = ["`", '"', ""].map((quote) =>
+        quote + column.name.replaceAll(quote, quote + quote) + quote
+      );
+      if (names.some((name) => found.has(`${column.table}\0json_valid(${name})`))) {
+        column.type = "json";
+      }
     }
   }
 }

@@ -13,7 +13,7 @@ export const OVERFLOW = "18446744073709551615";
 
 /** From the manual's "Statements That Cause an Implicit Commit", and MariaDB's. */
 const COMMITTING = new Set([
-  ...["alter", "create", "drop", "rename", "truncate", "install", "uninstall"],
+  ...["alter", "create", "drop", "rename", "truncate", "import", "install", "uninstall"],
   ...["grant", "revoke", "lock", "unlock", "backup", "xa"],
   ...["analyze", "cache", "check", "flush", "optimize", "repair", "reset"],
   ...["change", "start", "stop", "shutdown"],
@@ -56,10 +56,10 @@ export function mysqlDialect(backslashEscapes: () => boolean): Dialect {
 }
 
 function commitsImplicitly({ keyword, words }: ParsedStatement): boolean {
-  const [, second, third, fourth] = words;
+  const [, second, third] = words;
   switch (keyword) {
     case "create":
-      return second !== "temporary" && !(third === "replace" && fourth === "temporary");
+      return !/^create (?:or replace )?temporary table /.test(words.join(" "));
     case "drop":
       return second !== "temporary" && second !== "prepare";
     case "analyze":
@@ -68,7 +68,8 @@ function commitsImplicitly({ keyword, words }: ParsedStatement): boolean {
     case "load":
       return second === "index";
     case "set":
-      return second === "password" || second === "default" || words.includes("autocommit");
+      return second === "password" || second === "default" ||
+        /(?:[^@]|@ @) autocommit\b/.test(words.join(" "));
   }
   return COMMITTING.has(keyword);
 }

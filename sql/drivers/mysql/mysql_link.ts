@@ -211,11 +211,11 @@ export class MysqlLink implements Link {
 
   async #setUp(signal: AbortSignal): Promise<void> {
     const { dialer, readOnly } = this.#database;
-    const { maxPacket, server, sessionId } = await this.#settings.start(
-      { timeZone: dialer.target.timeZone, readOnly },
-      signal,
-    );
-    this.#wire.request.limits = { maxPacket, offset: this.#commands.reading.offset };
+    const { maxPacket, maxStatements, maxConnections, server, sessionId } = await this.#settings
+      .start(dialer.target, readOnly, signal);
+    const { reading: { offset }, statements } = this.#commands;
+    this.#wire.request.limits = { maxPacket: Number(maxPacket), offset };
+    statements.keepToShare(Number(maxStatements), Number(maxConnections));
     this.#wire.interrupter = interrupterFor(dialer, server, sessionId);
     this.#noteStatus();
   }

@@ -3,9 +3,17 @@
 import { SERVER_NAME } from "./cancel.ts";
 import type { Commands } from "./commands.ts";
 import { STATUS } from "./protocol.ts";
+import type { Target } from "./url.ts";
 
 /** What a dump changes at its start, and puts back only if it reaches its end. */
-const RESTORED = ["sql_mode", "time_zone", "foreign_key_checks", "unique_checks"] as const;
+const RESTORED = [
+  "sql_mode",
+  "time_zone",
+  "foreign_key_checks",
+  "unique_checks",
+  "sql_notes",
+  "sql_log_bin",
+] as const;
 const CHARSETS = [
   "character_set_client",
   "character_set_connection",
@@ -15,6 +23,8 @@ const EXPRESSIONS = {
   ...Object.fromEntries([...RESTORED, ...CHARSETS].map((name) => [name, `@@SESSION.${name}`])),
   collation: "@@SESSION.collation_connection",
   maxPacket: "@@max_allowed_packet",
+  maxStatements: "@@max_prepared_stmt_count",
+  maxConnections: "@@max_connections",
   database: "DATABASE()",
   server: SERVER_NAME,
   sessionId: "CONNECTION_ID()",
@@ -31,6 +41,9 @@ const COMPILED_IN = ["sql_mode", "time_zone", "collation", "database"] as const;
 
 /** A server may give a switch as a digit, but takes it back in a parameter only as a word. */
 const SWITCHES: Readonly<Record<string, string>> = { 0: "OFF", 1: "ON" };
+
+const STRICT = "STRICT_ALL_TABLES";
+const ADD_STRICT = `sql_mode = CONCAT_WS(',', NULLIF(@@sql_mode, ''), '${STRICT}')`;
 
 const decoder = new TextDecoder();
 
@@ -58,18 +71,18 @@ export class SessionSettings {
 
   /** Overrules the defaults that a server's owner may have set for every session. */
   async start(
-    { timeZone, readOnly }: { timeZone: string; readOnly: boolean },
+    { timeZone, collation }: Target,
+    readOnly: boolean,
     signal: AbortSignal,
-  ): Promise<{ maxPacket: number; server: string; sessionId: string }> {
+  ): Promise<Settings> {
     await this.#commands.query(
-      `SET NAMES utf8mb4, time_zone = '${timeZone}', autocommit = 1, completion_type = 'NO_CHAIN',
-        sql_mode = CONCAT_WS(',', NULLIF(@@sql_mode, ''), 'STRICT_ALL_TABLES'),
+      `SET NAMES utf8mb4${collation ? ` COLLATE ${collation}` : ""}, time_zone = '${timeZone}',
+        autocommit = 1, completion_type = 'NO_CHAIN', ${ADD_STRICT},
         sql_auto_is_null = 0, sql_select_limit = 18446744073709551615`,
       { signal },
     );
     if (readOnly) await this.#commands.query("SET SESSION TRANSACTION READ ONLY", { signal });
-    this.#now = await this.#read(signal);
-    return { ...this.#now, maxPacket: Number(this.#now.maxPacket) };
+    return this.#now = await this.#read(signal);
   }
 
   /** Whether a statement that ended with `status` must be followed by `follow()`. */
@@ -102,11 +115,18 @@ export class SessionSettings {
     this.#script = undefined;
     if (script === undefined) return;
     if (hasFailed && script.hasLocked) await this.#commands.query("UNLOCK TABLES", { signal });
-    if (hasFailed && script.before !== this.#now) {
-      const values = RESTORED.map((name) => SWITCHES[script.before[name]] ?? script.before[name]);
-      await this.#commands.execute(`SET ${RESTORED.map((name) => `${name} = ?`)}`, values, {
+    const { before } = script;
+    // Only a user with the right to change sql_log_bin may set it, even to what it is.
+    const changed = RESTORED.filter((name) => before[name] !== this.#now[name]);
+    if (hasFailed && changed.length > 0) {
+      const values = changed.map((name) => SWITCHES[before[name]] ?? before[name]);
+      await this.#commands.execute(`SET ${changed.map((name) => `${name} = ?`)}`, values, {
         signal,
       });
+      await this.#update(signal);
+    } else if (before.sql_mode.includes(STRICT) && !this.#now.sql_mode.includes(STRICT)) {
+      // Some tools' dumps, such as phpMyAdmin's, never put the mode back.
+      await this.#commands.query(`SET ${ADD_STRICT}`, { signal });
       await this.#update(signal);
     }
     if (isLeftManual(this.#commands.wire.status)) {

@@ -7,16 +7,30 @@ export interface Compiled {
   lastUse: number;
 }
 
-/** By default the server takes 151 connections, and 16,382 statements of them all together. */
 const MAX_STATEMENTS = 100;
+/** A server that allows more connections than this seldom has them, and a smaller share is slow. */
+const MOST_SHARES = 500;
 /** The server's memory for a statement grows with its text. In characters, for all together. */
 const MAX_TEXT = 1 << 18;
 
 export class StatementCache {
   readonly #byText = new Map<string, Compiled>();
+  #capacity = MAX_STATEMENTS;
   #textSize = 0;
   #uses = 0;
   #dropped: number[] = [];
+
+  /** The server limits the statements of all connections together, and idle ones keep theirs. */
+  keepToShare(serverLimit: number, connections: number): void {
+    if (serverLimit < 0) return;
+    this.#capacity = Math.min(MAX_STATEMENTS, serverLimit / Math.min(connections, MOST_SHARES));
+  }
+
+  /** For when the server has run out of room anyway. */
+  shrink(): void {
+    this.#capacity /= 2;
+    this.clear();
+  }
 
   get(text: string): Compiled | undefined {
     const compiled = this.#byText.get(text);
@@ -34,7 +48,7 @@ export class StatementCache {
   /** Drops the statements that were used longest ago, until `text` would fit. */
   makeRoom(text: string): void {
     const isFull = () =>
-      this.#byText.size >= MAX_STATEMENTS || this.#textSize + text.length > MAX_TEXT;
+      this.#byText.size + 1 > this.#capacity || this.#textSize + text.length > MAX_TEXT;
     while (this.#byText.size > 0 && isFull()) {
       const [oldest] = this.#byText.entries().reduce((a, b) => b[1].lastUse < a[1].lastUse ? b : a);
       this.#drop(oldest);

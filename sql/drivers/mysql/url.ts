@@ -17,6 +17,7 @@ export interface Target {
   readonly connectTimeout: number;
   /** Such as "+00:00". */
   readonly timeZone: string;
+  readonly collation: string | undefined;
   readonly pool: { max: number | undefined; acquireTimeout: number | undefined };
 }
 
@@ -53,15 +54,25 @@ export function readUrl(text: string, hasCaCerts: boolean): Target {
       password: parameters.take("password") ?? decode(url.password),
       database: decode(url.pathname.slice(1)) || undefined,
       allowPublicKeyRetrieval: parameters.take("allowpublickeyretrieval") === "true",
+      enableCleartextPlugin:
+        parameters.take("allowcleartextpasswords", "enablecleartextplugin") === "true",
     },
     sslMode: sslModeOf(parameters, hasCaCerts || sslFiles.ca !== undefined),
     sslFiles,
     connectTimeout: connectTimeoutOf(parameters),
     timeZone: timeZoneOf(parameters.take("timezone", "servertimezone")),
+    collation: collationOf(parameters.take("collation")),
     pool: poolOf(parameters),
   };
   parameters.take(...HARMLESS);
   parameters.assertAllTaken();
+  const isPrivate = target.socket !== undefined || target.sslMode.startsWith("VERIFY");
+  if (target.credentials.enableCleartextPlugin && !isPrivate) {
+    throw refusal(
+      "allowCleartextPasswords gives the password to whoever answers, so it needs a socket, or an " +
+        "ssl-mode of VERIFY_IDENTITY or VERIFY_CA",
+    );
+  }
   return target;
 }
 
@@ -94,7 +105,9 @@ class Parameters {
 
 function sslModeOf(parameters: Parameters, hasAuthority: boolean): SslMode {
   const named = parameters.take("sslmode");
-  const flags = ["ssl", "tls", "sslaccept"].flatMap((name) => parameters.take(name) ?? []);
+  const flags = ["ssl", "tls", "sslaccept", "usessl"].flatMap((name) =>
+    parameters.take(name) ?? []
+  );
   const modes = flags.map(sslModeOfFlag);
   if (named !== undefined) modes.push(sslModeOfName(named));
   // An authority that is given is always used.
@@ -148,6 +161,11 @@ function timeZoneOf(given = "Z"): string {
   if (/^(?:Z|UTC)$/i.test(given)) return "+00:00";
   if (/^[+-]\d\d:\d\d$/.test(given)) return given;
   throw refusal("timezone must be an offset, such as +02:00: in a named zone an hour can repeat");
+}
+
+function collationOf(given: string | undefined): string | undefined {
+  if (given === undefined || /^utf8mb4_\w+$/i.test(given)) return given;
+  throw refusal("collation must be one of utf8mb4, such as utf8mb4_unicode_ci");
 }
 
 function decode(part: string): string {
