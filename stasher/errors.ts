@@ -1,6 +1,7 @@
 /**
  * Why a request was not carried out. After any of these but `"unknown"`, nothing was written.
  *
+ * - `"rejected"`: an object was not as required, such as a name to hold that is taken.
  * - `"badName"`: a name breaks the rules for names.
  * - `"duplicate"`: a transaction names one object twice.
  * - `"tooMany"`: past the limit on objects, subscriptions or connections.
@@ -12,6 +13,7 @@
  * - `"unknown"`: the answer to a put was lost, and no node could tell its outcome in time.
  */
 export type FailureStatus =
+  | "rejected"
   | "badName"
   | "duplicate"
   | "tooMany"

@@ -34,6 +34,9 @@ export const MAX_INLINE_VALUE = 32 * 1024;
 export const MAX_INLINE_TOTAL = 512 * 1024;
 export const CHUNK_SIZE = 256 * 1024;
 
+/** The most objects in a page of a scan, and about the most bytes of their contents. */
+export const SCAN_PAGE = { objects: 512, bytes: 512 * 1024 };
+
 export function checkCount(count: number, limit: number, action: string): void {
   if (count <= limit) return;
   throw new StasherError("tooMany", `Cannot ${action} ${count} objects: the limit is ${limit}`);

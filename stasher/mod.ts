@@ -6,18 +6,10 @@
  * ```ts
  * import { open } from "@scopekit/core/stasher";
  *
- * const directory = await Deno.makeTempDir();
- * {
- *   await using client = await open(directory);
- *   await client.modify(["visits"], async (objects, transaction) => {
- *     const visits = objects.get("visits");
- *     if (visits === undefined) transaction.create("visits", "1");
- *     else transaction.update("visits", visits.uuid, `${await visits.json<number>() + 1}`);
- *   });
- *   using found = await client.get(["visits"], { open: true });
- *   console.log(await found.get("visits")?.text()); // 1
- * }
- * await Deno.remove(directory, { recursive: true });
+ * await using client = await open(":memory:");
+ * await client.set("fruits/apple", "green");
+ * console.log(await client.text("fruits/apple")); // green
+ * for await (const { name, size } of client.scan("fruits")) console.log(name, size);
  * ```
  *
  * @module
@@ -32,22 +24,38 @@ export type {
   Verification,
 } from "./admin_types.ts";
 export { connectAdmin } from "./client/admin.ts";
-export type { AdminClient, BackupOptions, GrantOptions, VerifyOptions } from "./client/admin.ts";
-export type { Client, GetOptions, Modifier, RequestOptions } from "./client/client.ts";
+export type {
+  AdminClient,
+  BackupOptions,
+  GrantOptions,
+  OpenedClient,
+  VerifyOptions,
+} from "./client/admin.ts";
+export type {
+  Client,
+  GetOptions,
+  Modifier,
+  RequestOptions,
+  SetOptions,
+  SubscribeOptions,
+} from "./client/client.ts";
 export { connect, connectLazily } from "./client/connect.ts";
 export type { ClientOptions, ConnectOptions } from "./client/connect.ts";
 export { defaultNodes } from "./client/default_nodes.ts";
 export type { NodeAddress, Target } from "./client/dialer.ts";
+export type { HeldObject, HoldOptions, Lock } from "./client/held_object.ts";
 export type { ObjectMap, StoredObject } from "./client/object_map.ts";
 export { processRequest } from "./client/process_request.ts";
 export type { ProcessedPut, PutOptions, PutResult, UnprocessedPut } from "./client/put.ts";
+export type { ScannedObject, ScanOptions } from "./client/scan.ts";
 export type { Change, Resync, Subscription } from "./client/subscription.ts";
 export { Transaction } from "./client/transaction.ts";
-export type { Value } from "./client/transaction.ts";
+export type { Value, WriteOptions } from "./client/transaction.ts";
 export { StasherError } from "./errors.ts";
 export type { FailureStatus } from "./errors.ts";
 export type { LimitChanges, Limits, NodeLimits } from "./limits.ts";
 export { open } from "./node/open.ts";
+export type { OpenClientOptions } from "./node/open.ts";
 export type { OpenOptions, RepositoryLocation } from "./node/open_repository.ts";
 export { restore } from "./node/restore.ts";
 export type { RestoreOptions } from "./node/restore.ts";

@@ -28,6 +28,18 @@ export function checkTopic(topic: string): void {
   else checkName(topic, "subscribe to");
 }
 
+/** Checks the name that a listing goes on after, where `""` is its start. */
+export function checkPlace(after: string, prefix: string, action: string): void {
+  if (after === "") return;
+  if (typeof after === "string" && isHierarchy(after)) prefixOf(after, `${action} after`);
+  else checkName(after, `${action} after`);
+  if (after.startsWith(prefix)) return;
+  throw new StasherError(
+    "badName",
+    `Cannot ${action}: the place to go on from is elsewhere. Give a full name below ${prefix}`,
+  );
+}
+
 export function isInTopic(name: string, topic: string): boolean {
   if (topic === "") return !name.startsWith(RESERVED);
   return topic.endsWith("/") ? name.startsWith(topic) : name === topic;
@@ -43,7 +55,14 @@ export function successorOf(name: string): string {
   return `${name}\0`;
 }
 
-function isHierarchy(topic: string): boolean {
+/** Orders names by their bytes in UTF-8, as the stores do. `<` differs from that past U+FFFF. */
+export function compareNames(a: string, b: string): number {
+  let at = 0;
+  while (at < a.length && a[at] === b[at]) at++;
+  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
+}
+
+export function isHierarchy(topic: string): boolean {
   return topic === "" || topic.endsWith("/");
 }
 

@@ -8,9 +8,10 @@ import { prefixOf } from "../names.ts";
 import { type Link, release } from "../protocol/link.ts";
 import type { Reply } from "../protocol/messages.ts";
 import { ADMIN_SOCKET } from "../protocol/socket_path.ts";
-import { checkRequest, type Client, LinkedClient, type RequestOptions } from "./client.ts";
+import type { Client, RequestOptions } from "./client.ts";
 import { dial } from "./connect.ts";
 import { Dialer } from "./dialer.ts";
+import { checkRequest, LinkedClient } from "./linked_client.ts";
 
 /** The options of `admin.grant()`. */
 export interface GrantOptions extends RequestOptions {
@@ -34,8 +35,19 @@ const checkGrant = optionsCheck<GrantOptions>("grant", { readOnly: true, signal:
 const checkBackup = optionsCheck<BackupOptions>("back up", { onProgress: true, signal: true });
 const checkVerify = optionsCheck<VerifyOptions>("verify", { onProgress: true, signal: true });
 
+/** The client that `open()` gives. It can also back the repository up while it is in use. */
+export interface OpenedClient extends Client {
+  /**
+   * Writes the repository as it is at one moment to a file, which appears only once it is whole, or
+   * to a `Writer`, which stays open. A damaged object makes it fail.
+   */
+  backup(target: string | URL | Writer, options?: BackupOptions): Promise<{ bytes: number }>;
+  /** Reads every object, as it is at one moment, and tells which do not match their checksums. */
+  verify(options?: VerifyOptions): Promise<Verification>;
+}
+
 /** A client that can also administer its node. It does not count against `maxConnections`. */
-export interface AdminClient extends Client {
+export interface AdminClient extends OpenedClient {
   /** Tells how the node is doing. It tries a commit, so that `canCommit` is true of this moment. */
   status(options?: RequestOptions): Promise<NodeStatus>;
   /** Changes some limits, on every node of the repository, and gives all that are now in force. */
@@ -44,13 +56,6 @@ export interface AdminClient extends Client {
   grant(hierarchy: string, options?: GrantOptions): Promise<IssuedGrant>;
   /** Withdraws a token, given it or its id, and cuts off its clients. False if there is none. */
   revoke(tokenOrId: string, options?: RequestOptions): Promise<boolean>;
-  /**
-   * Writes the repository as it is at one moment to a file, which appears only once it is whole, or
-   * to a `Writer`, which stays open. A damaged object makes it fail.
-   */
-  backup(target: string | URL | Writer, options?: BackupOptions): Promise<{ bytes: number }>;
-  /** Reads every object, as it is at one moment, and tells which do not match their checksums. */
-  verify(options?: VerifyOptions): Promise<Verification>;
   /** Stops the node, which answers the requests in hand first, and waits until it has stopped. */
   stop(options?: RequestOptions): Promise<void>;
 }
@@ -83,26 +88,7 @@ export async function connectAdmin(
   return new LinkedAdmin(dialer, { type: "AdminClient" });
 }
 
-class LinkedAdmin extends LinkedClient implements AdminClient {
-  status(options: RequestOptions = {}): Promise<NodeStatus> {
-    return this.request("status", undefined, options);
-  }
-
-  async setLimits(limits: LimitChanges, options: RequestOptions = {}): Promise<NodeLimits> {
-    return await this.request("setLimits", checkLimits(limits, MOST_OBJECTS), options);
-  }
-
-  async grant(hierarchy: string, options: GrantOptions = {}): Promise<IssuedGrant> {
-    checkGrant(options);
-    const grant = { hierarchy: prefixOf(hierarchy, "grant"), readOnly: Boolean(options.readOnly) };
-    return await this.request("grant", grant, options);
-  }
-
-  revoke(tokenOrId: string, options: RequestOptions = {}): Promise<boolean> {
-    if (typeof tokenOrId === "string") return this.request("revoke", tokenOrId, options);
-    return Promise.reject(new TypeError("Cannot revoke: give the token, or the id of its grant"));
-  }
-
+export class LinkedOpenedClient extends LinkedClient implements OpenedClient {
   async backup(target: string | URL | Writer, options: BackupOptions = {}) {
     checkBackup(options);
     const { signal, onProgress } = options;
@@ -132,6 +118,27 @@ class LinkedAdmin extends LinkedClient implements AdminClient {
       onProgress?.(total.bytes);
     }
     return total;
+  }
+}
+
+export class LinkedAdmin extends LinkedOpenedClient implements AdminClient {
+  status(options: RequestOptions = {}): Promise<NodeStatus> {
+    return this.request("status", undefined, options);
+  }
+
+  async setLimits(limits: LimitChanges, options: RequestOptions = {}): Promise<NodeLimits> {
+    return await this.request("setLimits", checkLimits(limits, MOST_OBJECTS), options);
+  }
+
+  async grant(hierarchy: string, options: GrantOptions = {}): Promise<IssuedGrant> {
+    checkGrant(options);
+    const grant = { hierarchy: prefixOf(hierarchy, "grant"), readOnly: Boolean(options.readOnly) };
+    return await this.request("grant", grant, options);
+  }
+
+  revoke(tokenOrId: string, options: RequestOptions = {}): Promise<boolean> {
+    if (typeof tokenOrId === "string") return this.request("revoke", tokenOrId, options);
+    return Promise.reject(new TypeError("Cannot revoke: give the token, or the id of its grant"));
   }
 
   stop(options: RequestOptions = {}): Promise<void> {

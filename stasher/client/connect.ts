@@ -1,8 +1,9 @@
 import { abortable } from "../../internal/abortable.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import { CLIENT_SOCKET } from "../protocol/socket_path.ts";
-import { type Client, LinkedClient, type RequestOptions } from "./client.ts";
+import type { Client, RequestOptions } from "./client.ts";
 import { Dialer, type Target } from "./dialer.ts";
+import { LinkedClient } from "./linked_client.ts";
 
 /** The options of {@linkcode connectLazily}. */
 export interface ClientOptions {

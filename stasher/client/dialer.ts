@@ -3,7 +3,7 @@ import { optionsCheck } from "../../internal/check_options.ts";
 import type { Reader, Writer } from "../../io/mod.ts";
 import { connect as connectTls } from "../../tls/mod.ts";
 import { hasStatus, messageOf, StasherError } from "../errors.ts";
-import { AnswerLostError, type Link } from "../protocol/link.ts";
+import { AnswerLostError } from "../protocol/link.ts";
 import { PROTOCOL_VERSION } from "../protocol/messages.ts";
 import { socketPath } from "../protocol/socket_path.ts";
 import { TimeLimit } from "../../internal/signals.ts";
@@ -51,7 +51,7 @@ export class Dialer implements LinkSource {
   readonly #closing = new Set<Promise<void>>();
   #next = 0;
   #link: SocketLink | undefined;
-  #dialing: Promise<Link> | undefined;
+  #dialing: Promise<SocketLink> | undefined;
 
   constructor(target: Target | undefined, socket: string) {
     this.#nodes = target === undefined ? undefined : [target].flat();
@@ -62,11 +62,11 @@ export class Dialer implements LinkSource {
     this.#socket = socket;
   }
 
-  get current(): Link | undefined {
+  get current(): SocketLink | undefined {
     return this.#link?.broken ? undefined : this.#link;
   }
 
-  link(): Promise<Link> {
+  link(): Promise<SocketLink> {
     const { current } = this;
     if (current !== undefined) return Promise.resolve(current);
     // An attempt that began before this request says nothing of a node that has started since.
@@ -80,11 +80,11 @@ export class Dialer implements LinkSource {
     await Promise.all([closed, this.#link?.close(), ...this.#closing]);
   }
 
-  #join(): Promise<Link> {
+  #join(): Promise<SocketLink> {
     return this.#dialing ??= this.#dialAny().finally(() => this.#dialing = undefined);
   }
 
-  async #dialAny(): Promise<Link> {
+  async #dialAny(): Promise<SocketLink> {
     this.#retire(this.#link);
     const nodes = this.#nodes ?? [onlyDefaultNode()];
     const failures: StasherError[] = [];

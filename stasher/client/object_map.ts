@@ -27,15 +27,22 @@ export interface ObjectMap extends ReadonlyMap<string, StoredObject>, Disposable
 
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
+/** Where the contents of a large object come from. */
+export interface ChunkSource {
+  /** Once it has ended, no contents can be read, large or small. */
+  readonly lifetime?: Lifetime;
+  read(name: string, found: Found, index: number): Promise<Uint8Array>;
+}
+
 export class FoundObject implements StoredObject {
   readonly uuid: string;
   readonly size: number;
   readonly #name: string;
   readonly #found: Found;
-  readonly #source: { link: Link; lifetime: Lifetime } | undefined;
+  readonly #source: ChunkSource | undefined;
 
   /** Without a source, the object has its bytes and is valid for ever. */
-  constructor(name: string, found: Found, source?: { link: Link; lifetime: Lifetime }) {
+  constructor(name: string, found: Found, source?: ChunkSource) {
     this.uuid = found.uuid;
     this.size = found.size;
     this.#name = name;
@@ -87,10 +94,10 @@ export class FoundObject implements StoredObject {
   }
 
   async *#chunks(): AsyncGenerator<Uint8Array, void> {
-    const { bytes, handle } = this.#found;
+    const { bytes } = this.#found;
     for (let index = 0, done = 0; done < this.size; index++) {
       this.#assertReadable();
-      const chunk = bytes?.slice() ?? await this.#source!.link.call("read", { handle, index });
+      const chunk = bytes?.slice() ?? await this.#source!.read(this.#name, this.#found, index);
       if (chunk.length === 0 || (done += chunk.length) > this.size) {
         throw new StasherError("failed", "Cannot read the contents: they do not match their size");
       }
@@ -99,7 +106,7 @@ export class FoundObject implements StoredObject {
   }
 
   #assertReadable(): void {
-    this.#source?.lifetime.assertOpen("read the contents");
+    this.#source?.lifetime?.assertOpen("read the contents");
     if (this.#found.bytes !== undefined || this.#found.handle !== 0) return;
     throw new TypeError(`Cannot read ${JSON.stringify(this.#name)}: get it with { open: true }`);
   }
@@ -124,7 +131,10 @@ export class FoundMap implements ObjectMap {
     reply: { names: readonly string[]; found: readonly (Found | undefined)[] },
     siblings: Set<Disposable>,
   ) {
-    const source = { link, lifetime: this.#lifetime };
+    const source: ChunkSource = {
+      lifetime: this.#lifetime,
+      read: (_, { handle }, index) => link.call("read", { handle, index }),
+    };
     reply.names.forEach((name, index) => {
       const found = reply.found[index];
       if (found !== undefined) this.#objects.set(name, new FoundObject(name, found, source));

@@ -3,10 +3,10 @@ import { delay } from "../../internal/delay.ts";
 import { type FailureStatus, hasStatus, messageOf, StasherError } from "../errors.ts";
 import { checkCount } from "../limits.ts";
 import { checkName } from "../names.ts";
-import { AnswerLostError, type Link } from "../protocol/link.ts";
-import type { Request, RequestedOperation } from "../protocol/messages.ts";
+import { AnswerLostError, type Link, OldNodeError } from "../protocol/link.ts";
+import { CALLS, PUT_ACTIONS, type Request, type RequestedOperation } from "../protocol/messages.ts";
 import { AnySignal, TimeLimit } from "../../internal/signals.ts";
-import type { LinkSource } from "./link_source.ts";
+import { type LinkSource, MOST_ATTEMPTS } from "./link_source.ts";
 import type { Step } from "./transaction.ts";
 import { Uploader } from "./upload.ts";
 
@@ -25,7 +25,7 @@ export interface ProcessedPut {
 /** A put that was not applied or, with the status `"unknown"` alone, may have been. */
 export interface UnprocessedPut {
   /** `"rejected"` if an object was not as the transaction expected, or else the kind of failure. */
-  readonly status: "rejected" | FailureStatus;
+  readonly status: FailureStatus;
   /** Absent. */
   readonly uuid?: undefined;
   /** After a rejection, the names of the objects that were not as expected. */
@@ -54,33 +54,50 @@ export interface PutContext {
   readonly settleTimeout: number;
 }
 
+/** What the puts of held objects and locks need besides. */
+export interface HolderOptions {
+  /** Asks for the commit's lock token. It is not called if the put's answer was lost. */
+  onToken?: ((token: number) => void) | undefined;
+  /** Ignores the signal once the put is sent, so that the outcome is known. */
+  alwaysFinish?: boolean;
+}
+
 type SentPut = Request<"settle"> & { repository: string };
 
 export async function put(
   context: PutContext,
   steps: readonly Step[],
   options: PutOptions,
+  holder: HolderOptions = {},
 ): Promise<PutResult> {
   const { links, closed } = context;
   const { signal } = options;
-  let uploader;
-  try {
-    signal?.throwIfAborted();
-    for (const { name } of steps) checkName(name, "put");
-    const link = links.current ?? await abortable(links.link(), signal);
-    checkCount(steps.length, link.state.limits.maxObjects, "put");
-    uploader = new Uploader(link, steps);
-    if (uploader.hasUploads) {
-      using stop = new AnySignal(closed, signal);
-      await uploader.upload({ ...options, signal: stop.signal });
+  for (let attempts = 1;; attempts++) {
+    let link, uploader, result;
+    try {
+      signal?.throwIfAborted();
+      for (const { name } of steps) checkName(name, "put");
+      link = links.current ?? await abortable(links.link(), signal);
+      checkCount(steps.length, link.state.limits.maxObjects, "put");
+      const call = steps.every(isOfVersion1) ? "put" : "write";
+      // This comes before the upload, which would use up the caller's streams.
+      if (CALLS[call].since > link.version) throw new OldNodeError("set, delete, hold or expire");
+      uploader = new Uploader(link, steps);
+      if (uploader.hasUploads) {
+        using stop = new AnySignal(closed, signal);
+        await uploader.upload({ ...options, signal: stop.signal });
+      }
+      result = await send(context, link, call, uploader.operations, signal, holder);
+    } catch (error) {
+      if (!(error instanceof StasherError)) throw error;
+      // Not even "unknown", from the stream of a value, is about this put.
+      result = failed(error.status === "unknown" ? "failed" : error.status, error.message);
+    } finally {
+      uploader?.release();
     }
-    return await send(context, link, uploader.operations, signal);
-  } catch (error) {
-    if (!(error instanceof StasherError)) throw error;
-    // Not even "unknown", from the stream of a value, is about this put.
-    return failed(error.status === "unknown" ? "failed" : error.status, error.message);
-  } finally {
-    uploader?.release();
+    const canRepeat = result.status === "disconnected" && links.changesHands &&
+      link !== undefined && !closed.aborted && attempts < MOST_ATTEMPTS && !steps.some(hasStream);
+    if (!canRepeat) return result;
   }
 }
 
@@ -88,18 +105,37 @@ export function failed(status: FailureStatus, message: string): PutResult {
   return { status, conflicts: [], message };
 }
 
+/** The uuid of a put that was processed. Any other status is thrown. */
+export function uuidOf(result: PutResult): string {
+  if (result.status === "processed") return result.uuid;
+  throw new StasherError(result.status, result.message);
+}
+
+function isOfVersion1({ action, expireIn }: Step): boolean {
+  return expireIn === undefined && (PUT_ACTIONS as readonly string[]).includes(action);
+}
+
+function hasStream({ value }: Step): boolean {
+  return typeof value === "object" && !(value instanceof Uint8Array || value instanceof Blob);
+}
+
 async function send(
   context: PutContext,
   link: Link,
+  call: "put" | "write",
   operations: RequestedOperation[],
-  signal: AbortSignal | undefined,
+  given: AbortSignal | undefined,
+  { onToken, alwaysFinish }: HolderOptions,
 ): Promise<PutResult> {
+  const signal = alwaysFinish ? undefined : given;
+  const wantsToken = onToken !== undefined;
   while (true) {
-    signal?.throwIfAborted();
+    given?.throwIfAborted();
     const id = crypto.randomUUID();
     const { repository, epoch, revision } = link.state;
     try {
-      const reply = await abortable(link.call("put", { id, epoch, operations }), signal);
+      const reply = await abortable(link.call(call, { id, epoch, operations, wantsToken }), signal);
+      if ("token" in reply && reply.token !== undefined) onToken?.(reply.token);
       const { uuid, conflicts } = reply;
       if (uuid !== undefined) return { status: "processed", uuid, conflicts };
       if (conflicts.length > 0) {

@@ -4,7 +4,7 @@ import type { Reader, Writer } from "../../io/mod.ts";
 import { type Codec, MalformedError } from "../codec.ts";
 import { messageOf, StasherError } from "../errors.ts";
 import { type Frame, FrameReader, FrameWriter } from "../protocol/frames.ts";
-import { AnswerLostError, type Link } from "../protocol/link.ts";
+import { AnswerLostError, type Link, OldNodeError } from "../protocol/link.ts";
 import {
   type CallName,
   CALLS,
@@ -14,6 +14,7 @@ import {
   HEARTBEAT_INTERVAL,
   HELLO,
   hello,
+  isPut,
   MAX_REPLY_FRAME,
   type NodeState,
   nodeState,
@@ -38,16 +39,19 @@ export class SocketLink implements Link {
   readonly #writer: FrameWriter;
   readonly #pending = new Map<number, Pending>();
   readonly #greeted = Promise.withResolvers<void>();
-  readonly #version: number;
   readonly #leavesUnavailable: boolean;
   // Beats are counted, not timed: a client that was itself held up must not blame the node.
   readonly #watchdog = setInterval(() => this.#missBeat(), HEARTBEAT_INTERVAL);
+  /** Set by `unrefWhileIdle()`. */
+  #socket: Deno.Conn | undefined;
   #missed = 0;
   #lastId = 0;
   #state: NodeState | undefined;
   #brokenBy: StasherError | undefined;
   #transportClosed: Promise<void> | undefined;
-  readonly #ended: Promise<void>;
+  readonly version: number;
+  /** Resolves once the link has broken and its transport is closed. */
+  readonly ended: Promise<void>;
 
   /** With `leavesUnavailable`, it breaks as soon as the node says that it has lost its store. */
   constructor(
@@ -55,12 +59,12 @@ export class SocketLink implements Link {
     greeting: { version: number; token: string },
     leavesUnavailable: boolean,
   ) {
-    this.#version = greeting.version;
+    this.version = greeting.version;
     this.#transport = transport;
     this.#leavesUnavailable = leavesUnavailable;
     this.#writer = new FrameWriter(transport);
     this.#writer.send(HELLO, 0, hello, greeting);
-    this.#ended = this.#listen();
+    this.ended = this.#listen();
   }
 
   /** Resolves once the node has let the client in. */
@@ -80,20 +84,22 @@ export class SocketLink implements Link {
     return new Promise((resolve, reject) => {
       if (this.#brokenBy) throw new StasherError(this.#brokenBy.status, this.#brokenBy.message);
       const { code, request: codec, since } = CALLS[name];
-      if (since > this.#version) {
-        throw new StasherError(
-          "failed",
-          `Cannot ${name}: the node is too old for it. Upgrade the node`,
-        );
-      }
+      if (since > this.version) throw new OldNodeError(name);
       this.#writer.send(code, ++this.#lastId, codec as Codec<unknown>, request);
       this.#pending.set(this.#lastId, { name, resolve, reject });
+      if (this.#pending.size === 1) this.#keepAlive(true);
     });
+  }
+
+  /** From now on the link keeps the process alive only while a call is pending. Not for TLS. */
+  unrefWhileIdle(): void {
+    this.#socket = this.#transport as Deno.Conn;
+    if (!this.broken) this.#keepAlive(this.#pending.size > 0);
   }
 
   close(): Promise<void> {
     this.#lose("it was closed");
-    return this.#ended;
+    return this.ended;
   }
 
   async #listen(): Promise<void> {
@@ -129,10 +135,18 @@ export class SocketLink implements Link {
       pending.reject(new StasherError(status, message));
     } else if (type === REPLY) {
       const reply = body.finish(CALLS[pending.name].reply as Codec<never>);
-      if (pending.name === "put") this.#advance(reply);
+      if (isPut(pending.name)) this.#advance(reply);
       pending.resolve(reply);
     } else throw new MalformedError(`there is no frame of type ${type}`);
     this.#pending.delete(id);
+    if (this.#pending.size === 0) this.#keepAlive(false);
+  }
+
+  #keepAlive(isWanted: boolean): void {
+    if (this.#socket === undefined) return;
+    this.#socket.unref();
+    if (isWanted) Deno.refTimer(this.#watchdog);
+    else Deno.unrefTimer(this.#watchdog);
   }
 
   #advance({ epoch, revision }: Reply<"put">): void {
@@ -152,6 +166,8 @@ export class SocketLink implements Link {
     if (this.broken) return;
     this.#brokenBy = error;
     clearInterval(this.#watchdog);
+    // Whoever closes the link waits for the pending read to end.
+    this.#socket?.ref();
     this.#greeted.reject(error);
     for (const { reject } of this.#pending.values()) reject(error);
     this.#pending.clear();

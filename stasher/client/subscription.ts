@@ -78,9 +78,27 @@ export class Cursor {
 
   /** The next changes, which may be none. It waits first if the last call found none. */
   async next(): Promise<(Change | Resync)[]> {
+    return await this.#read({ mayWait: true });
+  }
+
+  /** Adds all the changes so far to `changes`, and waits for no later one. */
+  async catchUp(changes: (Change | Resync)[]): Promise<void> {
+    const { link } = await this.attach();
+    const present = await link.call("revision", undefined);
+    // After a reconnection, the revision may be another repository's.
+    while (this.#isLost || (this.#revision < present && this.#attached!.link === link)) {
+      const before = this.#revision;
+      changes.push(...await this.#read({ mayWait: false }));
+      // The node has yet to hear of another node's commit.
+      if (this.#revision === before) await delay(2);
+    }
+    if (this.#attached!.link !== link) await this.catchUp(changes);
+  }
+
+  async #read({ mayWait }: { mayWait: boolean }): Promise<(Change | Resync)[]> {
     const { link, handle } = await this.attach();
     if (!this.#isLost) {
-      if (!this.#isBehind) {
+      if (mayWait && !this.#isBehind) {
         this.#revision = await link.call("wait", { handle, after: this.#revision });
       }
       const page = await link.call("changes", { handle, after: this.#revision });

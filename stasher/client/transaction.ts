@@ -1,5 +1,7 @@
+import { optionsCheck } from "../../internal/check_options.ts";
 import type { Reader } from "../../io/mod.ts";
 import { MAX_INLINE_VALUE } from "../limits.ts";
+import type { Action } from "../protocol/messages.ts";
 
 /**
  * The contents of an object. A string is stored as UTF-8. A stream or a reader is read to its end,
@@ -7,22 +9,39 @@ import { MAX_INLINE_VALUE } from "../limits.ts";
  */
 export type Value = string | Uint8Array | ArrayBuffer | Blob | ReadableStream<Uint8Array> | Reader;
 
+/** The options of a write. */
+export interface WriteOptions {
+  /**
+   * Deletes the object this many milliseconds after the node has taken the put. Without it, the
+   * object stays, even if the one that it replaces was to expire.
+   */
+  expireIn?: number | undefined;
+}
+
+/** Other stores' names for `expireIn`. */
+export const FOREIGN_EXPIRY = Object.fromEntries(
+  ["ttl", "expires", "expireAt", "expiresAt", "expiration", "expirationTtl", "ex", "px", "EX", "PX"]
+    .map((name) => [name, { use: "expireIn" as const }]),
+);
+const checkWrite = optionsCheck<WriteOptions>("write", { expireIn: true }, FOREIGN_EXPIRY);
+
 export interface Step {
-  action: "check" | "write" | "delete";
+  action: Action;
   name: string;
   expected: string | undefined;
-  value: Exclude<Value, ArrayBuffer> | undefined;
+  value?: Exclude<Value, ArrayBuffer> | undefined;
+  expireIn?: number | undefined;
 }
 
 const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 /** No object has this uuid. */
 const NIL_UUID = "00000000-0000-0000-0000-000000000000";
 
-export let stepsOf: (transaction: Transaction) => readonly Step[];
+export let stepsOf: (transaction: Transaction) => Step[];
 
 /**
- * Changes to make together or not at all, each provided that its object is still as it was seen.
- * Nothing happens until it is given to `client.put()`.
+ * Changes to make together or not at all, each but a `set` provided that its object is still as it
+ * was seen. Nothing happens until it is given to `client.put()`.
  *
  * @example
  * ```ts
@@ -41,13 +60,18 @@ export class Transaction {
   }
 
   /** Adds an object, which must not exist. */
-  create(name: string, value: Value): this {
-    return this.#add("write", name, undefined, takeValue(value));
+  create(name: string, value: Value, options?: WriteOptions): this {
+    return this.#add("write", name, undefined, takeValue(value), expiryOf(options));
   }
 
   /** Replaces an object, which must have this uuid. */
-  update(name: string, uuid: string, value: Value): this {
-    return this.#add("write", name, checkUuid(uuid), takeValue(value));
+  update(name: string, uuid: string, value: Value, options?: WriteOptions): this {
+    return this.#add("write", name, checkUuid(uuid), takeValue(value), expiryOf(options));
+  }
+
+  /** Adds or replaces an object, whatever is there. */
+  set(name: string, value: Value, options?: WriteOptions): this {
+    return this.#add("set", name, undefined, takeValue(value), expiryOf(options));
   }
 
   /** Deletes an object, which must have this uuid. */
@@ -60,15 +84,38 @@ export class Transaction {
     return this.#add("check", name, uuid === null ? undefined : checkUuid(uuid), undefined);
   }
 
+  /** Changes nothing, but requires that a lock or a held object is still its holder's. */
+  holding(held: { readonly name: string; readonly uuid: string }): this {
+    if (typeof held?.name === "string") return this.check(held.name, held.uuid);
+    throw new TypeError("Cannot add to the transaction: give what lock() or hold() resolved to");
+  }
+
   #add(
     action: Step["action"],
     name: string,
     expected: string | undefined,
     value?: Step["value"],
+    expireIn?: number,
   ): this {
-    this.#steps.push({ action, name, expected, value });
+    this.#steps.push({ action, name, expected, value, expireIn });
     return this;
   }
+}
+
+function expiryOf(options: WriteOptions | undefined): number | undefined {
+  if (options === undefined) return undefined;
+  if (typeof options !== "object") {
+    throw new TypeError("Cannot write: the options must be an object, such as { expireIn }");
+  }
+  checkWrite(options);
+  const { expireIn } = options;
+  if (expireIn === undefined) return undefined;
+  if (typeof expireIn === "number" && expireIn > 0 && expireIn <= Number.MAX_SAFE_INTEGER) {
+    return Math.ceil(expireIn);
+  }
+  throw new RangeError(
+    `Cannot write: expireIn must be a number of milliseconds above 0, received ${expireIn}`,
+  );
 }
 
 function checkUuid(uuid: string): string {

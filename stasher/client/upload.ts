@@ -23,7 +23,7 @@ export class Uploader {
   constructor(link: Link, steps: readonly Step[]) {
     this.#link = link;
     let known = 0;
-    for (const { action, name, expected, value } of steps) {
+    for (const { action, name, expected, value, expireIn } of steps) {
       const source = typeof value === "string" ? encoder.encode(value) : value;
       let bytes;
       if (source instanceof Uint8Array && this.#takeInline(source.length)) bytes = source;
@@ -35,7 +35,7 @@ export class Uploader {
           : 0;
         this.#large.push({ source, at: this.operations.length });
       }
-      this.operations.push({ action, name, expected, bytes, handle: 0 });
+      this.operations.push({ action, name, expected, bytes, handle: 0, expireIn });
     }
     checkSize(this.#inlineTotal + known, link.state.limits.maxObjectSize);
     this.#total = this.#inlineTotal;

@@ -11,8 +11,8 @@ import { FULL_ACCESS, Session } from "./session.ts";
 /** What an administrator can ask of the node itself. */
 export interface NodeControls {
   connections(): number;
-  /** Resolves once the node has let go of its store and its directory. */
-  stop(): Promise<void>;
+  /** Resolves once the node has let go of its store and its directory. Absent in a program. */
+  stop: (() => Promise<void>) | undefined;
   /** Has the node wait, before it closes its store, for a release that is under way. */
   track(release: Promise<unknown>): void;
 }
@@ -91,7 +91,9 @@ export class AdminSession extends Session implements Handlers<AdminCall> {
   }
 
   stop(): Promise<void> {
-    return this.#node.stop();
+    const cause =
+      `no node serves the directory, but a program that has it open (process ${Deno.pid})`;
+    return this.#node.stop?.() ?? Promise.reject(asStasherError(cause, "stop"));
   }
 
   /** Handle 0 starts the job. After its last step there is none. */

@@ -4,7 +4,7 @@ import { RELEASE_TIMEOUT } from "../../internal/release.ts";
 import type { Reader, Writer } from "../../io/mod.ts";
 import { type Codec, MalformedError, uint } from "../codec.ts";
 import { asStasherError, messageOf, StasherError } from "../errors.ts";
-import { CHUNK_SIZE, MAX_INLINE_VALUE } from "../limits.ts";
+import { CHUNK_SIZE, MAX_INLINE_VALUE, SCAN_PAGE } from "../limits.ts";
 import { type Frame, FrameReader, FrameWriter } from "../protocol/frames.ts";
 import {
   type CallName,
@@ -14,6 +14,8 @@ import {
   GOODBYE,
   HELLO,
   hello,
+  isPut,
+  isWait,
   MAX_HELLO_FRAME,
   MAX_REQUEST_FRAME,
   type NodeState,
@@ -84,6 +86,7 @@ export class Connection {
 
   async #greet(admit: Admit): Promise<Session | undefined> {
     const timer = setTimeout(() => this.close(), HELLO_TIMEOUT);
+    Deno.unrefTimer(timer);
     let frame;
     try {
       while ((frame = this.#reader.next()) === undefined) if (!await this.#reader.fill()) return;
@@ -137,7 +140,7 @@ export class Connection {
       (error) => {
         const isFault = !(error instanceof StasherError) && this.#closing === undefined;
         if (isFault) logError("stasher", `Cannot serve a ${name}`, error);
-        const status = name === "put" ? "unknown" : "failed";
+        const status = isPut(name) ? "unknown" : "failed";
         this.#writer.send(FAILURE, id, failure, asStasherError(error, name, status));
         this.#finish(cost);
       },
@@ -185,20 +188,23 @@ export class Connection {
 
 /** The most memory that a request may take until it is answered. */
 function costOf(name: CallName, request: unknown, size: number): number {
+  // A wait may last for ever, and the limit on handles bounds their number.
+  if (isWait(name)) return 0;
   switch (name) {
-    case "wait":
-      // There is at most one for each subscription, and it may last for ever.
-      return 0;
     case "get": {
       const { names } = request as Request<"get">;
       // Some stores cannot read an object's uuid without its inline value.
       return REQUEST_COST + names.length * MAX_INLINE_VALUE;
     }
+    case "scan":
+      return 2 * SCAN_PAGE.bytes;
     case "put":
+    case "write":
     case "stage":
     case "release":
       return REQUEST_COST + size * 2;
     case "subscribe":
+    case "enqueue":
       return REQUEST_COST + size;
     default:
       return CHUNK_SIZE + size;

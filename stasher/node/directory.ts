@@ -1,22 +1,56 @@
 import { join } from "node:path";
+import { delay } from "../../internal/delay.ts";
 import { createAtomicFile } from "../../io/mod.ts";
 import { asStasherError, StasherError } from "../errors.ts";
 import { removeIfPresent, sizeOf } from "../files.ts";
 import { socketPath } from "../protocol/socket_path.ts";
 import { DATABASE_FILE } from "../stores/sqlite/connection.ts";
 import type { Store } from "../stores/store.ts";
+import { describeHolder, type Holder, type HolderKind, holderOf, noteHolder } from "./holder.ts";
 
 /** Files in `data/` that say which stores the directory has served. */
 const HAD_EMBEDDED = "had-sqlite", MOVED = "moved";
 
+/** How long to wait for a stasher command that has opened the directory by itself. */
+const COMMAND_TIME = 10_000;
+/** How long a holder may take to write its note. */
+const NOTE_TIME = 250;
+
+/** Somebody else has the directory. */
+export class InUseError extends StasherError {
+  constructor(path: string, readonly holder: Holder | undefined) {
+    super("failed", `Cannot open ${path}: it is in use by ${describeHolder(holder)}`);
+  }
+}
+
+/** Whether a directory has, or has lost, a repository of its own that is still the one to use. */
+export function hasOwnRepository(path: string): boolean {
+  const has = (name: string) => sizeOf(join(path, "data", name)) !== undefined;
+  return (has(DATABASE_FILE) || has(HAD_EMBEDDED)) && !has(MOVED);
+}
+
 /** A node's directory, locked against other nodes. The system unlocks it if the process dies. */
 export class Directory implements Disposable {
   readonly #path: string;
-  readonly #lock: Deno.FsFile;
+  readonly #locks: DisposableStack;
   /** The folder that only the node's own user may enter. */
   readonly data: string;
 
-  static async claim(path: string): Promise<Directory> {
+  /** Takes the directory. It waits for a command to end, since a script may run one at any time. */
+  static async claim(path: string, kind: HolderKind, signal?: AbortSignal): Promise<Directory> {
+    for (const began = performance.now();; await delay(20, signal)) {
+      try {
+        return await Directory.claimNow(path, kind);
+      } catch (error) {
+        if (!(error instanceof InUseError)) throw error;
+        const { holder } = error;
+        const patience = !holder ? NOTE_TIME : holder.kind === "command" ? COMMAND_TIME : 0;
+        if (performance.now() - began >= patience) throw error;
+      }
+    }
+  }
+
+  static async claimNow(path: string, kind: HolderKind): Promise<Directory> {
     // An unset variable would otherwise make a new, empty repository wherever the process is.
     if (path === "") {
       throw new TypeError("Cannot open the repository: the directory's path is empty");
@@ -28,20 +62,22 @@ export class Directory implements Disposable {
       if (Deno.build.os !== "windows") await Deno.chmod(data, 0o700);
       using opened = new DisposableStack();
       const lock = opened.use(await Deno.open(join(data, "lock"), { create: true, write: true }));
-      if (!await lock.tryLock(true)) {
-        throw new StasherError("failed", `Cannot open ${path}: it is in use by another node`);
-      }
-      opened.move();
-      return new Directory(path, data, lock);
+      if (!await lock.tryLock(true)) throw new InUseError(path, await holderOf(path));
+      // A process that another thread is starting shares the files, and would keep them locked.
+      opened.defer(() => lock.unlockSync());
+      // The note only serves others' messages, so a directory opens without it.
+      const note = opened.use(await noteHolder(path, kind).catch(() => undefined));
+      opened.defer(() => note?.unlockSync());
+      return new Directory(path, data, opened.move());
     } catch (error) {
       throw error instanceof Deno.errors.NotCapable ? error : asStasherError(error, `open ${path}`);
     }
   }
 
-  private constructor(path: string, data: string, lock: Deno.FsFile) {
+  private constructor(path: string, data: string, locks: DisposableStack) {
     this.#path = path;
     this.data = data;
-    this.#lock = lock;
+    this.#locks = locks;
   }
 
   /** Throws if the SQLite file has been lost, or left behind by a move to a shared store. */
@@ -94,8 +130,6 @@ export class Directory implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    // A process that another thread is starting shares the file, and would keep it locked meanwhile.
-    using lock = this.#lock;
-    lock.unlockSync();
+    this.#locks.dispose();
   }
 }

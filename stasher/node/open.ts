@@ -1,93 +1,115 @@
-import { MAX_DELAY } from "../../internal/check_number.ts";
+// Opens a repository in this process: alone, shared with other processes, or in memory.
+import { abortable } from "../../internal/abortable.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
-import { logError } from "../../internal/log.ts";
-import { type Client, LinkedClient } from "../client/client.ts";
-import { asStasherError } from "../errors.ts";
-import type { Link } from "../protocol/link.ts";
-import type { CallName, NodeState, Reply, Request } from "../protocol/messages.ts";
+import { LinkedOpenedClient, type OpenedClient } from "../client/admin.ts";
+import { type LinkSource, readThrough } from "../client/link_source.ts";
+import { sizeOf } from "../files.ts";
+import { checkLimits, MOST_OBJECTS } from "../limits.ts";
 import type { Repository } from "../repository/repository.ts";
-import { OPEN_NAMES, type OpenOptions, openRepository } from "./open_repository.ts";
-import { FULL_ACCESS, Session } from "./session.ts";
+import { LocalLink } from "./local_link.ts";
+import { OPEN_NAMES, openMemory, type OpenOptions, openRepository } from "./open_repository.ts";
+import { SharedDirectory } from "./shared_directory.ts";
 
-const checkOptions = optionsCheck<OpenOptions>("open the repository", OPEN_NAMES, {
-  url: { use: "store" },
-});
+/** The options of {@linkcode open}. */
+export interface OpenClientOptions extends OpenOptions {
+  /**
+   * Lets other processes have the directory open too, if they also say so. The first serves the
+   * others and the command line on Unix sockets, and another takes over when it ends.
+   */
+  shared?: boolean | undefined;
+}
+
+const MEMORY = ":memory:";
+
+const checkOptions = optionsCheck<OpenClientOptions>(
+  "open the repository",
+  { ...OPEN_NAMES, shared: true },
+  { url: { use: "store" } },
+);
 
 /**
- * Opens a repository in this process, with no node and no sockets, and gives its client. A
- * directory can be open in one place at a time; to share it, use `startNode()`. While no request
- * or subscription is pending, a client of a directory does not keep the process alive.
+ * Opens a repository in this process, with no node to run, and gives its client. A directory can be
+ * open in one place at a time, unless all ask for `shared`. While no request or subscription is
+ * pending and nothing is held, a client of a directory does not keep the process alive.
  *
  * @example
  * ```ts
- * import { open, Transaction } from "@scopekit/core/stasher";
+ * import { open } from "@scopekit/core/stasher";
  *
  * const directory = await Deno.makeTempDir();
  * {
- *   await using client = await open(directory);
- *   const { status } = await client.put(new Transaction().create("fruits/apple", "green"));
- *   console.log(status); // processed
+ *   await using first = await open(directory, { shared: true });
+ *   await using second = await open(directory, { shared: true });
+ *   await first.set("fruits/apple", "green");
+ *   console.log(await second.text("fruits/apple")); // green
  * }
  * await Deno.remove(directory, { recursive: true });
  * ```
  *
- * @param target A directory, the URL of a store, or options.
+ * @param target A directory, `":memory:"` for a new repository in memory, a store's URL, or options.
  */
-export async function open(target: string | OpenOptions): Promise<Client> {
-  const options = typeof target !== "string"
-    ? target
-    : /^[a-z]+:\/\//i.test(target)
-    ? { store: target }
-    : { directory: target };
+export async function open(
+  target: string | OpenClientOptions,
+  more: Omit<OpenClientOptions, "directory"> = {},
+): Promise<OpenedClient> {
+  const options = optionsOf(target, more);
   checkOptions(options);
+  const { directory, shared } = options;
+  if (shared) return new LinkedOpenedClient(await share(options));
   await using opened = new AsyncDisposableStack();
-  const repository = await openRepository(options, opened);
+  const repository = await (isMemory(directory) ? openMemory : openRepository)(options, opened);
   return localClient(repository, opened.move());
 }
 
 /** A client of a repository in this process. Closing it disposes of `owned`. */
-export function localClient(repository: Repository, owned: AsyncDisposableStack): Client {
-  const link = new LocalLink(repository, owned);
-  return new LinkedClient({
-    current: link,
-    link: () => Promise.resolve(link),
-    close: () => link.close(),
-  });
+export function localClient(repository: Repository, owned: AsyncDisposableStack): OpenedClient {
+  return new LinkedOpenedClient(localLinks(repository, owned));
 }
 
-/** Makes the calls on a session directly. */
-class LocalLink implements Link {
-  readonly #repository: Repository;
-  readonly #session: Session;
-  readonly #owned: AsyncDisposableStack;
+export function localLinks(repository: Repository, owned: AsyncDisposableStack): LinkSource {
+  const link = new LocalLink(repository, owned);
+  return { current: link, link: () => Promise.resolve(link), close: () => link.close() };
+}
 
-  constructor(repository: Repository, owned: AsyncDisposableStack) {
-    this.#repository = repository;
-    this.#session = new Session(repository, FULL_ACCESS);
-    this.#owned = owned;
+function optionsOf(target: string | OpenClientOptions, more: OpenClientOptions): OpenClientOptions {
+  const given = Object.entries(more).filter(([, value]) => value !== undefined);
+  const options: OpenClientOptions = Object.fromEntries(given);
+  if (typeof target !== "string") return given.length > 0 ? { ...target, ...options } : target;
+  if (!/^[a-z]+:\/\//i.test(target)) return { ...options, directory: target };
+  const { store = {} } = options;
+  if (typeof store === "string" || store.url !== undefined) {
+    throw new TypeError("Cannot open the repository: the store's URL is given twice");
   }
+  return { ...options, store: { ...store, url: target } };
+}
 
-  get state(): NodeState {
-    return this.#repository.state;
+/** A repository in a folder of that name, which earlier releases made, comes first. */
+function isMemory(directory: string | undefined): boolean {
+  if (directory !== MEMORY) return false;
+  const { state } = Deno.permissions.querySync({ name: "read", path: MEMORY });
+  return Deno.build.os === "windows" || state !== "granted" || sizeOf(MEMORY) === undefined;
+}
+
+async function share(options: OpenClientOptions): Promise<LinkSource> {
+  const { directory, store, embedded, limits, signal } = options;
+  const hasUrl = typeof store === "string" || store?.url !== undefined;
+  if (directory === undefined || hasUrl || isMemory(directory)) {
+    throw new TypeError(
+      "Cannot open the repository: shared is for a directory and its SQLite file",
+    );
   }
-
-  get broken(): boolean {
-    return this.#repository.signal.aborted;
-  }
-
-  call<K extends CallName>(name: K, request: Request<K>): Promise<Reply<K>> {
-    if (this.broken) return Promise.reject(asStasherError(this.#repository.signal.reason, name));
-    const handlers = this.#session as unknown as Record<K, (request: Request<K>) => Promise<never>>;
-    const reply = handlers[name](request);
-    if (name !== "wait") return reply;
-    // Nothing else of the repository keeps the process alive for a subscriber.
-    const timer = setInterval(() => {}, MAX_DELAY);
-    return reply.finally(() => clearInterval(timer));
-  }
-
-  async close(): Promise<void> {
-    this.#session.handles.close();
-    await this.#owned.disposeAsync()
-      .catch((error) => logError("stasher", "Cannot close the repository", error));
+  const changes = limits && checkLimits(limits, MOST_OBJECTS);
+  signal?.throwIfAborted();
+  const links = new SharedDirectory(directory, "shared", { store, embedded });
+  try {
+    await abortable(links.link(), signal);
+    // The limits are stored, so they are set now and not again at each takeover.
+    if (changes !== undefined) {
+      await abortable(readThrough(links, (link) => link.call("setLimits", changes)), signal);
+    }
+    return links;
+  } catch (error) {
+    await links.close();
+    throw error;
   }
 }

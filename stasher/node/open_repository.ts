@@ -6,6 +6,7 @@ import { Repository, RESTORING } from "../repository/repository.ts";
 import { openStore } from "../stores/open_store.ts";
 import type { StoreOptions } from "../stores/store_options.ts";
 import { Directory } from "./directory.ts";
+import type { HolderKind } from "./holder.ts";
 
 /** Where a repository is. */
 export interface RepositoryLocation {
@@ -40,10 +41,10 @@ export const OPEN_NAMES: OptionNames<OpenOptions> = {
 export async function startRepository(
   { directory, store, embedded = false }: RepositoryLocation,
   owner: AsyncDisposableStack,
-  options: { claimed?: Directory | undefined; signal?: AbortSignal | undefined },
+  options: { kind: HolderKind; claimed?: Directory | undefined; signal?: AbortSignal | undefined },
 ): Promise<Repository> {
   let { claimed } = options;
-  const { signal } = options;
+  const { kind, signal } = options;
   if (embedded && (typeof store === "string" || store?.url !== undefined)) {
     throw new TypeError("Cannot open the repository: give embedded or a store's URL, not both");
   }
@@ -51,7 +52,7 @@ export async function startRepository(
     if (directory === undefined) {
       throw new TypeError("Cannot open the repository: give a directory, or the URL of a store");
     }
-    claimed ??= owner.use(await Directory.claim(directory));
+    claimed ??= owner.use(await Directory.claim(directory, kind, signal));
     await claimed.checkEmbedded({ evenIfMoved: embedded });
     return claimed.data;
   };
@@ -72,8 +73,8 @@ export async function openRepository(
   owner: AsyncDisposableStack,
   claimed?: Directory,
 ): Promise<Repository> {
-  const { limits, signal } = options;
-  const repository = await startRepository(options, owner, { claimed, signal });
+  const { signal } = options;
+  const repository = await startRepository(options, owner, { kind: "exclusive", claimed, signal });
   const [restoring] = await repository.store.read([RESTORING], false);
   if (restoring !== undefined) {
     throw new StasherError(
@@ -81,6 +82,24 @@ export async function openRepository(
       "Cannot open the repository: a restore into it has not finished. Run the restore again",
     );
   }
+  return await prepare(repository, options);
+}
+
+/** Opens a new repository that lasts until `owner` is disposed of. */
+export async function openMemory(
+  options: OpenOptions,
+  owner: AsyncDisposableStack,
+): Promise<Repository> {
+  const { store, signal } = options;
+  if (typeof store === "string" || store?.url !== undefined) {
+    throw new TypeError("Cannot open the repository: give a directory or a store's URL, not both");
+  }
+  const folder = () => Promise.resolve(undefined);
+  const opened = owner.use(await openStore(store, { folder, signal }));
+  return await prepare(owner.use(await Repository.start(opened, signal)), options);
+}
+
+async function prepare(repository: Repository, { limits, signal }: OpenOptions) {
   if (limits !== undefined) await repository.settings.setLimits(limits);
   signal?.throwIfAborted();
   return repository;

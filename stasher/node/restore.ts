@@ -70,7 +70,7 @@ export async function restoreFile(
   }
   await file.seek(0, Deno.SeekMode.Start);
 
-  const repository = await startRepository(options, opened, { signal });
+  const repository = await startRepository(options, opened, { kind: "restore", signal });
   const marker = await claim(repository);
   const loader = new Loader(repository);
   let done = 0;

@@ -4,9 +4,11 @@ import { settleRelease } from "../../internal/release.ts";
 import type { Reader, Writer } from "../../io/mod.ts";
 import { StasherError } from "../errors.ts";
 import { HEARTBEAT_INTERVAL } from "../protocol/messages.ts";
+import { ADMIN_SOCKET, CLIENT_SOCKET } from "../protocol/socket_path.ts";
 import type { Repository } from "../repository/repository.ts";
 import { AdminSession } from "./admin_session.ts";
 import { Connection } from "./connection.ts";
+import type { Directory } from "./directory.ts";
 import { FULL_ACCESS, Session } from "./session.ts";
 
 /** Clients that have yet to show a token. One more pushes out the oldest, so they lock nobody out. */
@@ -14,12 +16,15 @@ const MAX_STRANGERS = 256;
 
 type Door = "local" | "admin" | "network";
 
+const SOCKETS = [["local", CLIENT_SOCKET, 0o660], ["admin", ADMIN_SOCKET, 0o600]] as const;
+
 /** Takes connections, decides who is let in, and cuts off those whose token is revoked. */
 export class Server implements AsyncDisposable {
   /** The listeners, which close first. */
   readonly doors = new AsyncDisposableStack();
   readonly #repository: Repository;
-  readonly #stop: () => void;
+  readonly #stop: (() => void) | undefined;
+  readonly #inBackground: boolean;
   readonly #stopped = Promise.withResolvers<void>();
   /** The administrators who asked the node to stop, and wait to hear that it has. */
   readonly #stoppers = new Set<Connection>();
@@ -30,9 +35,15 @@ export class Server implements AsyncDisposable {
   readonly #tasks = new Set<Promise<unknown>>();
   readonly #heartbeat = setInterval(() => this.#sendState(), HEARTBEAT_INTERVAL);
 
-  constructor(repository: Repository, stop: () => void) {
+  /** Without `stop`, it refuses to be stopped. `inBackground`, it lets the process end. */
+  constructor(
+    repository: Repository,
+    { stop, inBackground = false }: { stop?: () => void; inBackground?: boolean },
+  ) {
     this.#repository = repository;
     this.#stop = stop;
+    this.#inBackground = inBackground;
+    if (inBackground) Deno.unrefTimer(this.#heartbeat);
     repository.settings.onChange = () => {
       for (const [connection, key] of this.#clients) {
         if (key === undefined || repository.settings.grants.has(key)) continue;
@@ -40,6 +51,15 @@ export class Server implements AsyncDisposable {
       }
       this.#sendState();
     };
+  }
+
+  /** Takes clients on the two sockets of a directory. */
+  async listenIn(directory: Directory): Promise<void> {
+    for (const [door, name, mode] of SOCKETS) {
+      const listener = await directory.listen(name, mode, this.doors);
+      if (this.#inBackground) listener.unref();
+      this.accept(listener, door);
+    }
   }
 
   accept(listener: AsyncIterable<Reader & Writer>, door: Door): void {
@@ -76,6 +96,7 @@ export class Server implements AsyncDisposable {
   }
 
   #connect(transport: Reader & Writer, door: Door): void {
+    if (this.#inBackground) (transport as Deno.Conn).unref();
     const connection = new Connection(
       transport,
       (token, connection) => this.#admit(connection, door, token),
@@ -98,14 +119,15 @@ export class Server implements AsyncDisposable {
     const repository = this.#repository;
     const { settings } = repository;
     if (door === "admin") {
+      const stop = this.#stop;
       return new AdminSession(repository, {
         connections: () => this.#clients.size,
-        stop: () => {
+        stop: stop && (() => {
           this.#connections.delete(connection);
           this.#stoppers.add(connection);
-          this.#stop();
+          stop();
           return this.#stopped.promise;
-        },
+        }),
         track: (release) => this.#track(release),
       });
     }

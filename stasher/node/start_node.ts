@@ -2,7 +2,7 @@ import { optionsCheck } from "../../internal/check_options.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { logError } from "../../internal/log.ts";
 import { listen as listenTls } from "../../tls/mod.ts";
-import { ADMIN_SOCKET, CLIENT_SOCKET, socketPath } from "../protocol/socket_path.ts";
+import { CLIENT_SOCKET, socketPath } from "../protocol/socket_path.ts";
 import { Directory } from "./directory.ts";
 import { OPEN_NAMES, type OpenOptions, openRepository } from "./open_repository.ts";
 import { Server } from "./server.ts";
@@ -78,16 +78,14 @@ export async function startNode(options: NodeOptions): Promise<StasherNode> {
     throw new TypeError("Cannot listen: the network needs TLS, so give a cert and a key");
   }
   await using opened = new AsyncDisposableStack();
-  const claimed = opened.use(await Directory.claim(directory));
+  const claimed = opened.use(await Directory.claim(directory, "node", options.signal));
   const repository = await openRepository(options, opened, claimed);
-  const server = opened.use(new Server(repository, () => void close()));
-  const { doors } = server;
-  server.accept(await claimed.listen(CLIENT_SOCKET, 0o660, doors), "local");
-  server.accept(await claimed.listen(ADMIN_SOCKET, 0o600, doors), "admin");
+  const server = opened.use(new Server(repository, { stop: () => void close() }));
+  await server.listenIn(claimed);
   let addr: Deno.NetAddr | undefined;
   if (listen !== undefined) {
     const { hostname = "127.0.0.1", port, cert, key } = listen;
-    const listener = doors.use(listenTls({ hostname, port, cert, key }));
+    const listener = server.doors.use(listenTls({ hostname, port, cert, key }));
     server.accept(listener, "network");
     addr = listener.addr;
   }

@@ -5,6 +5,8 @@ import type { CallName, NodeState, Reply, Request } from "./messages.ts";
 export interface Link {
   /** The latest that is known of the node. */
   readonly state: NodeState;
+  /** The version of the protocol that both ends speak. */
+  readonly version: number;
   /** Once true, it stays so, and every call fails. */
   readonly broken: boolean;
   call<K extends CallName>(name: K, request: Request<K>): Promise<Reply<K>>;
@@ -15,6 +17,13 @@ export interface Link {
 export class AnswerLostError extends StasherError {
   constructor(message: string) {
     super("disconnected", message);
+  }
+}
+
+/** The node speaks only a version of the protocol that lacks the call. Nothing was sent. */
+export class OldNodeError extends StasherError {
+  constructor(action: string) {
+    super("failed", `Cannot ${action}: the node is too old for it. Upgrade the node`);
   }
 }
 

@@ -71,14 +71,37 @@ export const nodeState = record<NodeState>({
 const found = record({ uuid, size: uint, bytes: optional(bytes), handle: uint });
 export type Found = ValueOf<typeof found>;
 
-const operation = record({
-  action: oneOf(["check", "write", "delete"]),
-  name: text,
-  expected: optional(uuid),
-  bytes: optional(bytes),
-  handle: uint,
+const scanned = record({ name: text, uuid, size: uint, bytes: optional(bytes), handle: uint });
+export type Scanned = ValueOf<typeof scanned>;
+
+/** The actions of version 1. Each compares the object's uuid with `expected`. */
+export const PUT_ACTIONS = ["check", "write", "delete"] as const;
+/** `set` replaces whatever is there, `remove` deletes any uuid, and `renew` moves the expiry. */
+const WRITE_ACTIONS = [...PUT_ACTIONS, "set", "remove", "renew"] as const;
+export type Action = typeof WRITE_ACTIONS[number];
+
+export interface RequestedOperation {
+  action: Action;
+  name: string;
+  expected: string | undefined;
+  bytes: Uint8Array | undefined;
+  handle: number;
+  /** In milliseconds. The `put` call does not carry it. */
+  expireIn?: number | undefined;
+}
+
+const operands = { name: text, expected: optional(uuid), bytes: optional(bytes), handle: uint };
+const putOperation = record<Omit<RequestedOperation, "expireIn">>({
+  action: oneOf<Action>(PUT_ACTIONS),
+  ...operands,
 });
-export type RequestedOperation = ValueOf<typeof operation>;
+const writeOperation = record<RequestedOperation>({
+  action: oneOf(WRITE_ACTIONS),
+  ...operands,
+  expireIn: optional(uint),
+});
+/** With neither a uuid nor conflicts, the epoch was past: the put may be sent again. */
+const outcome = { uuid: optional(uuid), conflicts: list(text), epoch: uint, revision: uint };
 
 const cursor = record({ handle: uint, after: uint });
 
@@ -97,12 +120,7 @@ export const CALLS = {
   read: call(2, record({ handle: uint, index: uint }), bytes),
   stage: call(3, record({ handle: uint, bytes }), uint),
   release: call(4, list(uint), nothing),
-  put: call(
-    5,
-    record({ id: uuid, epoch: uint, operations: list(operation) }),
-    // With neither a uuid nor conflicts, the epoch was past: the put may be sent again.
-    record({ uuid: optional(uuid), conflicts: list(text), epoch: uint, revision: uint }),
-  ),
+  put: call(5, record({ id: uuid, epoch: uint, operations: list(putOperation) }), record(outcome)),
   settle: call(6, record({ id: uuid, epoch: uint, revision: uint }), optional(uuid)),
   list: call(
     7,
@@ -120,6 +138,21 @@ export const CALLS = {
     }),
   ),
   wait: call(10, cursor, uint),
+  write: call(
+    11,
+    record({ id: uuid, epoch: uint, operations: list(writeOperation), wantsToken: flag }),
+    record({ ...outcome, token: optional(uint) }),
+    2,
+  ),
+  scan: call(
+    12,
+    record({ hierarchy: text, after: text, reverse: flag, limit: uint, open: flag }),
+    record({ objects: list(scanned), more: flag }),
+    2,
+  ),
+  revision: call(13, nothing, uint, 2),
+  enqueue: call(14, text, uint, 2),
+  turn: call(15, uint, nothing, 2),
   status: call(32, nothing, json<NodeStatus>()),
   setLimits: call(33, json<Partial<NodeLimits>>(), json<NodeLimits>()),
   grant: call(
@@ -136,6 +169,16 @@ export const CALLS = {
 export type CallName = keyof typeof CALLS;
 export type Request<K extends CallName> = ValueOf<typeof CALLS[K]["request"]>;
 export type Reply<K extends CallName> = ValueOf<typeof CALLS[K]["reply"]>;
+
+/** Whether a call may change objects, so that a fault in it leaves the outcome unknown. */
+export function isPut(name: CallName): boolean {
+  return name === "put" || name === "write";
+}
+
+/** Whether a call is answered only when something happens. A handle has one such at most. */
+export function isWait(name: CallName): boolean {
+  return name === "wait" || name === "turn";
+}
 
 /** Carries out the calls `K`. */
 export type Handlers<K extends CallName> = { [N in K]: (request: Request<N>) => Promise<Reply<N>> };

@@ -7,7 +7,10 @@ import type { StoreOptions } from "./store_options.ts";
 /** Opens the store that the options name. `folder` is asked for only by a store that needs one. */
 export async function openStore(
   store: string | StoreOptions = {},
-  { folder, signal }: { folder: () => Promise<string>; signal?: AbortSignal | undefined },
+  { folder, signal }: {
+    folder: () => Promise<string | undefined>;
+    signal?: AbortSignal | undefined;
+  },
 ): Promise<Store> {
   signal?.throwIfAborted();
   const options = typeof store === "string" ? { url: store } : store;
