@@ -206,14 +206,22 @@ function membership(
   const left = spellings?.canonical(expression) ?? expression;
   const hasNull = given.length < list.length;
   // One array between the parentheses of IN would be taken for the list.
-  const exact = values.length === 1 && Array.isArray(values[0])
-    ? sql`${left} ${sql.raw(negated ? "<>" : "=")} ${values[0]}`
+  const isOneByOne = (values.length === 1 && Array.isArray(values[0])) ||
+    values.some(isLongDecimal);
+  const alone = (value: unknown) => sql`${left} ${sql.raw(negated ? "<>" : "=")} ${value}`;
+  const exact = isOneByOne
+    ? chain(values.map(alone), negated ? "AND" : "OR", byQuoting)
     : sql`${left} ${sql.raw(negated ? "NOT IN" : "IN")} (${sql.join(values)})`;
   if (negated) {
     return hasNull ? sql`(${exact} AND ${expression} IS NOT NULL)` : sql`(${exact})`;
   }
   const test = spellings ? sql`${spellings.narrow(expression, "=", values)} AND ${exact}` : exact;
   return hasNull ? sql`(${test} OR ${expression} IS NULL)` : sql`(${test})`;
+}
+
+/** MariaDB compares a DECIMAL with one string exactly, but with a list of them as doubles. */
+function isLongDecimal(value: unknown): boolean {
+  return typeof value === "string" && /^-?(?:(?=.{17})\d+\.\d+|\d{20,})$/.test(value);
 }
 
 export function chain(

@@ -246,3 +246,13 @@ mysqlTest("ZEROFILL is only for show", async (db) => {
   await assertStored(db, "DECIMAL(6, 2) ZEROFILL", ["1.50", "0.00", "1000.01"]);
   await assertStored(db, "INTEGER ZEROFILL", [0, 42]);
 });
+
+mysqlTest("a constraint's list tells long decimals from their neighbours", async (db) => {
+  const values = ["123456789012345678.91", "123456789012345678.92", "1.00"];
+  await assertStored(db, "DECIMAL(20, 2)", values);
+  const matching = (operator: "in" | "not in") =>
+    db.queryArrays(
+      sql`SELECT id FROM t WHERE ${where("v", operator, values.slice(1))} ORDER BY id`,
+    );
+  assert.deepEqual([await matching("in"), await matching("not in")], [[[1], [2]], [[0]]]);
+});
