@@ -8,7 +8,7 @@ import { fromPem, toPem } from "../../tls/x509/pem.ts";
 import { eventually } from "../support/eventually.ts";
 import { runDeno } from "../support/run.ts";
 import { AUTHORITY, issueWithOpenssl as issue, join, Openssl, SERVER } from "./openssl.ts";
-import { caCerts, ENGINES, failure, identities, listenLocally } from "./support.ts";
+import { caCerts, ENGINES, failure, hasGnutls, identities, listenLocally } from "./support.ts";
 
 const root = await issue("/CN=Root", { extensions: AUTHORITY });
 const old = await issue("/CN=localhost", { issuer: root });
@@ -27,10 +27,15 @@ async function serveUnchecked(options: TlsOptions) {
 /** Connects as sql does, and tells the version that was agreed. */
 async function visit(options: TlsClientOptions, port: number): Promise<string> {
   const client = new TlsClient(options);
-  const start = async () => client.start(await Deno.connect({ port }), { hostname: "localhost" });
-  await using session = await start()
-    .catch((error) => needsRedial(error) ? start() : Promise.reject(error));
-  return session.protocol;
+  while (true) {
+    try {
+      const socket = await Deno.connect({ port });
+      await using session = await client.start(socket, { hostname: "localhost" });
+      return session.protocol;
+    } catch (error) {
+      if (!needsRedial(error)) throw error;
+    }
+  }
 }
 
 Deno.test("a version 1 certificate passes for a database, in TLS 1.2, where its key is proved", async () => {
@@ -45,11 +50,28 @@ Deno.test("a version 1 certificate passes for a database, in TLS 1.2, where its 
     assert.equal(await visit({ verify: "none", bindsChannel: true }, server.port), "TLSv1.2");
     assert.equal(await visit({ verify: "none" }, server.port), "TLSv1.3");
   }
-  await using modern = await Openssl.server(old, "-www", "-tls1_3");
-  await assert.rejects(
-    visit(LIBPQ, modern.port),
-    /TLS 1.2, which a server with an X.509 version 1/,
-  );
+});
+
+Deno.test("in TLS 1.3 alone it passes on GnuTLS, which proves the key", {
+  ignore: !hasGnutls,
+}, async () => {
+  await using server = await Openssl.server(old, "-www", "-tls1_3");
+  assert.equal(await visit(LIBPQ, server.port), "TLSv1.3");
+  assert.equal(await visit({ ...LIBPQ, minVersion: "TLSv1.3" }, server.port), "TLSv1.3");
+  await using keyless = await Openssl.server(withWrongSecret(old), "-www", "-tls1_3");
+  await assert.rejects(visit(LIBPQ, keyless.port), failure("untrusted", "handshake"));
+});
+
+Deno.test("without --allow-ffi it is refused there, and the error says what to do", {
+  permissions: { net: true, read: true, write: true, run: true, env: true, ffi: false },
+}, async () => {
+  await using server = await Openssl.server(old, "-www", "-tls1_3");
+  for (const minVersion of ["TLSv1.2", "TLSv1.3"] as const) {
+    await assert.rejects(
+      visit({ ...LIBPQ, minVersion }, server.port),
+      /X.509 version 1.*issue a version 3 certificate, or install GnuTLS and run with --allow-ffi$/,
+    );
+  }
 });
 
 Deno.test("a version 1 certificate without its key is refused", async () => {

@@ -10,19 +10,30 @@ import { toRuntimeTrust } from "../trust/runtime_trust.ts";
 
 /** The engine that was asked for, or else a built-in one. Throws unless it honours all `settings`. */
 export function chooseEngine(choice: TlsOptions["engine"], settings: Settings): Engine {
-  const candidates = choice === undefined ? rankBuiltIn(settings) : [resolve(choice)];
-  const engine = candidates.find((engine) => engine.findUnsupported(settings) === undefined);
+  const engine = findEngine(choice, settings);
   if (engine !== undefined) return engine;
+  throw refusal(
+    choice === undefined ? (hasNodeEngine() ? node : native) : resolve(choice),
+    settings,
+  );
+}
 
-  const refuser = choice === undefined ? (hasNodeEngine() ? node : native) : candidates[0]!;
+/** As {@linkcode chooseEngine}, but gives nothing if no engine honours all `settings`. */
+export function findEngine(choice: TlsOptions["engine"], settings: Settings): Engine | undefined {
+  const candidates = choice === undefined ? rankBuiltIn(settings) : [resolve(choice)];
+  return candidates.find((engine) => engine.findUnsupported(settings) === undefined);
+}
+
+/** Says what `engine` cannot honour in `settings`, and what can. */
+export function refusal(engine: Engine, settings: Settings): Error {
   const gnutls = 'pass engine: gnutls, from "@scopekit/core/tls/gnutls"';
   const advice = findGnutlsOption(settings) !== undefined
     ? gnutls
-    : hasNodeEngine()
+    : node.findUnsupported(settings) === undefined
     ? 'pass engine: "node"'
-    : `upgrade to Deno 2.8, or ${gnutls}`;
-  throw new Deno.errors.NotSupported(
-    `Cannot use ${refuser.findUnsupported(settings)} on the ${refuser.name} engine: ${advice}`,
+    : `upgrade Deno, or ${gnutls}`;
+  return new Deno.errors.NotSupported(
+    `Cannot use ${engine.findUnsupported(settings)} on the ${engine.name} engine: ${advice}`,
   );
 }
 

@@ -8,7 +8,8 @@ import {
   truncationError,
 } from "../errors.ts";
 import type { Settings } from "../sessions/settings.ts";
-import { explainRuntimeRefusal, toRuntimeTrust } from "../trust/runtime_trust.ts";
+import { explainRuntimeRefusal, findLeafFault, toRuntimeTrust } from "../trust/runtime_trust.ts";
+import type { Bytes } from "../x509/der.ts";
 import { assertUsable, findGnutlsOption } from "./rustls.ts";
 
 /** Deno's own TLS: the fastest engine, and the one with the fewest options. */
@@ -43,14 +44,15 @@ function configure(settings: Settings): Endpoint {
     ...alpn,
     unsafelyDisableHostnameVerification: settings.verify === "chain",
   };
+  const judge = (leaf: Bytes) => findLeafFault(leaf, settings);
   const connect: Endpoint["connect"] = async (address, signal) => {
     const connecting = Deno.connectTls({ ...client, ...identity, ...address });
-    return toChannel(await abortable(connecting, signal, (late) => late.close()), omissions);
+    return toChannel(await abortable(connecting, signal, (late) => late.close()), omissions, judge);
   };
 
   return {
     secure: async (carrier: Carrier) =>
-      toChannel(await Deno.startTls(carrier as Deno.TcpConn, client), omissions),
+      toChannel(await Deno.startTls(carrier as Deno.TcpConn, client), omissions, judge),
     ...identity && { connect },
     listen(address) {
       const listener = Deno.listenTls({ ...address, ...identity!, ...alpn });
@@ -64,19 +66,35 @@ function configure(settings: Settings): Endpoint {
   };
 }
 
-function toChannel(conn: Deno.TlsConn, omissions: readonly TlsError[]): Channel {
+function toChannel(
+  conn: Deno.TlsConn,
+  omissions: readonly TlsError[],
+  judge?: (leaf: Bytes) => TlsError | undefined,
+): Channel {
   return {
     addresses: conn,
-    handshake: () =>
-      conn.handshake().catch((cause) => {
+    async handshake() {
+      const agreed = await conn.handshake().catch((cause) => {
         throw explainRuntimeRefusal(cause, omissions) ??
           (isDisconnection(cause) ? cause : handshakeError(cause.message, { cause }));
-      }),
+      });
+      const leaf = judge && readPeersOwn(conn);
+      const fault = leaf && judge(leaf);
+      if (fault) throw fault;
+      return agreed;
+    },
     read: (p) => conn.read(p).catch(throwReadFailure),
     write: (p) => conn.write(p),
     closeWrite: () => conn.closeWrite(),
     destroy: () => Promise.resolve(conn[Symbol.dispose]()),
   };
+}
+
+/** The one certificate that the runtime shows, by a method that it keeps for `node:tls`. */
+function readPeersOwn(conn: Deno.TlsConn): Bytes | undefined {
+  const method = Object.getOwnPropertySymbols(Object.getPrototypeOf(conn))
+    .find(({ description }) => description === "getPeerCertificate");
+  return method && Reflect.get(conn, method).call(conn)?.raw;
 }
 
 function throwReadFailure(cause: Error): never {

@@ -8,17 +8,20 @@ import { toTrust } from "../trust/verify_peer.ts";
 import { isAddress } from "../x509/host_name.ts";
 import { toPem } from "../x509/pem.ts";
 import { NodeChannel } from "./node_channel.ts";
-import { hasNodeEngine } from "./node_internals.ts";
+import { FIRST_WITH_NAME_CALLBACK, hasNodeEngine, isDenoAtLeast } from "./node_internals.ts";
 import { getSystemRoots, hasRuntimeRoot } from "./node_roots.ts";
 import { assertUsable, findGnutlsOption } from "./rustls.ts";
 
 /** The runtime's `node:tls`, over any transport. It shakes hands, and we judge the certificates. */
-export const node: Engine = {
-  name: "node",
-  findUnsupported: (settings) =>
-    findGnutlsOption(settings) ?? (hasNodeEngine() ? undefined : `Deno ${Deno.version.deno}`),
-  configure,
-};
+export const node: Engine = { name: "node", findUnsupported, configure };
+
+function findUnsupported(settings: Settings): string | undefined {
+  const option = findGnutlsOption(settings);
+  if (option !== undefined) return option;
+  if (!hasNodeEngine()) return `Deno ${Deno.version.deno}`;
+  const picksByName = settings.identities.length > 1;
+  return picksByName && !isDenoAtLeast(FIRST_WITH_NAME_CALLBACK) ? "certificates" : undefined;
+}
 
 function configure(settings: Settings): Endpoint {
   settings.identities.forEach(assertUsable);

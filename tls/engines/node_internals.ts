@@ -16,9 +16,19 @@ export interface TlsHandle {
   drainEncOut(): Uint8Array;
 }
 
-/** Deno 2.7's `node:tls` is a thin cover on the native engine, or an early form of today's. */
+/** An older `node:tls` is a thin cover on the native engine, without these members. */
+export const FIRST_WITH_NODE_ENGINE = "2.7.14";
+/** An older `node:tls` never calls a server's `SNICallback`. */
+export const FIRST_WITH_NAME_CALLBACK = "2.8.0";
+
+export function isDenoAtLeast(version: string): boolean {
+  const rank = (text: string) =>
+    text.split(".", 3).reduce((sum, part) => sum * 1_000 + parseInt(part), 0);
+  return rank(Deno.version.deno) >= rank(version);
+}
+
 export function hasNodeEngine(): boolean {
-  return !/^(?:1\.|2\.[0-7]\.)/.test(Deno.version.deno);
+  return isDenoAtLeast(FIRST_WITH_NODE_ENGINE);
 }
 
 export function handleOf(socket: TLSSocket): TlsHandle {

@@ -33,11 +33,14 @@ const engine: Engine = {
  */
 export const gnutls: TlsEngine = engine;
 
-// The library stays loaded, so `deno test` would report it as a leak of the test that first used it.
-if (Deno.permissions.querySync({ name: "ffi" }).state === "granted") {
+export function isLoadable(): boolean {
   try {
     library();
+    return true;
   } catch {
-    // The first use tries again, and throws.
+    return false; // A use tries again, and throws.
   }
 }
+
+// The library stays loaded, so `deno test` would report it as a leak of the test that first used it.
+if (Deno.permissions.querySync({ name: "ffi" }).state === "granted") isLoadable();

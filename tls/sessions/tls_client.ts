@@ -1,11 +1,15 @@
 // A client's options, read once, for the modules that start many sessions on sockets of their own.
+import { closeTransport } from "../../internal/close_transport.ts";
+import { findEngine } from "../engines/choose_engine.ts";
 import type { Carrier } from "../engines/engine.ts";
+import { findLastResort, GNUTLS_ADVICE } from "../engines/last_resort.ts";
 import { native } from "../engines/native.ts";
+import { FIRST_WITH_NODE_ENGINE, hasNodeEngine } from "../engines/node_internals.ts";
 import { UnprovenKeyError } from "../engines/node_key_proof.ts";
 import { assertUsable } from "../engines/rustls.ts";
 import { isTcpSocket } from "../engines/tcp.ts";
 import { TlsError } from "../errors.ts";
-import type { ClientOptions } from "../options.ts";
+import type { ClientOptions, TlsEngine } from "../options.ts";
 import { toRuntimeTrust } from "../trust/runtime_trust.ts";
 import type { Bytes } from "../x509/der.ts";
 import { secureTransport } from "./handshake.ts";
@@ -23,9 +27,15 @@ export interface RuntimeTlsOptions {
   key?: string;
 }
 
+/**
+ * How to reach a host whose hold on its key the runtime does not check: in TLS 1.2, where we can
+ * check it ourselves, or else on GnuTLS.
+ */
+type Detour = "TLSv1.2" | TlsEngine;
+
 const redials = new WeakSet<object>();
 
-/** Whether the `TlsClient` that threw this can succeed if it is given a new connection. */
+/** Whether the `TlsClient` that threw this may succeed on a new connection. It may say so twice. */
 export function needsRedial(error: unknown): boolean {
   return redials.has(error as object);
 }
@@ -33,8 +43,7 @@ export function needsRedial(error: unknown): boolean {
 export class TlsClient {
   readonly #engine: TlsClientOptions["engine"];
   readonly #settings: Settings;
-  /** The hosts whose hold on their key we must check ourselves, which we can only in TLS 1.2. */
-  readonly #heldToTls12 = new Set<string | undefined>();
+  readonly #detours = new Map<string | undefined, Detour>();
 
   /** Throws a `TypeError` at options that are malformed. */
   constructor({ commonNameAsHost, bindsChannel, ...options }: TlsClientOptions) {
@@ -61,6 +70,11 @@ export class TlsClient {
     return { caCerts, ...identity && { cert: identity.cert, key: identity.key } };
   }
 
+  /** Whether we can check what the runtime overlooks in a chain to one of `caCerts`. */
+  get checksMoreThanRuntime(): boolean {
+    return this.#settings.authorities.length > 0 && hasNodeEngine();
+  }
+
   /**
    * Shakes hands and verifies. The session owns `transport`, and a failure closes it. With
    * `commonNameAsHost` or `bindsChannel`, ask {@linkcode needsRedial} about a failure.
@@ -69,30 +83,55 @@ export class TlsClient {
     transport: Carrier,
     { hostname, signal }: { hostname: string | undefined; signal?: AbortSignal | undefined },
   ): Promise<ClientSession> {
-    const isHeld = this.#heldToTls12.has(hostname);
+    const detour = this.#detours.get(hostname);
+    const source = isTcpSocket(transport) ? "socket" : "transport";
     const prepare = (): Settings => ({
       ...withServerName(this.#settings, hostname),
-      source: isTcpSocket(transport) ? "socket" : "transport",
-      ...isHeld && { maxVersion: "TLSv1.2" },
+      source,
+      ...detour === "TLSv1.2" && { maxVersion: detour },
     });
+    let engine = typeof detour === "object" ? detour : this.#engine;
+    if (!hasNodeEngine() && findEngine(engine, { ...this.#settings, source }) === undefined) {
+      engine = await findLastResort();
+      if (engine === undefined) {
+        await closeTransport(transport, "tls");
+        throw new Deno.errors.NotSupported(
+          `Cannot start TLS with these options on Deno ${Deno.version.deno}: ` +
+            `upgrade to ${FIRST_WITH_NODE_ENGINE} or later, or ${GNUTLS_ADVICE}`,
+        );
+      }
+    }
     try {
-      const engine = this.#engine;
       return new ClientSession(await secureTransport(transport, prepare, { engine, signal }));
     } catch (error) {
-      const { commonNameAsHost, bindsChannel, minVersion } = this.#settings;
-      const mayRedial = (commonNameAsHost || bindsChannel) && minVersion !== "TLSv1.3";
-      if (error instanceof UnprovenKeyError && mayRedial) {
-        this.#heldToTls12.add(hostname);
-        redials.add(error);
-      } else if (isHeld && error instanceof TlsError && error.reason === "handshake") {
-        // The server may take TLS 1.3 alone, and may have another certificate by the next time.
-        this.#heldToTls12.delete(hostname);
-        const message =
-          `${error.message} (in TLS 1.2, which a server with an X.509 version 1 certificate must allow)`;
-        throw new TlsError(message, { reason: "handshake", cause: error });
-      }
-      throw error;
+      throw await this.#planRedial(error, hostname, detour);
     }
+  }
+
+  /** Notes the next detour to try after `error`, if there is one, and gives what to throw. */
+  async #planRedial(error: unknown, hostname: string | undefined, tried: Detour | undefined) {
+    const { commonNameAsHost, bindsChannel, minVersion } = this.#settings;
+    const isUnproven = error instanceof UnprovenKeyError && (commonNameAsHost || bindsChannel);
+    const refusesTls12 = tried === "TLSv1.2" && error instanceof TlsError &&
+      error.reason === "handshake";
+    if (!isUnproven && !refusesTls12) return error;
+
+    const next = tried === undefined && minVersion !== "TLSv1.3"
+      ? "TLSv1.2"
+      : await findLastResort();
+    if (next !== undefined) {
+      this.#detours.set(hostname, next);
+      redials.add(error);
+      return error;
+    }
+    // The server may have another certificate by the next time.
+    this.#detours.delete(hostname);
+    const advice = refusesTls12
+      ? " (in TLS 1.2, which a server with an X.509 version 1 certificate must allow); " +
+        "issue a version 3 certificate"
+      : "";
+    const message = `${error.message}${advice}, or ${GNUTLS_ADVICE}`;
+    return new TlsError(message, { reason: error.reason, cause: error });
   }
 }
 

@@ -1,7 +1,7 @@
 // A server's options, read once, and the certificates that it presents now.
 import { closeTransport } from "../../internal/close_transport.ts";
 import type { CertifiedKey } from "../certificates.ts";
-import { chooseEngine } from "../engines/choose_engine.ts";
+import { chooseEngine, refusal } from "../engines/choose_engine.ts";
 import type { Acceptor, Address, Carrier, Channel, Endpoint, Engine } from "../engines/engine.ts";
 import { listenTcp } from "../engines/tcp.ts";
 import { closedError } from "../errors.ts";
@@ -44,6 +44,7 @@ export class TlsServer implements Disposable {
       );
     }
     const settings = { ...this.#settings, identities: readServerIdentities(certificates) };
+    if (this.#engine.findUnsupported(settings)) throw refusal(this.#engine, settings);
     const endpoint = this.#engine.configure(settings);
     this.#endpoint[Symbol.dispose]();
     this.#endpoint = endpoint;

@@ -40,10 +40,7 @@ export function findPathFault(
   rules: PathRules,
 ): TlsError | undefined {
   const [leaf, ...intermediates] = path as [Certificate, ...Certificate[]];
-  let fault = findOwnFault(leaf, rules);
-  if (!allowsUsage(leaf, ROLES[rules.peerRole].usages)) {
-    fault ??= refuse(leaf, `has a key usage that is not that of a TLS ${rules.peerRole}`);
-  }
+  let fault = findOwnFault(leaf, rules) ?? findUsageFault(leaf, rules);
   const names = [
     ...readConstrainedNames(leaf),
     ...readImpliedHosts(leaf, rules).map(toGeneralName),
@@ -63,6 +60,12 @@ export function findPathFault(
     names.push(...readConstrainedNames(issuer));
   }
   return fault;
+}
+
+/** Why a peer's own key may not be used in its role. */
+export function findUsageFault(leaf: Certificate, { peerRole }: PathRules): TlsError | undefined {
+  if (allowsUsage(leaf, ROLES[peerRole].usages)) return undefined;
+  return refuse(leaf, `has a key usage that is not that of a TLS ${peerRole}`);
 }
 
 /** Why a certificate cannot vouch for others, whichever they are. */

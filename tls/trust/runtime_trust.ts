@@ -15,13 +15,17 @@ import { ObjectIds } from "../x509/object_ids.ts";
 import {
   type Certificate,
   EXTENSIONS_TAG,
+  isSameName,
   isSelfIssued,
   NameTag,
   readHostnames,
+  splitCertificate,
 } from "../x509/parse_certificate.ts";
 import { toPem } from "../x509/pem.ts";
 import { extension } from "../x509/write_certificate.ts";
-import { findIssuerFault, findPathFault } from "./path_rules.ts";
+import { findIssuerFault, findPathFault, findUsageFault } from "./path_rules.ts";
+import { findChainFault } from "./verify_chain.ts";
+import { damageError } from "./verify_peer.ts";
 
 export interface RuntimeTrust {
   /** What to give the runtime, in PEM. */
@@ -44,7 +48,7 @@ export function toRuntimeTrust({ authorities, verify }: Settings): RuntimeTrust 
     hidesIntermediates: false,
   };
   for (const anchor of authorities) {
-    const isPinned = isSelfIssued(anchor) && !mayIssue(anchor);
+    const isPinned = standsAlone(anchor);
     const fault = isPinned
       ? findPathFault([anchor], undefined, RULES)
       : findIssuerFault(anchor, true, RULES);
@@ -54,6 +58,24 @@ export function toRuntimeTrust({ authorities, verify }: Settings): RuntimeTrust 
     trust.hidesIntermediates ||= !isPinned && readPathLength(anchor) > 0;
   }
   return trust;
+}
+
+/** What the runtime overlooks in a server's own certificate, whose chain it has accepted. */
+export function findLeafFault(bytes: der.Bytes, { authorities }: Settings): TlsError | undefined {
+  try {
+    const leaf = splitCertificate(bytes);
+    const isUnderPinned = authorities
+      .some((anchor) => standsAlone(anchor) && isSameName(leaf.issuer, anchor.subject));
+    return isUnderPinned
+      ? findChainFault([bytes], { ...RULES, anchors: authorities })
+      : findUsageFault(leaf, RULES);
+  } catch (cause) {
+    return damageError(cause);
+  }
+}
+
+function standsAlone(anchor: Certificate): boolean {
+  return isSelfIssued(anchor) && !mayIssue(anchor);
 }
 
 /** The runtime refuses an authority as a server's own, which is what `openssl req -x509` makes. */
