@@ -79,8 +79,9 @@ export class NodeTransport implements Transport {
     ));
   }
 
-  async #connect({ url, signal }: WireRequest): Promise<NodeSocket> {
-    const socket = new NodeSocket(await openConnection(url, this.#options, signal));
+  async #connect({ url, signal, takeConnection }: WireRequest): Promise<NodeSocket> {
+    const connection = takeConnection?.() ?? await openConnection(url, this.#options, signal);
+    const socket = new NodeSocket(connection);
     this.#sockets.add(socket.once("close", () => this.#sockets.delete(socket)));
     // node:http reports a failure to the request, but between requests may not be listening.
     return socket.on("error", () => {});

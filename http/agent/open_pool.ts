@@ -8,6 +8,7 @@ import { IdlePool } from "./idle_pool.ts";
 import type { UserAgentOptions } from "./options.ts";
 import { parseHttpUrl, takeCredentials } from "./outgoing_request.ts";
 import type { Transport, TransportOptions } from "./transport.ts";
+import { mayHaveHiddenProxy, VettingTransport } from "./vetting_transport.ts";
 
 export function openPool(options: UserAgentOptions): IdlePool {
   const cap = (name: "maxIdle" | "maxIdlePerHost", usual: number) =>
@@ -26,17 +27,24 @@ export function openPool(options: UserAgentOptions): IdlePool {
     "a proxy's password": proxy?.auth,
     "this choice of verify, caCerts and cert": tls.runtimeOptions === undefined,
   });
+  const isVetted = !needsNode && options.engine === undefined && tls.checksMoreThanRuntime &&
+    (proxy !== undefined || !mayHaveHiddenProxy());
+  const vetting = isVetted && { ...transportOptions, tls: tlsClient(options, ["h2", "http/1.1"]) };
+  const node = () => lazyNodeTransport(transportOptions);
   const open = () => {
     // Asked anew for each host, since an authority may have expired by now.
     const trust = needsNode ? undefined : tls.runtimeOptions;
-    return trust
-      ? new FetchTransport(transportOptions, trust)
-      : lazyNodeTransport(transportOptions);
+    if (trust === undefined) return node();
+    const fetch = () => new FetchTransport(transportOptions, trust);
+    return vetting ? new VettingTransport(vetting, { fetch, node }) : fetch();
   };
   return new IdlePool(open, { maxIdle, maxIdlePerHost });
 }
 
-function tlsClient({ verify = "full", caCerts, cert, key, passphrase }: UserAgentOptions) {
+function tlsClient(
+  { verify = "full", caCerts, cert, key, passphrase }: UserAgentOptions,
+  alpn = ["http/1.1"],
+) {
   if (!["full", "chain", "none"].includes(verify)) {
     throw new TypeError(`Cannot ${CREATE}: verify must be "full", "chain" or "none"`);
   }
@@ -44,7 +52,7 @@ function tlsClient({ verify = "full", caCerts, cert, key, passphrase }: UserAgen
     throw new TypeError(`Cannot ${CREATE}: cert and key must be given together`);
   }
   // The call's own timeouts end a handshake, and the native engine would then keep its socket open.
-  const usual = { engine: "node", alpn: ["http/1.1"], handshakeTimeout: Infinity } as const;
+  const usual = { engine: "node", alpn, handshakeTimeout: Infinity } as const;
   return new TlsClient({ ...usual, verify, caCerts, cert, key, passphrase });
 }
 

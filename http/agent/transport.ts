@@ -1,4 +1,5 @@
 // What an agent asks of the code that reaches servers.
+import type { Connection } from "../../internal/node_socket.ts";
 import type { TlsClient } from "../../tls/trust/mod.ts";
 import type { Credentials } from "../basic_auth.ts";
 
@@ -25,6 +26,8 @@ export interface WireRequest {
   body: Uint8Array<ArrayBuffer> | StreamedBody | undefined;
   /** Aborts the request and its reply's body, and frees the connection. */
   signal: AbortSignal;
+  /** Hands over, once, a connection that is open already. A transport need not take it. */
+  takeConnection?: () => Connection | undefined;
 }
 
 /** A server's answer. */

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { UserAgent } from "../../http/mod.ts";
 import * as sql from "../../sql/mod.ts";
 import { connect, type ConnectOptions, TlsError } from "../../tls/mod.ts";
+import { TlsClient } from "../../tls/trust/mod.ts";
 import { run } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { type Chain, CHAINS } from "./chains.ts";
@@ -37,12 +38,14 @@ const VERIFIERS: Verifier[] = [
     judges: "sslclient",
     check: (chain) => admit(chain, engine),
   })),
-  ...([undefined, "node"] as const).map((engine): Verifier => ({
-    name: engine ? "agent on node:http" : "fetch, where the agent takes it",
-    isBlind: engine === undefined,
+  ...([undefined, "node", "native"] as const).map((engine): Verifier => ({
+    name: engine === "native" ? "fetch" : `agent on ${engine ?? "its default"}`,
+    isBlind: engine === "native",
     judges: "sslserver",
     async check({ caCerts }, port) {
-      await using agent = new UserAgent({ caCerts, engine });
+      // Where fetch could only be wrong, it is not to be had.
+      const isOffered = engine !== "native" || new TlsClient({ caCerts }).runtimeOptions;
+      await using agent = new UserAgent({ caCerts, engine: isOffered ? engine : "node" });
       await using response = await agent.request("GET", `https://localhost:${port}/`);
       assert.equal(response.status, 200);
     },
@@ -85,20 +88,15 @@ const DIFFERENCES: [why: string, chains: RegExp, verifiers: RegExp, verdict: Ver
     "untrusted",
   ],
   [
-    "rustls ignores key usage, and shows us no chain.",
-    /^an intermediate without keyCertSign|not for signing/,
+    "rustls ignores key usage, and shows us no intermediate.",
+    /^an intermediate without keyCertSign/,
     /^(native|fetch)/,
     "trusted",
   ],
+  ["fetch does not even show the server's own.", /not for signing|same host/, /^fetch/, "trusted"],
   [
     "rustls ignores a root's path length, which only that root can overstep.",
     /root that allows none/,
-    /^(default|native|fetch)/,
-    "trusted",
-  ],
-  [
-    "A self-signed certificate is confined to its own hosts, for which its key stands anyway.",
-    /of the same host/,
     /^(default|native|fetch)/,
     "trusted",
   ],
