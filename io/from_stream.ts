@@ -50,5 +50,9 @@ export function fromStream(
   options: StreamWriterOptions = {},
 ): StreamWriter | StreamReader {
   checkOptions(options);
-  return stream instanceof WritableStream ? writerOf(stream, options) : readerOf(stream, options);
+  if (stream instanceof WritableStream) return writerOf(stream, options);
+  if (stream === null || stream === undefined || typeof stream.getReader === "function") {
+    return readerOf(stream, options);
+  }
+  throw new TypeError("Cannot wrap stream: expected a ReadableStream or a WritableStream");
 }

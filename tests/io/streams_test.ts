@@ -119,3 +119,9 @@ Deno.test("each call refuses a misspelt option", async () => {
     await assert.rejects(async () => await call(), new RegExp(`TypeError: .*"${meant}"\\??$`));
   }
 });
+
+Deno.test("fromStream() says so when it is given no stream", () => {
+  for (const other of [new TransformStream(), new Response("a"), "a"]) {
+    assert.throws(() => fromStream(other as never), /expected a ReadableStream or a Writable/);
+  }
+});
