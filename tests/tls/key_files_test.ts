@@ -111,3 +111,20 @@ Deno.test("an authority that was made elsewhere opens, and OpenSSL trusts what i
   const reopened = await createAuthority(await encrypted(authority, "pkey -aes256"));
   assert.equal(reopened.cert, authority.cert);
 });
+
+Deno.test("a certificate in a container is named, with the command that takes it out", async () => {
+  using folder = tempDir();
+  await Deno.writeTextFile(`${folder.path}/in`, good.cert + good.key);
+  for (
+    const [command, advice] of [
+      ["pkcs12 -export -in in -passout pass:x", /PKCS #12.*`openssl pkcs12`/],
+      ["crl2pkcs7 -nocrl -certfile in", /PKCS7.*`openssl pkcs7 -print_certs`/],
+      ["crl2pkcs7 -nocrl -certfile in -outform DER", /PKCS #7.*`openssl pkcs7 -print_certs`/],
+      ["x509 -in in -trustout", /TRUSTED CERTIFICATE.*`openssl x509`/],
+    ] as const
+  ) {
+    await run("openssl", [...command.split(" "), "-out", "out"], { cwd: folder.path });
+    const cert = await Deno.readFile(`${folder.path}/out`);
+    assert.throws(() => listenLocally({ cert, key: good.key }), advice);
+  }
+});

@@ -2,7 +2,7 @@
 import { optionError } from "../errors.ts";
 import type { PemOrDer, TlsOptions } from "../options.ts";
 import { allowsPurpose } from "../x509/constraints.ts";
-import { asDer, decode } from "../x509/der.ts";
+import { asDer, type Bytes, decode, Tag } from "../x509/der.ts";
 import { coversHost, normalizeHost } from "../x509/host_name.ts";
 import { ObjectIds } from "../x509/object_ids.ts";
 import {
@@ -22,6 +22,13 @@ export interface KeyPair {
   readonly leaf: Certificate;
   readonly hostnames: readonly string[];
 }
+
+/** How to get plain certificates out of the files that also hold them. */
+const CONVERSIONS: Readonly<Record<string, string>> = {
+  "PKCS7": "openssl pkcs7 -print_certs",
+  "PKCS12": "openssl pkcs12",
+  "TRUSTED CERTIFICATE": "openssl x509",
+};
 
 export function readIdentity(
   { cert, key, passphrase }: Pick<TlsOptions, "cert" | "key" | "passphrase">,
@@ -49,8 +56,12 @@ export function readIdentity(
 export function readCertificates(option: string, file: PemOrDer): Certificate[] {
   const blocks = readFile(option, file, () => {
     const pem = fromPem(toPemText(file));
-    if (pem.length === 0) return decode(asDer(file) ?? new Uint8Array()).map(({ whole }) => whole);
-    return pem.filter(({ label }) => label === "CERTIFICATE").map(({ der }) => der);
+    if (pem.length === 0) return splitDer(asDer(file) ?? new Uint8Array());
+    const certificates = pem.filter(({ label }) => label === "CERTIFICATE");
+    if (certificates.length > 0) return certificates.map(({ der }) => der);
+    const { label } = pem[0]!;
+    const advice = CONVERSIONS[label] ? `; convert it with \`${CONVERSIONS[label]}\`` : "";
+    throw new Error(`it holds no certificate, but a block of the kind ${label}${advice}`);
   });
   if (blocks.length === 0) throw emptyFileError(option, "certificate");
   try {
@@ -58,6 +69,16 @@ export function readCertificates(option: string, file: PemOrDer): Certificate[] 
   } catch (error) {
     throw optionError(option, `a certificate is damaged: ${(error as Error).message}`);
   }
+}
+
+/** A certificate starts with a sequence, and the two containers that are taken for one do not. */
+function splitDer(bytes: Bytes): Bytes[] {
+  return decode(bytes).map(({ whole, content: [firstTag] }) => {
+    const label = firstTag === Tag.integer ? "PKCS12" : firstTag === Tag.objectId && "PKCS7";
+    if (!label) return whole;
+    const kind = label === "PKCS12" ? "a key, or PKCS #12" : "PKCS #7";
+    throw new Error(`it is no certificate but ${kind}; convert it with \`${CONVERSIONS[label]}\``);
+  });
 }
 
 /** The index of what a server presents when asked for `name`: an exact name goes before a wildcard. */
