@@ -1,4 +1,5 @@
 // The rule by which an agent and a listener choose between the runtime's own HTTP and node:http.
+import { isDenoAtLeast } from "../internal/deno_release.ts";
 
 /**
  * What does the work: the runtime's `fetch` or `Deno.serve`, or `node:http`, which has more options
@@ -21,11 +22,15 @@ export function needsNodeEngine(
   if (engine === "native") {
     throw new NotSupported(`Cannot ${action}: the native engine cannot honour ${need}`);
   }
-  // There, node:http hangs on a socket that is not its own.
-  if (/^2\.[0-7]\./.test(Deno.version.deno)) {
+  if (!hasNodeEngine()) {
     throw new NotSupported(
       `Cannot ${action}: ${need ?? "the node engine"} needs Deno 2.8 or later`,
     );
   }
   return true;
+}
+
+/** An older node:http hangs on a socket that is not its own. */
+export function hasNodeEngine(): boolean {
+  return isDenoAtLeast("2.8.0");
 }

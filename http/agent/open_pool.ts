@@ -1,7 +1,7 @@
 // Checks the options that are about connections, and picks the transport that honours them.
 import { checkAmount } from "../../internal/check_number.ts";
 import { TlsClient } from "../../tls/trust/mod.ts";
-import { needsNodeEngine } from "../choose_engine.ts";
+import { hasNodeEngine, needsNodeEngine } from "../choose_engine.ts";
 import { CREATE } from "./call_settings.ts";
 import { FetchTransport } from "./fetch_transport.ts";
 import { IdlePool } from "./idle_pool.ts";
@@ -27,7 +27,8 @@ export function openPool(options: UserAgentOptions): IdlePool {
     "a proxy's password": proxy?.auth,
     "this choice of verify, caCerts and cert": tls.runtimeOptions === undefined,
   });
-  const isVetted = !needsNode && options.engine === undefined && tls.checksMoreThanRuntime &&
+  const isVetted = !needsNode && options.engine === undefined && options.caCerts?.length &&
+    hasNodeEngine() &&
     (proxy !== undefined || !mayHaveHiddenProxy());
   const vetting = isVetted && { ...transportOptions, tls: tlsClient(options, ["h2", "http/1.1"]) };
   const node = () => lazyNodeTransport(transportOptions);

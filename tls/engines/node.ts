@@ -1,5 +1,6 @@
 import type { Duplex } from "node:stream";
 import type { SecureContext, TLSSocket } from "node:tls";
+import { isDenoAtLeast } from "../../internal/deno_release.ts";
 import { builtin } from "./builtin.ts";
 import type { Endpoint, Engine } from "./engine.ts";
 import { type KeyPair, pickIdentity } from "../sessions/key_material.ts";
@@ -8,7 +9,7 @@ import { toTrust } from "../trust/verify_peer.ts";
 import { isAddress } from "../x509/host_name.ts";
 import { toPem } from "../x509/pem.ts";
 import { NodeChannel } from "./node_channel.ts";
-import { FIRST_WITH_NAME_CALLBACK, hasNodeEngine, isDenoAtLeast } from "./node_internals.ts";
+import { FIRST_WITH_NAME_CALLBACK, hasNodeEngine } from "./node_internals.ts";
 import { getSystemRoots, hasRuntimeRoot } from "./node_roots.ts";
 import { assertUsable, findGnutlsOption } from "./rustls.ts";
 

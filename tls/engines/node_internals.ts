@@ -1,6 +1,7 @@
 // The members of `node:tls` that the node engine needs beyond its public API. If they ever go, a
 // handshake throws: no peer passes unchecked.
 import type { TLSSocket } from "node:tls";
+import { isDenoAtLeast } from "../../internal/deno_release.ts";
 import type { Bytes } from "../x509/der.ts";
 
 export interface TlsHandle {
@@ -20,12 +21,6 @@ export interface TlsHandle {
 export const FIRST_WITH_NODE_ENGINE = "2.7.14";
 /** An older `node:tls` never calls a server's `SNICallback`. */
 export const FIRST_WITH_NAME_CALLBACK = "2.8.0";
-
-export function isDenoAtLeast(version: string): boolean {
-  const rank = (text: string) =>
-    text.split(".", 3).reduce((sum, part) => sum * 1_000 + parseInt(part), 0);
-  return rank(Deno.version.deno) >= rank(version);
-}
 
 export function hasNodeEngine(): boolean {
   return isDenoAtLeast(FIRST_WITH_NODE_ENGINE);

@@ -70,11 +70,6 @@ export class TlsClient {
     return { caCerts, ...identity && { cert: identity.cert, key: identity.key } };
   }
 
-  /** Whether we can check what the runtime overlooks in a chain to one of `caCerts`. */
-  get checksMoreThanRuntime(): boolean {
-    return this.#settings.authorities.length > 0 && hasNodeEngine();
-  }
-
   /**
    * Shakes hands and verifies. The session owns `transport`, and a failure closes it. With
    * `commonNameAsHost` or `bindsChannel`, ask {@linkcode needsRedial} about a failure.
