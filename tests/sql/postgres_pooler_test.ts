@@ -90,6 +90,37 @@ for (const ignored of ["", "default_transaction_read_only, search_path, options"
   );
 }
 
+for (const mode of ["transaction", "session"]) {
+  poolerTest(`the URL's isolation is only a default, in ${mode} mode`, async (database, url) => {
+    const db = await database.connect(
+      {},
+      url.replace("prepare=false", `prepare=${mode === "session"}`) +
+        "&default_transaction_isolation=repeatable%20read&default_transaction_deferrable=on",
+    );
+    const MODES = `SELECT current_setting('transaction_isolation') || ', ' ||
+      current_setting('transaction_deferrable') AS modes`;
+    const modes = async (db: Queryable) => (await column(db, MODES))[0];
+    for (const _ of [1, 2, 3]) {
+      assert.equal(await modes(db), "repeatable read, on");
+      assert.equal(await db.transaction(modes), "repeatable read, on");
+      assert.equal(await db.transaction(modes, { isolation: "serializable" }), "serializable, on");
+      await db.execute(`CREATE TABLE IF NOT EXISTS t AS SELECT 1 AS a`);
+      await db.insertMany("t", ["a"], [[2]]);
+    }
+    for (
+      const [begin, expected] of [
+        ["BEGIN", "repeatable read, on"],
+        ["BEGIN ISOLATION LEVEL READ COMMITTED", "read committed, on"],
+        ["BEGIN; SET TRANSACTION NOT DEFERRABLE", "repeatable read, off"],
+      ]
+    ) {
+      const results = await db.executeDirectly(`${begin}; ${MODES}; COMMIT`);
+      assert.deepEqual(results.at(-2)!.rows, [{ modes: expected }]);
+    }
+    assert.equal(await modes(await database.connect({}, url)), "read committed, off");
+  }, { pool_mode: mode });
+}
+
 poolerTest("values are exact on servers whose defaults would round them", async (database, url) => {
   const pool = database.pool({}, url.replace("prepare=false", "pgbouncer=true"));
   const spoiler = await database.connect({}, url);

@@ -50,7 +50,6 @@ Deno.test("the PostgreSQL store", async (t) => {
     ignore: !HAS_PGBOUNCER,
     async fn() {
       await using rig = new Rig();
-      await db.execute("ALTER ROLE postgres SET default_transaction_isolation TO 'read committed'");
       const bouncer = rig.use(
         await PgBouncer.start(server.url, { pool_mode: "session", default_pool_size: 30 }),
       );

@@ -35,9 +35,13 @@ export class Dialer {
       this.#tls = { options: signature, client: new TlsClient(options) };
     }
     const { client } = this.#tls;
-    const attempt = async () =>
-      await this.#secure(await this.#connect(host, port, signal), client, host, signal);
-    return await attempt().catch((error) => needsRedial(error) ? attempt() : Promise.reject(error));
+    while (true) {
+      try {
+        return await this.#secure(await this.#connect(host, port, signal), client, host, signal);
+      } catch (error) {
+        if (!needsRedial(error)) throw error;
+      }
+    }
   }
 
   async #connect(host: string, port: number, signal: AbortSignal): Promise<Deno.TcpConn> {

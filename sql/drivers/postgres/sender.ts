@@ -114,7 +114,7 @@ export class Sender {
     if (this.#loader !== undefined) {
       await (kind === "rollback" || kind === "rollbackTo" ? this.#dropCopy() : this.#tidy(request));
     }
-    const opening = this.#takeOpening(false);
+    const opening = this.#takeOpening(false, kind === "begin" || this.#unsentBegin !== undefined);
     logSql(sql);
     const query = this.#wire.query([...opening, sql].join("; "), [], "simple");
     return (await this.#explained(query, request)).command as string | undefined;
@@ -157,12 +157,13 @@ export class Sender {
   }
 
   /** The statements that must open the next request. */
-  #takeOpening(withPrelude: boolean): string[] {
-    const opening = this.#unsentBegin === undefined ? [] : [this.#unsentBegin];
+  #takeOpening(withPrelude: boolean, begins = this.#unsentBegin !== undefined): string[] {
     const { status } = this.#wire.state;
+    const opening = status === "I" && (withPrelude || begins) ? this.#settings.modes : [];
+    if (this.#unsentBegin !== undefined) opening.push(this.#unsentBegin);
     const hasRun = status !== "I" && this.#preludeRanIn === this.stretch;
     if (withPrelude && this.#settings.hasPrelude && !hasRun && status !== "E") {
-      opening.push(this.#settings.prelude);
+      opening.push(...this.#settings.prelude);
       this.#preludeRanIn = this.inTransaction ? this.stretch : undefined;
     }
     this.#unsentBegin = undefined;

@@ -12,6 +12,9 @@ const EXACT_VALUES = [
   { name: "array_nulls", isRight: (value: string) => value === "on", right: "on" },
 ];
 
+/** The server takes these only before a transaction's first query, and forgets them at its end. */
+const MODES = ["transaction_isolation", "transaction_deferrable"];
+
 /** What to ask first of a new session, for {@linkcode SessionSettings.settle}. */
 export const FIRST_QUERY = `SELECT pg_catalog.pg_backend_pid()::text, ${
   EXACT_VALUES.map(({ name }) => `pg_catalog.current_setting('${name}')`).join(", ")
@@ -63,7 +66,7 @@ export class SessionSettings {
     return settings;
   }
 
-  /** Whether each transaction must begin with {@linkcode prelude}. */
+  /** Whether each transaction must begin with {@linkcode modes} and {@linkcode prelude}. */
   get hasPrelude(): boolean {
     return this.isProxied && this.#missing.length + this.#exact.length > 0;
   }
@@ -73,11 +76,17 @@ export class SessionSettings {
     return this.#missing.length > 0;
   }
 
-  /** A statement that makes the settings last until the transaction ends. */
-  get prelude(): string {
-    const calls = [...this.#missing, ...this.#exact]
+  /** Statements to come before a transaction's BEGIN, whose own modes then overrule them. */
+  get modes(): string[] {
+    return this.#missing.filter(([name]) => MODES.includes(name))
+      .map(([name, value]) => `SET ${name} = ${literal(value)}`);
+  }
+
+  /** Statements that make the other settings last until the transaction ends. */
+  get prelude(): string[] {
+    const calls = [...this.#missing, ...this.#exact].filter(([name]) => !MODES.includes(name))
       .map(([name, value]) => `pg_catalog.set_config(${literal(name)}, ${literal(value)}, true)`);
-    return `SELECT ${calls.join(", ")}`;
+    return calls.length === 0 ? [] : [`SELECT ${calls.join(", ")}`];
   }
 
   /** Whether {@linkcode takeRepairs} has anything to give. */
