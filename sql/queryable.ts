@@ -46,8 +46,8 @@ export interface Queryable {
   queryArrays<T = unknown[]>(text: string | Fragment, ...rest: StatementArguments): Promise<T[]>;
   /** Runs one statement and tells what it did. */
   execute<T = Row>(text: string | Fragment, ...rest: StatementArguments): Promise<Result<T>>;
-  /** Runs literal SQL, one statement after another, up to the first that fails. */
-  executeDirectly(script: string, options?: CallOptions): Promise<Result[]>;
+  /** Runs literal SQL, as text or a file's bytes, one statement after another until one fails. */
+  executeDirectly(script: string | Uint8Array, options?: CallOptions): Promise<Result[]>;
   /** Runs a statement once for each set of parameters, all or nothing, and sums the results. */
   executeMany<T = Row>(
     text: string | Fragment,

@@ -79,7 +79,7 @@ export abstract class BaseQueryable implements Queryable {
     return (result instanceof Promise ? await result : result) as Result<T>;
   }
 
-  async executeDirectly(text: string, options?: CallOptions): Promise<Result[]> {
+  async executeDirectly(text: string | Uint8Array, options?: CallOptions): Promise<Result[]> {
     const signal = signalOf(options);
     const script = scriptFor(this.#source, text);
     const results: Result[] = [];

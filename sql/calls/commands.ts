@@ -54,8 +54,9 @@ export function commandFor(
   return { statement, params: bind(statement, params, source.dialect), arrays, signal };
 }
 
-export function scriptFor(source: SessionSource, text: string): Script {
+export function scriptFor(source: SessionSource, given: string | Uint8Array): Script {
   source.lifetime.assertOpen("execute statement");
+  const text = source.dialect.scriptText(given);
   const statements = source.dialect.parser.parseScript(text);
   // On SQLite a savepoint outside a transaction begins one.
   const opens = ({ control, keyword }: ParsedStatement) =>

@@ -4,6 +4,7 @@ import type { CatalogQueries } from "../catalog/catalog_queries.ts";
 import { CAPABILITIES, type Capabilities } from "../cursor/cursor.ts";
 import type { Spellings } from "../text/constraint.ts";
 import { type Fragment, sql } from "../text/fragment.ts";
+import { decodeScript } from "../text/script_text.ts";
 import type { ParsedStatement, StatementParser } from "../text/statement_parser.ts";
 import type { ValueEncoder } from "../values/encode_params.ts";
 
@@ -17,6 +18,8 @@ export interface Dialect {
   readonly encode: ValueEncoder;
   readonly catalog: CatalogQueries;
   readonly capabilities: Capabilities;
+  /** The text of a script, which may be given as a file's bytes. */
+  scriptText(script: string | Uint8Array): string;
 
   /** Whether INSERT, UPDATE and DELETE take RETURNING. */
   readonly supportsReturning: boolean;
@@ -56,6 +59,7 @@ export const COMMON_DIALECT: Omit<
   "name" | "parser" | "maxParameters" | "encode" | "catalog"
 > = {
   capabilities: CAPABILITIES,
+  scriptText: decodeScript,
   supportsReturning: true,
   supportsTransactionalDdl: true,
   commitsImplicitly: () => false,

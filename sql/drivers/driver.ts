@@ -71,6 +71,10 @@ export interface Link {
   readScript?(script: string): Iterable<ParsedStatement>;
   /** Tidies up after each script, and after the rollback of one that failed. Never throws. */
   endScript?(hasFailed: boolean): Promise<void>;
+  /** Whether it may hold locks on tables that no rollback releases. */
+  readonly holdsTableLocks?: boolean;
+  /** Releases those. Never throws. */
+  unlockTables?(): Promise<void>;
   /** For each parameter: whether its type, under any domains, is an array or JSON. */
   takesDocuments?(statement: ParsedStatement, signal?: AbortSignal): Awaitable<boolean[]>;
   /** Starts to pass on notifications. Missing where the database has none. */

@@ -57,7 +57,7 @@ export class Session {
 
   /** Whether nothing is pending and no transaction is open, not even one begun by a statement. */
   get isIdle(): boolean {
-    return !this.#turns.isBusy && !this.#inTransaction;
+    return !this.#turns.isBusy && !this.#inTransaction && !this.#link.holdsTableLocks;
   }
 
   /** How the open transaction began, if there is one. */
@@ -172,9 +172,13 @@ export class Session {
     });
   }
 
-  /** Waits a bounded time for pending work, and rolls back a transaction begun by a statement. */
+  /** Waits a bounded time for pending work, and ends the transaction and locks of statements. */
   async reset(): Promise<void> {
-    if (!this.isIdle) await this.#turns.takePromptly(() => this.#rollBackAll());
+    if (this.isIdle) return;
+    await this.#turns.takePromptly(async () => {
+      await this.#rollBackAll();
+      await this.#link.unlockTables?.();
+    });
   }
 
   /** Waits a bounded time for the end of a transaction that is under way, without cancelling it. */

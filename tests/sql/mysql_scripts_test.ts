@@ -1,5 +1,6 @@
 // MySQL's own text, and the scripts that its tools write.
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import type { Result } from "../../sql/mod.ts";
 import { hasProgram, run, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
@@ -25,11 +26,15 @@ const SHOP = String.raw`
   SET sql_mode = 'STRICT_ALL_TABLES';
   CREATE PROCEDURE counted() BEGIN SELECT count(*) AS n FROM notes; SELECT 'it\'s;' AS said; END`;
 
-function dump(database: TestDatabase, ...flags: string[]): Promise<string> {
+async function dump(database: TestDatabase, ...flags: string[]): Promise<Uint8Array> {
+  using folder = tempDir();
   const { hostname, port, username, password } = new URL(database.url);
   const server = [`--host=${hostname}`, `--port=${port}`, `--user=${username}`];
-  const args = ["--no-defaults", ...server, "--routines", ...flags, database.schema];
-  return succeed(run("mysqldump", args, { env: { MYSQL_PWD: password } }));
+  const args = ["--no-defaults", ...server, "--routines", `--result-file=${folder.path}/dump`];
+  await succeed(
+    run("mysqldump", [...args, ...flags, database.schema], { env: { MYSQL_PWD: password } }),
+  );
+  return await Deno.readFile(`${folder.path}/dump`);
 }
 
 contractTest("what mysqldump writes loads whole", async (db, database) => {
@@ -48,6 +53,7 @@ contractTest("what mysqldump writes loads whole", async (db, database) => {
   const before = await pool.query(settings);
   for (
     const flags of [[], [
+      "--hex-blob",
       "--no-autocommit",
       "--skip-extended-insert",
       "--compact",
@@ -55,7 +61,7 @@ contractTest("what mysqldump writes loads whole", async (db, database) => {
       "--skip-routines",
     ]]
   ) {
-    await pool.executeDirectly(await dump(database, "--hex-blob", ...flags));
+    await pool.executeDirectly(await dump(database, ...flags));
     assertSame(await pool.query("SELECT * FROM notes"), rows);
     assert.deepEqual(await pool.query(settings), before);
   }
@@ -64,8 +70,46 @@ contractTest("what mysqldump writes loads whole", async (db, database) => {
   assert.deepEqual(await column(pool, "SELECT size FROM notes WHERE id = 3"), [3]);
   assert.deepEqual(await pool.queryArrays("SELECT count(*), slash() FROM long_notes"), [[2, "\\"]]);
   assert.deepEqual(await pool.query("CALL counted()"), [{ n: 3 }, { said: "it's;" }]);
-  await assert.rejects(pool.executeDirectly(await dump(database)), /--hex-blob/);
+  const asText = new TextDecoder().decode(await dump(database, "--compact", "--no-create-info"));
+  await assert.rejects(pool.executeDirectly(asText), /give its bytes/);
 }, hasProgram("mysqldump") ? ["mysql"] : []);
+
+contractTest("a dump's bytes stay as they are, in each character set", async (db, database) => {
+  await db.execute(`CREATE TABLE t(
+    old TEXT CHARACTER SET latin1, new TEXT, kind ENUM('é'), bytes BLOB, bits BIT(16), spot POINT)`);
+  const random = Uint8Array.from({ length: 4_096 }, (_, at) => (at * at * 31 + at >> 3) & 0xff);
+  for (const bytes of [random, Uint8Array.of(0xc3, 0x5c, 0x25, 0xe2, 0x27, 0x1a), "é\uFFFD"]) {
+    await db.execute("INSERT INTO t VALUES ('Ã©', 'é€''', 'é', ?, 65372, POINT(0.1, -1))", [bytes]);
+  }
+  const rows = await db.query("SELECT * FROM t");
+  const dumpIn = (charset: string) => dump(database, `--default-character-set=${charset}`);
+  for (const charset of ["utf8mb4", "latin1", "binary"]) {
+    await db.executeDirectly(await dumpIn(charset));
+    assert.deepEqual(await db.query("SELECT * FROM t"), rows, charset);
+  }
+  await assert.rejects(db.executeDirectly(await dumpIn("sjis")), /in sjis/);
+}, hasProgram("mysqldump") ? ["mysql"] : []);
+
+contractTest("a script may be a file's bytes, in UTF-8 or UTF-16", async (db) => {
+  const text = "SELECT 'é' AS a";
+  const utf16 = Buffer.from(`\uFEFF${text}`, "utf16le");
+  for (const bytes of [Buffer.from(`\uFEFF${text}`), utf16, Buffer.from(utf16).swap16()]) {
+    assert.deepEqual((await db.executeDirectly(bytes))[0]!.rows, [{ a: "é" }]);
+  }
+  await assert.rejects(db.executeDirectly(Buffer.from(text, "latin1")), /not valid UTF-8/);
+}, ["sqlite", "mysql"]);
+
+mysqlTest("table locks do not go back into a pool", async (db, database) => {
+  await db.executeDirectly("CREATE TABLE t(a INTEGER); SET lock_wait_timeout = 1");
+  const pool = database.pool({ max: 1 });
+  for (const text of ["LOCK TABLES t WRITE", "FLUSH TABLES t WITH READ LOCK"]) {
+    {
+      await using lent = await pool.acquire();
+      await lent.execute(text);
+    }
+    assert.equal((await db.execute("INSERT INTO t VALUES (1)")).rowCount, 1);
+  }
+});
 
 mysqlTest("a script that fails leaves no table locked and no check off", async (db, database) => {
   await db.executeDirectly("CREATE TABLE t(a INTEGER PRIMARY KEY); SET lock_wait_timeout = 1");

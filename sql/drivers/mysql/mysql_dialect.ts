@@ -3,6 +3,7 @@ import { sql } from "../../text/fragment.ts";
 import { type ParsedStatement, StatementParser } from "../../text/statement_parser.ts";
 import { mysqlSyntax } from "../../text/syntaxes.ts";
 import { COMMON_DIALECT, type Dialect } from "../dialect.ts";
+import { mysqlScriptText } from "./dumps.ts";
 import { mysqlCatalog } from "./mysql_catalog.ts";
 import { encodeForMysql } from "./values.ts";
 
@@ -27,6 +28,7 @@ export function mysqlDialect(backslashEscapes: () => boolean): Dialect {
     maxParameters: 65_535,
     encode: encodeForMysql,
     catalog: mysqlCatalog,
+    scriptText: mysqlScriptText,
     supportsReturning: false,
     supportsTransactionalDdl: false,
     indexesRowComparisons: false,

@@ -18,7 +18,6 @@ import { interrupterFor } from "./cancel.ts";
 import { Commands } from "./commands.ts";
 import { describeColumn } from "./describe.ts";
 import type { Dialer } from "./dial.ts";
-import { assertDumpIsText } from "./dumps.ts";
 import { type Attempt, ERROR, isAboutRow, isServerError, toSqlError } from "./errors.ts";
 import { InsertLoader } from "./insert_loader.ts";
 import { STATUS } from "./protocol.ts";
@@ -43,10 +42,13 @@ const QUERIES = new Set(["select", "with", "values", "table"]);
 const COUNTS_ROWS = new Set(["insert", "replace", "update", "delete", "with", "load", "call"]);
 /** Statements that run others, which may commit and then begin anew. No flag would show that. */
 const RUNS_OTHERS = new Set(["call", "execute", "begin"]);
+/** Their locks outlast a transaction. FLUSH has them in FOR EXPORT and WITH READ LOCK. */
+const LOCKING = new Set(["lock", "flush"]);
 const MARKER = "SAVEPOINT scopekit_marker";
 const UNKNOWN_PARAMETER = { type: "", size: null, digits: null, nullable: null };
 
 export class MysqlLink implements Link {
+  holdsTableLocks = false;
   readonly #database: MysqlDatabase;
   readonly #wire: Wire;
   readonly #commands: Commands;
@@ -108,6 +110,7 @@ export class MysqlLink implements Link {
     try {
       const isWatched = this.#isScoped && RUNS_OTHERS.has(keyword);
       const reply = await (isWatched ? this.#sendWatched(command) : this.#send(command));
+      if (LOCKING.has(keyword)) this.holdsTableLocks = true;
       if (reply.warnings > 0) await this.#commands.assertNothingWasCut(reply);
       if (this.#settings.mayHaveChanged(keyword, reply.status!)) {
         await this.#settings.follow(keyword);
@@ -183,7 +186,6 @@ export class MysqlLink implements Link {
   }
 
   *readScript(script: string): Iterable<ParsedStatement> {
-    assertDumpIsText(script);
     this.#settings.beginScript();
     const statements = this.#database.parser.readScript(script);
     for (;;) {
@@ -199,6 +201,12 @@ export class MysqlLink implements Link {
     // A session that cannot be put in order must not be used again.
     await this.#settings.endScript(hasFailed, limit.signal).catch(() => this.close());
     this.#noteStatus();
+  }
+
+  async unlockTables(): Promise<void> {
+    if (!this.holdsTableLocks) return;
+    this.holdsTableLocks = false;
+    await this.#commands.query("UNLOCK TABLES").catch(() => this.close());
   }
 
   cancel(): void {
