@@ -16,8 +16,6 @@ import { TcpProxy } from "../support/tcp_proxy.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
 export type Dialect = Queryable["dialect"];
-/** A database, or PostgreSQL behind a pooler in transaction mode. */
-type Target = Dialect | "pgbouncer";
 /** `deno task test` leaves it empty where MariaDB is not installed. */
 export const MYSQL_URL = Deno.env.get("TEST_MYSQL_URL") ?? "";
 /** The databases that are at hand. */
@@ -55,30 +53,22 @@ export class TestDatabase implements AsyncDisposable {
   readonly schema: string;
   url: string;
   readonly #opened = new AsyncDisposableStack();
+  #admin: Connection | undefined;
 
-  private constructor(dialect: Dialect) {
+  private constructor(dialect: Dialect, schema: string) {
     this.dialect = dialect;
     if (dialect === "sqlite") {
       this.schema = "main";
       this.url = `sqlite:${this.#opened.use(tempDir()).path}/test.db`;
       return;
     }
-    this.schema = uniqueName();
-    const url = new URL(serverUrl(dialect));
-    if (dialect === "mysql") url.pathname = this.schema;
-    else {
-      url.searchParams.set("search_path", this.schema);
-      url.searchParams.set("application_name", this.schema);
-    }
-    this.url = url.href;
+    this.schema = schema;
+    this.url = schemaUrl(dialect, schema);
   }
 
-  static async create(target: Target): Promise<TestDatabase> {
-    const database = new TestDatabase(target === "pgbouncer" ? "postgres" : target);
-    if (target !== "sqlite") await database.addSchema(database.schema);
-    if (target === "pgbouncer") {
-      database.url = database.#opened.use(await PgBouncer.start(database.url)).url;
-    }
+  static async create(dialect: Dialect, schema = uniqueName()): Promise<TestDatabase> {
+    const database = new TestDatabase(dialect, schema);
+    if (dialect !== "sqlite") await database.addSchema(schema);
     return database;
   }
 
@@ -103,10 +93,12 @@ export class TestDatabase implements AsyncDisposable {
 
   async addSchema(name: string): Promise<void> {
     const isMysql = this.dialect === "mysql";
-    await administer(`CREATE SCHEMA ${name} ${isMysql ? MYSQL_TEXT : ""}`, this.dialect);
-    this.#opened.defer(() =>
-      administer(`DROP SCHEMA ${name} ${isMysql ? "" : "CASCADE"}`, this.dialect)
-    );
+    // Signing in is much of a short test's time, so the session that makes the schema drops it too.
+    const admin = this.#admin ??= await this.connect({}, serverUrl(this.dialect));
+    await admin.execute(`CREATE SCHEMA ${name} ${isMysql ? MYSQL_TEXT : ""}`);
+    this.#opened.defer(async () => {
+      await admin.execute(`DROP SCHEMA ${name} ${isMysql ? "" : "CASCADE"}`);
+    });
   }
 
   async connect(options?: ConnectOptions, url = this.url): Promise<Connection> {
@@ -136,7 +128,7 @@ type Body = (db: Connection, database: TestDatabase) => Promise<void>;
 /** Registers one test for each of the drivers, and one through PgBouncer. */
 export function contractTest(name: string, body: Body, dialects = ALL_DIALECTS): void {
   sessionTest(name, body, dialects);
-  if (dialects.includes("postgres")) register(name, body, "pgbouncer");
+  if (dialects.includes("postgres")) registerPooled(name, body);
 }
 
 /** A contract test that needs a session of its own, which a pooler does not give. */
@@ -144,10 +136,31 @@ export function sessionTest(name: string, body: Body, dialects = ALL_DIALECTS): 
   for (const dialect of dialects) register(name, body, dialect);
 }
 
-function register(name: string, body: Body, target: Target): void {
-  const isAtHand = target === "pgbouncer" ? HAS_PGBOUNCER : DIALECTS.includes(target);
-  Deno.test(`${name} (${target})`, { ignore: !isAtHand }, async () => {
-    await using database = await TestDatabase.create(target);
+function register(name: string, body: Body, dialect: Dialect): void {
+  Deno.test(`${name} (${dialect})`, { ignore: !DIALECTS.includes(dialect) }, async () => {
+    await using database = await TestDatabase.create(dialect);
+    await body(await database.connect(), database);
+  });
+}
+
+/** A file's tests run in turn, so they share one pooler, and each makes its schema anew. */
+const POOLED_SCHEMA = uniqueName();
+let bouncer: PgBouncer | undefined;
+let needsBouncer = false;
+
+function registerPooled(name: string, body: Body): void {
+  if (HAS_PGBOUNCER && !needsBouncer) {
+    needsBouncer = true;
+    Deno.test.beforeAll(async () => {
+      bouncer = await PgBouncer.start(schemaUrl("postgres", POOLED_SCHEMA));
+    });
+    Deno.test.afterAll(() => bouncer?.[Symbol.asyncDispose]());
+  }
+  Deno.test(`${name} (pgbouncer)`, { ignore: !HAS_PGBOUNCER }, async () => {
+    await using database = await TestDatabase.create("postgres", POOLED_SCHEMA);
+    // The test before may have cost the pooler a server connection.
+    await bouncer!.openBackends();
+    database.url = bouncer!.url;
     await body(await database.connect(), database);
   });
 }
@@ -168,6 +181,16 @@ export function uniqueName(): string {
 
 function serverUrl(dialect: Dialect): string {
   return dialect === "mysql" ? MYSQL_URL : postgresUrl();
+}
+
+function schemaUrl(dialect: Dialect, schema: string): string {
+  const url = new URL(serverUrl(dialect));
+  if (dialect === "mysql") url.pathname = schema;
+  else {
+    url.searchParams.set("search_path", schema);
+    url.searchParams.set("application_name", schema);
+  }
+  return url.href;
 }
 
 export async function administer(script: string, dialect: Dialect = "postgres"): Promise<void> {

@@ -65,7 +65,7 @@ export class PgBouncer implements AsyncDisposable {
   ): Promise<PgBouncer> {
     await using started = new AsyncDisposableStack();
     const bouncer = started.use(new PgBouncer(new URL(serverUrl), settings));
-    await bouncer.#openBackends(Math.min(FIRST_BACKENDS, Number(settings.default_pool_size ?? 20)));
+    await bouncer.openBackends(Math.min(FIRST_BACKENDS, Number(settings.default_pool_size ?? 20)));
     started.move();
     return bouncer;
   }
@@ -76,7 +76,8 @@ export class PgBouncer implements AsyncDisposable {
     await Deno.remove(this.#folder, { recursive: true });
   }
 
-  async #openBackends(count: number): Promise<void> {
+  /** Makes sure that it has this many server connections to take in turn. */
+  async openBackends(count = FIRST_BACKENDS): Promise<void> {
     await using opened = new AsyncDisposableStack();
     for (let made = 0; made < count; made++) {
       const db = opened.use(await eventually(() => connect(this.url)));

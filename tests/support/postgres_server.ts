@@ -1,3 +1,4 @@
+import { createHash, createHmac, pbkdf2Sync, randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
 import { freePort } from "./free_port.ts";
 import { run, runDeno } from "./run.ts";
@@ -83,7 +84,7 @@ export class PostgresServer implements AsyncDisposable {
   async #initialize({ settings, files }: PostgresOptions): Promise<void> {
     this.#binaries = await systemBinaries() ?? await embeddedBinaries(this.#folder);
     if (this.#owner) await Deno.chown(this.#folder, UNPRIVILEGED, UNPRIVILEGED);
-    await this.#write(`${this.#folder}/password`, this.#password);
+    await this.#write(`${this.#folder}/password`, quickVerifier(this.#password));
     await this.#run("initdb", [
       ...["-D", this.#data, "-U", "postgres", "-A", "scram-sha-256", "-E", "UTF8"],
       ...["--locale=C", "--no-sync", `--pwfile=${this.#folder}/password`],
@@ -114,6 +115,16 @@ export class PostgresServer implements AsyncDisposable {
     const log = await Deno.readTextFile(`${this.#folder}/log`).catch(() => "");
     throw new Error(`Cannot run ${program}: ${new TextDecoder().decode(stderr)}${log}`);
   }
+}
+
+/** A password as SCRAM stores it, hashed once: the usual 4,096 rounds slow every test's sign-ins. */
+function quickVerifier(password: string): string {
+  const salt = randomBytes(16);
+  const salted = pbkdf2Sync(password, salt, 1, 32, "sha256");
+  const key = (name: string) => createHmac("sha256", salted).update(name).digest();
+  const stored = createHash("sha256").update(key("Client Key")).digest("base64");
+  const server = key("Server Key").toString("base64");
+  return `SCRAM-SHA-256$1:${salt.toString("base64")}$${stored}:${server}`;
 }
 
 async function systemBinaries(): Promise<string | undefined> {
