@@ -7,7 +7,7 @@ import { compare } from "../support/compare.ts";
 import { createItems, generateItems, type Item, items } from "./items.ts";
 
 const BATCH = 1_000;
-const BATCHES = 5;
+const BATCHES = 10;
 
 export async function compareTables(url: string): Promise<void> {
   await using opened = new AsyncDisposableStack();
@@ -43,22 +43,19 @@ export async function compareTables(url: string): Promise<void> {
     targets: { Kysely: 1 },
   });
 
-  const inserts = (insert: () => Promise<unknown[]>) => async () => {
-    let spent = 0;
-    for (let count = 0; count < BATCHES; count++) {
-      await pool.execute("TRUNCATE items");
-      const start = performance.now();
-      await insert();
-      spent += performance.now() - start;
-    }
-    return { rate: BATCH * BATCHES / (spent / 1000) };
+  const many = [...generateItems(BATCH * BATCHES)];
+  const inserts = (insert: (rows: Item[]) => Promise<unknown[]>) => async () => {
+    await pool.execute("TRUNCATE items");
+    const start = performance.now();
+    for (let at = 0; at < many.length; at += BATCH) await insert(many.slice(at, at + BATCH));
+    return { rate: many.length / ((performance.now() - start) / 1000) };
   };
   await compare({
     work: "PostgreSQL: a resultset's insertMany of 1,000 rows",
     unit: "rows/s",
-    ours: inserts(() => items.on(pool).insertMany(rows)),
+    ours: inserts((rows) => items.on(pool).insertMany(rows)),
     peers: {
-      Kysely: inserts(() => kysely.insertInto("items").values(rows).returningAll().execute()),
+      Kysely: inserts((rows) => kysely.insertInto("items").values(rows).returningAll().execute()),
     },
     targets: { Kysely: 1 },
     rounds: 15,
