@@ -113,6 +113,7 @@ contractTest("introspect tells what is required, generated and read-only", async
   assert.deepEqual(schema.match(/(?<=<table name=")\w+/g), ["film", "titles"]);
   assert.match(schema, /name="id" datatype="\w+" primarykey="serial" \/>/);
   assert.match(schema, /name="title" required="1"/);
+  assert.doesNotMatch(schema, /schema=/);
   assert.match(schema, /name="rate" datatype="\w+" nullable="0"/);
   assert.match(schema, /name="twice" datatype="\w+" generated="1"/);
   assert.match(

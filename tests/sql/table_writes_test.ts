@@ -2,7 +2,15 @@
 import assert from "node:assert/strict";
 import { type Connection, defineTable, type Queryable, sql, where } from "../../sql/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
-import { column, contractTest, postgresTest, rejection, type TestDatabase } from "./databases.ts";
+import {
+  column,
+  contractTest,
+  mysqlTest,
+  postgresTest,
+  rejection,
+  sqliteTest,
+  type TestDatabase,
+} from "./databases.ts";
 
 const users = defineTable({
   name: "users",
@@ -284,3 +292,33 @@ postgresTest("a write loses nothing to the type that a column had before", async
     assert.equal((await readings.only()).level, Math.PI);
   }
 });
+
+sqliteTest("save() does not take NULL for a key", async (db) => {
+  await db.executeDirectly(
+    `CREATE TABLE tags(user_id INTEGER, tag TEXT, weight INTEGER, PRIMARY KEY (user_id, tag));
+    INSERT INTO tags VALUES (1, NULL, 1), (1, NULL, 2)`,
+  );
+  const row = await tags.on(db).search("weight", "=", 1).only();
+  await assert.rejects(tags.on(db).save(Object.assign(row, { weight: 3 })), /key .* is NULL/);
+  assert.deepEqual(await column(db, "SELECT weight FROM tags"), [1, 2]);
+});
+
+mysqlTest(
+  "rows are read back by their numbers, or refused if nothing can find them",
+  async (db, database) => {
+    const all = await create(db, database);
+    await db.execute("SET auto_increment_increment = 5");
+    const rows = await all.insertMany([{ email: "a" }, { email: "b", id: 0 }, { email: "c" }]);
+    assert.deepEqual(rows.map(({ id, email }) => id + email), ["1a", "6b", "11c"]);
+
+    await db.execute("CREATE TABLE prices(amount DECIMAL(4, 1) PRIMARY KEY DEFAULT 1)");
+    const prices = defineTable({
+      name: "prices",
+      columns: { amount: { type: "decimal", primaryKey: true } },
+    }).on(db);
+    await assert.rejects(prices.insert({}), Deno.errors.NotSupported);
+    await assert.rejects(prices.insert({ amount: sql`1 + 1` }), Deno.errors.NotSupported);
+    await assert.rejects(prices.insert({ amount: "1.25" }));
+    assert.equal(await prices.count(), 0);
+  },
+);

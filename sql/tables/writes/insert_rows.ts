@@ -137,9 +137,9 @@ function statementOf(
   rows: readonly Cells[],
   conflict: Conflict | undefined,
 ): Fragment {
-  const insert = insertStatement(root, rows);
-  const start = conflict ? sql`${insert} ${conflict.clause}` : insert;
-  return root.dialect.supportsReturning ? sql`${start}${returning(root, columns)}` : start;
+  const onConflict = conflict ? ` ${conflict.clause}` : "";
+  const returned = root.dialect.supportsReturning ? returning(root, columns) : "";
+  return insertStatement(root, rows, `${onConflict}${returned}`);
 }
 
 /** If so, a change of a column's type changes the result's, and the driver need not watch for it. */

@@ -54,32 +54,35 @@ function canShare(root: Source, first: Cells, next: Cells): boolean {
 }
 
 /** It is written without the `sql` template, which would cost more than the database's work. */
-export function insertStatement({ table, dialect }: Source, rows: readonly Cells[]): Fragment {
+export function insertStatement(
+  { table, dialect }: Source,
+  rows: readonly Cells[],
+  ending: string,
+): Fragment {
   const given = table.columns.filter(({ index }) => rows.some((row) => row[index] !== undefined));
   if (given.length === 0 && rows.length === 1) {
-    return sql`INSERT INTO ${table.target} ${dialect.defaultValues}`;
+    return sql`INSERT INTO ${table.target} ${dialect.defaultValues}${sql.raw(ending)}`;
   }
   const columns = given.length > 0 ? given : table.columns.slice(0, 1);
   const params: unknown[] = [];
+  const plainTuple = columns.map(() => "?").join();
   const tuples = rows.map((row) => {
-    let tuple = "";
+    let isPlain = true;
     for (const { index } of columns) {
       const cell = row[index];
-      if (tuple !== "") tuple += ",";
-      if (cell === undefined) tuple += "DEFAULT";
-      else if (cell instanceof SqlFragment) {
-        tuple += cell.text;
-        for (const param of cell.params) params.push(param);
-      } else {
-        tuple += "?";
-        params.push(cell);
-      }
+      if (cell instanceof SqlFragment) { for (const param of cell.params) params.push(param); }
+      else if (cell !== undefined) params.push(cell);
+      isPlain &&= cell !== undefined && !(cell instanceof SqlFragment);
     }
-    return tuple;
+    return isPlain ? plainTuple : columns.map(({ index }) => textOf(row[index])).join();
   });
   const names = columns.map(({ identifier }) => identifier).join(", ");
   return new SqlFragment(
-    `INSERT INTO ${table.target} (${names}) VALUES (${tuples.join("),(")})`,
+    `INSERT INTO ${table.target} (${names}) VALUES (${tuples.join("),(")})${ending}`,
     params,
   );
+}
+
+function textOf(cell: unknown): string {
+  return cell instanceof SqlFragment ? cell.text : cell === undefined ? "DEFAULT" : "?";
 }

@@ -33,6 +33,10 @@ export async function saveRow(request: WriteRequest, row: Row): Promise<void> {
     }
     cells[column.index] = copyOf(cellOf(column, row[column.name]));
   }
+  // SQLite lets any number of rows have NULL for a key.
+  if (table.key.some((column) => original(column) === null)) {
+    throw new Deno.errors.NotFound(`Cannot save row: its key in table "${table.name}" is NULL`);
+  }
   // In a list, a key that is an array is still one value.
   const tests = table.key.map((column) =>
     comparison([column.name, "in", [original(column)]], () => root.resolve(column))
