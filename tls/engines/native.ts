@@ -44,7 +44,7 @@ function configure(settings: Settings): Endpoint {
     ...alpn,
     unsafelyDisableHostnameVerification: settings.verify === "chain",
   };
-  const judge = (leaf: Bytes) => findLeafFault(leaf, settings);
+  const judge = (conn: Deno.TlsConn) => findLeafFault(readPeersOwn(conn), settings);
   const connect: Endpoint["connect"] = async (address, signal) => {
     const connecting = Deno.connectTls({ ...client, ...identity, ...address });
     return toChannel(await abortable(connecting, signal, (late) => late.close()), omissions, judge);
@@ -69,7 +69,7 @@ function configure(settings: Settings): Endpoint {
 function toChannel(
   conn: Deno.TlsConn,
   omissions: readonly TlsError[],
-  judge?: (leaf: Bytes) => TlsError | undefined,
+  judge?: (conn: Deno.TlsConn) => TlsError | undefined,
 ): Channel {
   return {
     addresses: conn,
@@ -78,8 +78,7 @@ function toChannel(
         throw explainRuntimeRefusal(cause, omissions) ??
           (isDisconnection(cause) ? cause : handshakeError(cause.message, { cause }));
       });
-      const leaf = judge && readPeersOwn(conn);
-      const fault = leaf && judge(leaf);
+      const fault = judge?.(conn);
       if (fault) throw fault;
       return agreed;
     },

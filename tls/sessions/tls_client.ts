@@ -2,7 +2,7 @@
 import { closeTransport } from "../../internal/close_transport.ts";
 import { findEngine } from "../engines/choose_engine.ts";
 import type { Carrier } from "../engines/engine.ts";
-import { findLastResort, GNUTLS_ADVICE } from "../engines/last_resort.ts";
+import { findGnutls, GNUTLS_ADVICE, nativeWithoutRoots } from "../engines/last_resort.ts";
 import { native } from "../engines/native.ts";
 import { FIRST_WITH_NODE_ENGINE, hasNodeEngine } from "../engines/node_internals.ts";
 import { UnprovenKeyError } from "../engines/node_key_proof.ts";
@@ -85,22 +85,28 @@ export class TlsClient {
       source,
       ...detour === "TLSv1.2" && { maxVersion: detour },
     });
-    let engine = typeof detour === "object" ? detour : this.#engine;
-    if (!hasNodeEngine() && findEngine(engine, { ...this.#settings, source }) === undefined) {
-      engine = await findLastResort();
-      if (engine === undefined) {
-        await closeTransport(transport, "tls");
-        throw new Deno.errors.NotSupported(
-          `Cannot start TLS with these options on Deno ${Deno.version.deno}: ` +
-            `upgrade to ${FIRST_WITH_NODE_ENGINE} or later, or ${GNUTLS_ADVICE}`,
-        );
-      }
-    }
+    const engine = typeof detour === "object"
+      ? detour
+      : hasNodeEngine()
+      ? this.#engine
+      : await this.#replaceNodeEngine(transport, { ...this.#settings, source });
     try {
       return new ClientSession(await secureTransport(transport, prepare, { engine, signal }));
     } catch (error) {
       throw await this.#planRedial(error, hostname, detour);
     }
+  }
+
+  /** For a Deno without that engine. If no other will do, it closes `transport` and throws. */
+  async #replaceNodeEngine(transport: Carrier, settings: Settings): Promise<TlsEngine> {
+    const engine = findEngine(this.#engine, settings) ?? await findGnutls() ??
+      findEngine(nativeWithoutRoots, settings);
+    if (engine !== undefined) return engine;
+    await closeTransport(transport, "tls");
+    throw new Deno.errors.NotSupported(
+      `Cannot start TLS with these options on Deno ${Deno.version.deno}: ` +
+        `upgrade to ${FIRST_WITH_NODE_ENGINE} or later, or ${GNUTLS_ADVICE}`,
+    );
   }
 
   /** Notes the next detour to try after `error`, if there is one, and gives what to throw. */
@@ -111,9 +117,7 @@ export class TlsClient {
       error.reason === "handshake";
     if (!isUnproven && !refusesTls12) return error;
 
-    const next = tried === undefined && minVersion !== "TLSv1.3"
-      ? "TLSv1.2"
-      : await findLastResort();
+    const next = tried === undefined && minVersion !== "TLSv1.3" ? "TLSv1.2" : await findGnutls();
     if (next !== undefined) {
       this.#detours.set(hostname, next);
       redials.add(error);

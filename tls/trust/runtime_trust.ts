@@ -61,12 +61,20 @@ export function toRuntimeTrust({ authorities, verify }: Settings): RuntimeTrust 
 }
 
 /** What the runtime overlooks in a server's own certificate, whose chain it has accepted. */
-export function findLeafFault(bytes: der.Bytes, { authorities }: Settings): TlsError | undefined {
+export function findLeafFault(
+  bytes: der.Bytes | undefined,
+  settings: Settings,
+): TlsError | undefined {
+  const { authorities, systemCerts } = settings;
+  if (bytes === undefined) {
+    if (systemCerts !== false) return undefined;
+    return verificationError("untrusted", "the runtime does not show its certificate");
+  }
   try {
     const leaf = splitCertificate(bytes);
     const isUnderPinned = authorities
       .some((anchor) => standsAlone(anchor) && isSameName(leaf.issuer, anchor.subject));
-    return isUnderPinned
+    return isUnderPinned || systemCerts === false
       ? findChainFault([bytes], { ...RULES, anchors: authorities })
       : findUsageFault(leaf, RULES);
   } catch (cause) {
