@@ -40,9 +40,13 @@ export const RESOURCES: Record<string, Resource> = {
   "xml.ReadLock": SYNC,
   "xml.WriteLock": SYNC,
   "xml.XmlDocument": SYNC,
+  "xml.XmlRecords": { ...ASYNC, endsWithLoop: true },
   "stasher.AdminClient": ASYNC,
   "stasher.Client": ASYNC,
+  "stasher.HeldObject": { ...ASYNC, runsByItself: true },
+  "stasher.Lock": ASYNC,
   "stasher.ObjectMap": SYNC,
+  "stasher.OpenedClient": ASYNC,
   "stasher.StasherNode": { ...ASYNC, releasedBy: ["finished"], runsByItself: true },
   "stasher.Subscription": { ...SYNC, endsWithLoop: true },
   "root.LoggerHandle": { ...SYNC, runsByItself: true },
@@ -80,9 +84,11 @@ const QUERYABLE = {
 const CONNECTION = { ...QUERYABLE, listen: later("sql.Listener") };
 const XML_LOCK = { ...waits("saveTo saveFile"), ...each("select only maybe", { gives: VIEW }) };
 const CLIENT = {
-  ...waits("put modify set text json bytes delete deleteAll backup"),
+  ...waits("put modify set text json bytes delete deleteAll backup verify"),
   ...each("list scan", { gives: VIEW }),
   get: later("stasher.ObjectMap"),
+  hold: later("stasher.HeldObject"),
+  lock: later("stasher.Lock"),
   subscribe: later("stasher.Subscription"),
   watch: { gives: "stasher.Subscription" },
 };
@@ -141,19 +147,22 @@ export const CALLS: Record<string, Record<string, Signature>> = {
   xml: {
     ...each("parse createDocument fromStd fromObject", { gives: "xml.XmlDocument" }),
     ...each("parseFile parseStream", later("xml.XmlDocument")),
+    records: { gives: "xml.XmlRecords" },
     toStd: {},
   },
   "xml.ReadLock": { ...XML_LOCK, clone: { gives: "xml.ReadLock" } },
   "xml.WriteLock": XML_LOCK,
   "xml.XmlDocument": { readLock: later("xml.ReadLock"), writeLock: later("xml.WriteLock") },
   stasher: {
-    ...each("connect open", later("stasher.Client")),
+    connect: later("stasher.Client"),
+    open: later("stasher.OpenedClient"),
     connectAdmin: later("stasher.AdminClient"),
     connectLazily: { gives: "stasher.Client" },
     startNode: later("stasher.StasherNode"),
   },
   "stasher.AdminClient": { ...CLIENT, ...waits("status setLimits grant revoke stop") },
   "stasher.Client": CLIENT,
+  "stasher.OpenedClient": CLIENT,
   "stasher.ObjectMap": each("get values entries", { gives: VIEW }),
   [VIEW]: waits("text json bytes"),
 };

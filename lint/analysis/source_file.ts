@@ -1,6 +1,7 @@
 // One file's calls and variables. A plugin is given no scopes, so names are resolved here.
+import { exportsOf, type Origin } from "./neighbours.ts";
 import { moduleOf } from "./specifiers.ts";
-import { ancestorsOf, type Call, isFunction, type Node, parentOf } from "./syntax.ts";
+import { ancestorsOf, type Call, isFunction, nameOf, type Node, parentOf } from "./syntax.ts";
 
 export interface Variable {
   /** Where it is declared. */
@@ -13,23 +14,32 @@ const BLOCK = /^(Program|StaticBlock|TSModuleBlock|(Block|Switch|For|ForIn|ForOf
 export class SourceFile {
   readonly calls: Call[] = [];
   readonly loops: Deno.lint.ForOfStatement[] = [];
-  /** Scopekit's module for each import of one. */
-  readonly modules: ReadonlyMap<Node, string>;
+  /** What each name stands for that the file imports from Scopekit, or by way of a neighbour. */
+  readonly origins: ReadonlyMap<Node, Origin>;
   readonly #scopes = new Map<Node, Map<string, Variable>>();
   readonly #unresolved: Deno.lint.Identifier[] = [];
 
-  private constructor(modules: ReadonlyMap<Node, string>) {
-    this.modules = modules;
+  private constructor(origins: ReadonlyMap<Node, Origin>) {
+    this.origins = origins;
   }
 
-  /** `undefined` for a file that does not import Scopekit. */
+  /** `undefined` for a file that imports nothing of Scopekit's. */
   static of({ sourceCode, filename }: Deno.lint.RuleContext): SourceFile | undefined {
-    const modules = new Map<Node, string>();
+    const origins = new Map<Node, Origin>();
     for (const node of sourceCode.ast.body) {
-      const module = node.type === "ImportDeclaration" && moduleOf(node.source.value, filename);
-      if (module) modules.set(node, module);
+      if (node.type !== "ImportDeclaration") continue;
+      const module = moduleOf(node.source.value, filename);
+      const originOf = module
+        ? (name: string) => ({ module, name })
+        : exportsOf(node.source.value, filename);
+      for (const specifier of node.specifiers) {
+        const origin = specifier.type === "ImportSpecifier"
+          ? originOf?.(nameOf(specifier.imported)!)
+          : specifier.type === "ImportNamespaceSpecifier" && module && { module };
+        if (origin) origins.set(specifier, origin);
+      }
     }
-    return modules.size === 0 ? undefined : new SourceFile(modules);
+    return origins.size === 0 ? undefined : new SourceFile(origins);
   }
 
   /** The visitor that fills this in. */

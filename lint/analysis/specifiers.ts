@@ -18,6 +18,12 @@ export function moduleOf(specifier: string, importer: string): string | undefine
   return root !== undefined && isPackageRoot(root) ? module : undefined;
 }
 
+/** The file that an import names, if it is on disk. */
+export function pathOf(specifier: string, importer: string): string | undefined {
+  const { target, folder } = applyImportMap(specifier, dirname(resolve(importer)));
+  return /^[./].*\.[cm]?[jt]sx?$/.test(target) ? resolve(folder, target) : undefined;
+}
+
 function isPackageRoot(root: string): boolean {
   if (/^https?:/.test(root)) return PACKAGE_URL.test(root);
   return ["deno.json", "package.json"].some((name) => {

@@ -1,6 +1,7 @@
 // Works out which of Scopekit's types an expression has, from imports, calls and annotations.
 // Whatever cannot be traced to an import of Scopekit has no type, and is never reported.
 import { CALLS, ITEMS, lookUp, MODULES, PARTS, SELF, type Signature } from "../api.ts";
+import type { Origin } from "./neighbours.ts";
 import { isAssignedAgain, type SourceFile, type Variable } from "./source_file.ts";
 import {
   ancestorsOf,
@@ -15,11 +16,13 @@ import {
   receiverOf,
 } from "./syntax.ts";
 
-/** At most one of `name`, `signature` and `members` is set. */
+/** At most one of `name`, `signature`, `returns` and `members` is set. */
 export interface Type {
   /** A module or a type of api.ts. */
   name?: string | undefined;
   signature?: Signature;
+  /** What a function of another file gives. */
+  returns?: Type;
   /** Those of an interface or a class that the file itself declares. */
   members?: readonly Node[];
   isPromise?: boolean | undefined;
@@ -114,7 +117,7 @@ export class Types {
       return { name, isPromise: isAsync };
     }
     if (isStackUse(call)) return this.of(call.arguments[0]);
-    return this.of(this.functionOf(call)?.returnType);
+    return this.of(call.callee).returns ?? this.of(this.functionOf(call)?.returnType);
   }
 
   #ofMember(owner: Type, name: string | undefined): Type {
@@ -156,12 +159,8 @@ export class Types {
     }
     switch (parent.type) {
       case "ImportNamespaceSpecifier":
-        return { name: this.#file.modules.get(parent.parent) };
       case "ImportSpecifier":
-        return this.#ofMember(
-          { name: this.#file.modules.get(parent.parent) },
-          nameOf(parent.imported),
-        );
+        return this.#ofImport(this.#file.origins.get(parent));
       case "Property":
         return this.#ofMember(this.#ofPattern(parent.parent), nameOf(parent.key, parent.computed));
       case "VariableDeclarator": {
@@ -174,6 +173,16 @@ export class Types {
     }
   }
 
+  #ofImport(origin: Origin | undefined): Type {
+    if (origin === undefined) return {};
+    if ("module" in origin) {
+      const module = { name: origin.module };
+      return origin.name === undefined ? module : this.#ofMember(module, origin.name);
+    }
+    const type = { name: origin.type, isPromise: origin.isPromise };
+    return origin.isFunction ? { returns: type } : type;
+  }
+
   #ofTypeName(name: Node, argument: Node | undefined): Type {
     if (name.type === "TSQualifiedName") {
       const module = this.#ofTypeName(name.left, undefined).name;
@@ -184,12 +193,11 @@ export class Types {
     if (declaration === undefined) {
       return name.name === "Promise" ? { ...this.of(argument), isPromise: true } : {};
     }
-    const module = this.#file.modules.get(parentOf(declaration)!);
+    const origin = this.#file.origins.get(declaration);
+    if (origin !== undefined && "module" in origin) {
+      return { name: origin.name ? qualify(origin.module, origin.name) : origin.module };
+    }
     switch (declaration.type) {
-      case "ImportNamespaceSpecifier":
-        return { name: module };
-      case "ImportSpecifier":
-        return { name: module && qualify(module, nameOf(declaration.imported)!) };
       case "TSTypeAliasDeclaration":
         return this.of(declaration.typeAnnotation);
       case "ClassDeclaration":

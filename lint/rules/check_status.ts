@@ -18,7 +18,7 @@ export function checkStatus(file: SourceFile, context: Deno.lint.RuleContext): v
   for (const call of file.calls) {
     const { object, name } = methodOf(call) ?? {};
     if (name !== "put" && name !== "modify") continue;
-    if (!/^stasher\.(Admin)?Client$/.test(types.nameOf(object) ?? "")) continue;
+    if (!/^stasher\.\w*Client$/.test(types.nameOf(object) ?? "")) continue;
     if (!isDropped(call, file)) continue;
     context.report({
       node: call,

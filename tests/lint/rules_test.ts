@@ -1,6 +1,7 @@
 // Each case is a function's body. A line that must be reported ends in `// ! rule`.
 import assert from "node:assert/strict";
 import plugin from "../../lint/mod.ts";
+import { tempDir } from "../support/temp_dir.ts";
 
 const PRELUDE = `import { connect, createPool, type Pool, sql } from "@scopekit/core/sql";
 import { http, io, stasher, tls, xml } from "@scopekit/core";
@@ -8,14 +9,14 @@ import { notes } from "./tables.ts";
 import * as other from "npm:other";
 export async function work(pool: Pool, client: stasher.Client, agent: http.UserAgent) {`;
 
-function lint(source: string) {
-  return Deno.lint.runPlugin(plugin, "/app/main.ts", source);
+function lint(source: string, path = "/app/main.ts") {
+  return Deno.lint.runPlugin(plugin, path, source);
 }
 
-function assertReports(source: string): void {
+function assertReports(source: string, path?: string): void {
   const lineOf = (offset: number) => source.slice(0, offset).split("\n").length;
   const lines = source.split("\n");
-  const found = lint(source).map(({ id, range }) =>
+  const found = lint(source, path).map(({ id, range }) =>
     `${id.replace("scopekit/", "")}: ${lines[lineOf(range[0]) - 1]!.trim()}`
   );
   const expected = lines.flatMap((line) =>
@@ -268,4 +269,40 @@ Deno.test("another library's begin, put or parse is never reported", () => {
   for (const specifier of ["npm:postgres", "./sql/mod.ts", "https://example.com/x/sql/mod.ts"]) {
     assertReports(`import { connect } from "${specifier}"; const db = await connect(url);`);
   }
+});
+
+Deno.test("the plain exports of the project's other files are followed", () => {
+  using folder = tempDir();
+  const files = {
+    "deps.ts": `export { connect as open, type Pool } from "@scopekit/core/sql";
+export * from "@scopekit/core/xml";
+export { parseFile } from "npm:other";`,
+    "db.ts": `import { sql, stasher } from "@scopekit/core";
+import { createPool } from "npm:other";
+export const pool = sql.createPool(Deno.env.get("URL")!);
+export const client = await stasher.open("data");
+export const foreign = createPool(url);
+export const wrapped = sql.createPool(url).then(wrap);
+// export const foreign = sql.createPool(url);
+export async function shared(url = "a"): Promise<sql.Pool> {}`,
+  };
+  for (const [name, text] of Object.entries(files)) {
+    Deno.writeTextFileSync(`${folder.path}/${name}`, text);
+  }
+  assertReports(
+    `import { open, parse, parseFile, type Pool } from "./deps.ts";
+    import { client, foreign, pool, shared, wrapped } from "./db.ts";
+    import { missing } from "./missing.ts";
+    export async function work(given: Pool) {
+      const a = await open(url); // ! require-using
+      const b = parse(text); // ! require-using
+      const c = await given.acquire(); // ! require-using
+      const d = await pool.acquire(); // ! require-using
+      const e = await (await shared()).acquire(); // ! require-using
+      await client.put(change); // ! check-status
+      const f = await parseFile(path), g = await foreign.begin(), h = await wrapped.begin();
+      const i = await shared(), j = await missing.begin();
+    }`,
+    `${folder.path}/main.ts`,
+  );
 });
