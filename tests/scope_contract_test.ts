@@ -28,7 +28,7 @@ async function assertClosed(subject: ScopeSubject, type: string): Promise<void> 
   });
 }
 
-for (const { type, variant, release, ignore, open } of cases) {
+for (const { type, variant, release, ignore = false, open } of cases) {
   const name = `${type}${variant ? ` (${variant})` : ""} keeps the scope contract`;
   Deno.test({ name, ignore }, async (t) => {
     const rule = (name: string, check: (subject: ScopeSubject) => Promise<void>) =>
