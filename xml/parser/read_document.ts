@@ -34,10 +34,10 @@ export class DocumentReader {
 
   /**
    * With `earlier`, goes on from where that stopped. The source must then start with the start tags
-   * of the elements that are still open.
+   * of the elements that are still open. The earlier tree cannot be used afterwards.
    */
   constructor(source: Source, options: ReadOptions, earlier?: DocumentReader) {
-    const tree = this.tree = new Tree(source);
+    const tree = this.tree = new Tree(source, earlier?.tree);
     tree.base = options.base;
     tree.suppliedEntities = options.entities;
     this.scanner = new Scanner(source, { fileName: options.fileName });

@@ -147,8 +147,16 @@ export class RecordParser {
     for (let node = this.#unmatched; node < end; node++) {
       if (tree.kind(node) !== element) continue;
       this.#closeDownTo(tree.parent(node));
-      this.#open.push(node);
-      states.push(this.#path.enter(states[states.length - 1]!, tree, node));
+      const state = this.#path.enter(states[states.length - 1]!, tree, node);
+      const next = tree.next(node);
+      if (next !== 0 && !this.#path.leadsOn(state)) {
+        // The element has ended, and holds no record.
+        if (this.#path.isMatch(state)) this.#ended.push(node);
+        node = next - 1;
+      } else {
+        this.#open.push(node);
+        states.push(state);
+      }
     }
     this.#closeDownTo(this.#reader.parent);
     this.#unmatched = end;
@@ -214,7 +222,6 @@ export class RecordParser {
     this.#filled = this.#carried = size;
     this.#readAgain(next);
     this.#spare = source;
-    tree.free();
   }
 
   /**

@@ -65,6 +65,11 @@ export class RecordPath {
     return state;
   }
 
+  /** Whether an element in this state may hold a match. */
+  leadsOn(state: number): boolean {
+    return (state & (1 << this.#steps.length) - 1) !== 0;
+  }
+
   isMatch(state: number): boolean {
     return state >> this.#steps.length !== 0;
   }

@@ -18,6 +18,14 @@ export class Spotlight {
   moveTo(record: Node): void {
     const tree = this.#tree;
     const shown = this.#shown;
+    const depth = shown.length - 1;
+    if (depth >= 0 && tree.parent(shown[depth]!) === tree.parent(record)) {
+      // Most records are siblings of the one before.
+      tree.setNext(shown[depth]!, this.#nexts[depth]!);
+      shown[depth] = record;
+      this.#nexts[depth] = tree.next(record);
+      return tree.setSiblings(record, record, NONE);
+    }
     // Indexes are in document order, so an ancestor's is lower. Shared ancestors stay as they are.
     const entering = this.#entering;
     let node = record;

@@ -86,10 +86,14 @@ export class NodeRecords {
   /** Built by the first step backwards or edit. A chain's first node points to its last. */
   #previous: Int32Array | undefined = undefined;
 
-  constructor(source: Source) {
+  /** Takes over the room of `earlier`, which cannot be used afterwards. */
+  constructor(source: Source, earlier?: NodeRecords) {
     this.source = source;
     const capacity = Math.min(16 + (source.length >> 3), FIRST_CAPACITY);
-    if (capacity <= (spare?.length ?? 0) / Field.Count) {
+    if (earlier !== undefined && earlier.source.bytes.length <= source.bytes.length) {
+      this.#records = earlier.#records.fill(0, 0, earlier.#count * Field.Count);
+      earlier.#records = undefined!;
+    } else if (capacity <= (spare?.length ?? 0) / Field.Count) {
       this.#records = spare!;
       spare = undefined;
     } else this.#records = new Int32Array(capacity * Field.Count);

@@ -38,8 +38,8 @@ export class Tree extends NodeRecords {
   readonly #freeNodes: Node[] = [];
   #discarded: Node[] = [];
 
-  constructor(source: Source = Source.of("")) {
-    super(source);
+  constructor(source: Source = Source.of(""), earlier?: Tree) {
+    super(source, earlier);
   }
 
   /** The entities that the document refers to and that were not read. */
