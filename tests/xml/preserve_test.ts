@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { parse, type WriteLock } from "../../xml/mod.ts";
+import { hasProgram, run, succeed } from "../support/run.ts";
+import { tempDir } from "../support/temp_dir.ts";
 import { Random, randomDocument } from "./generate.ts";
 import { editAtRandom } from "./random_edit.ts";
 import { bytesOf, preservedBytes, readRoot } from "./support.ts";
@@ -98,6 +100,21 @@ Deno.test("keepLayout indents what is appended, and removes lines whole", async 
   const cases: [Edit, string, string][] = [
     [(w) => w.appendElement("n"), "</p>", "</p>\r\n\t<n/>"],
     [(w) => w.appendXml("\n<n/>\n<o/>\n"), "</p>", "</p>\r\n\t<n/>\r\n\t<o/>"],
+    [
+      (w) => w.appendXml("<n>\n  <o>\n    <q/>\n\n  </o>\n  <p>x\n  <i/>\n</p>\n</n>"),
+      "</p>",
+      "</p>\r\n\t<n>\r\n\t\t<o>\r\n\t\t\t<q/>\r\n\r\n\t\t</o>\r\n\t\t<p>x\r\n  <i/>\r\n</p>\r\n\t</n>",
+    ],
+    [
+      (w) => w.appendXml('<n xml:space="preserve">\n <o/>\n</n>'),
+      "</p>",
+      '</p>\r\n\t<n xml:space="preserve">\r\n <o/>\r\n</n>',
+    ],
+    [
+      (w, at) => at("b").appendCopy(w.only("/r")).toParent() && at("../p").remove(),
+      "<b/>\r\n\t<p>x <i/></p>",
+      "<b>\r\n\t\t<r>\r\n\t\t\t<a/> <!--of a-->\r\n\r\n\t\t\t<b/>\r\n\t\t\t<p>x <i/></p>\r\n\t\t</r>\r\n\t</b>",
+    ],
     [(_, at) => at("a").appendElement("n", { at: "after" }), "-->", "-->\r\n\t<n/>"],
     [(_, at) => at("b").appendComment("n", { at: "before" }), "<b/>", "<!--n-->\r\n\t<b/>"],
     [(_, at) => at("b").appendElement("n").setText("1"), "<b/>", "<b>\r\n\t\t<n>1</n>\r\n\t</b>"],
@@ -139,4 +156,33 @@ Deno.test("after any edits, the preserved and the plain save parse to the same t
       assert.deepEqual(shape(preserved), shape(plain), `seed ${seed}`);
     }
   }
+});
+
+Deno.test("GB18030 keeps its four-byte characters and its euro sign", async () => {
+  const head = '<?xml version="1.0" encoding="GB18030"?><r>';
+  const euro = Uint8Array.of(0xa2, 0xe3);
+  const copyright = Uint8Array.of(0x81, 0x30, 0x84, 0x38);
+  const smile = Uint8Array.of(0x94, 0x39, 0xfc, 0x36);
+  const file = (...more: (string | Uint8Array)[]) =>
+    bytesOf(head, smile, euro, copyright, ...more, "</r>");
+  assert.deepEqual(
+    await edited(file(), (w) => w.appendComment(w.text.replace("😀€©", "©€😀"))),
+    Buffer.from(file("<!--", copyright, euro, smile, "-->")),
+  );
+});
+
+Deno.test({
+  name: "xmllint reads new text as it was meant, where the variants of a charset differ",
+  ignore: !hasProgram("xmllint"),
+  async fn() {
+    using folder = tempDir();
+    const path = `${folder.path}/edited.xml`;
+    const text = "€～∥－￠￢—·ⅰ︵①あЖ∆ў\x80\x81\xa0\ue000\uf8ff日";
+    const labels = "Shift_JIS EUC-JP GB2312 GB18030 Big5 windows-1252 KOI8-U macintosh TIS-620";
+    for (const label of labels.split(" ")) {
+      const file = bytesOf(`<?xml version="1.0" encoding="${label}"?><r/>`);
+      await Deno.writeFile(path, await edited(file, (w) => w.setText(text)));
+      assert.equal(await succeed(run("xmllint", ["--c14n", path])), `<r>${text}</r>`, label);
+    }
+  },
 });

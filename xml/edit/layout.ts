@@ -1,7 +1,8 @@
 // Keeps a document's indentation as markup comes and goes. Only the neighbours are looked at, so an
 // edit costs the same among any number of siblings.
 import { isBlank } from "../characters.ts";
-import { spaceRuleOf } from "../tree/inherited.ts";
+import { holdsOnlyMarkup } from "../tree/blanks.ts";
+import { ownSpaceRule, spaceRuleOf } from "../tree/inherited.ts";
 import { DOCUMENT, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
 import { insert, type Place, removeChild, setLeafText } from "./children.ts";
 
@@ -13,10 +14,17 @@ export function isMarkup(kind: Kind): boolean {
   return kind === Kind.Element || kind === Kind.Comment || kind === Kind.Instruction;
 }
 
-/** Inserts markup on a line of its own, if its siblings have theirs. */
+/** Inserts markup on a line of its own, if its siblings have theirs, and indents the lines in it. */
 export function insertOnLine(tree: Tree, node: Node, place: Place, at: string | undefined): Node {
+  if (!hasLayout(tree, place.parent)) return insert(tree, node, place);
+  placeOnLine(tree, node, place, at);
+  const indent = indentOf(tree, node);
+  if (indent !== undefined) indentWithin(tree, node, indent);
+  return node;
+}
+
+function placeOnLine(tree: Tree, node: Node, place: Place, at: string | undefined): Node {
   const { parent, next } = place;
-  if (!hasLayout(tree, parent)) return insert(tree, node, place);
   const addBlank = (text: string, next: Node) =>
     insert(tree, tree.create(Kind.Text, 0, text), { parent, next });
   const previous = next === NONE ? tree.lastChild(parent) : tree.previous(next);
@@ -47,6 +55,23 @@ export function insertOnLine(tree: Tree, node: Node, place: Place, at: string | 
     if (!endsLine(tree, blank)) addBlank(`\n${outer}`, NONE);
   }
   return node;
+}
+
+/** Gives the lines within new markup the document's indentation. It adds and removes no line. */
+function indentWithin(tree: Tree, top: Node, indent: string): void {
+  const step = stepAt(tree, top, indent);
+  const pending: [element: Node, outer: string][] = [[top, indent]];
+  for (const [element, outer] of pending) {
+    if (tree.kind(element) !== Kind.Element || ownSpaceRule(tree, element) === 1) continue;
+    if (!holdsOnlyMarkup(tree, element)) continue;
+    for (let node = tree.firstChild(element), own = outer; node !== NONE; node = tree.next(node)) {
+      if (endsLine(tree, node)) {
+        const blank = tree.value(node);
+        own = tree.next(node) === NONE ? outer : outer + step;
+        setLeafText(tree, node, blank.slice(0, blank.lastIndexOf("\n") + 1) + own);
+      } else pending.push([node, own]);
+    }
+  }
 }
 
 /** Removes markup, and its line if nothing else is on that. */
