@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { records, type RecordsOptions, type XmlNode } from "../../xml/mod.ts";
+import { runDeno, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { Random, randomDocument } from "./generate.ts";
 import { bytesOf, readRoot, syntaxErrorOf, trickle } from "./support.ts";
@@ -157,4 +158,18 @@ Deno.test("a source is a path, a file URL or a stream, and its progress is told"
   for (const bad of ["a", "/r/a[1]", "/r/@a", "/", "/r/.."]) {
     assert.throws(() => records(path, bad), /only names of elements/);
   }
+});
+
+Deno.test("a prefix that nothing declares is an error, and so is gzip", async () => {
+  const input = '<f><e>1</e><e xmlns:x="u">2</e><x:e xmlns:x="u">3</x:e></f>';
+  assert.deepEqual(await collect(input, "/f/x:e", textOf), ["3"]);
+  assert.deepEqual(await collect('<f><e/><g xmlns:x="u"/></f>', "/f/x:e", textOf), []);
+  await assert.rejects(collect(input, "/f/y:e", textOf), /the prefix "y" is not in scope/);
+  await assert.rejects(collect(bytesOf(0x1f, 0x8b, 8, 0), "/f", textOf), /DecompressionStream/);
+});
+
+Deno.test("the values that are kept from records do not keep the input", async () => {
+  const script = ["run", "--v8-flags=--expose-gc", "tests/xml/kept_values.ts"];
+  const share = Number(await succeed(runDeno(script)));
+  assert.ok(share < 0.5, `${share} of the input is still in memory`);
 });

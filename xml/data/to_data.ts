@@ -5,6 +5,7 @@ import { DOCUMENT, isCharacterData, Kind, type Node, NONE, type Tree } from "../
 import type { ToObjectOptions, XmlData, XmlObject } from "../types.ts";
 
 const CONVERT = "convert the node";
+const ORDINARY_KEY = { writable: true, enumerable: true, configurable: true };
 const checkOptions = optionsCheck<ToObjectOptions>(CONVERT, { arrays: true }, {
   isArray: { use: "arrays" },
   forceList: { use: "arrays" },
@@ -17,23 +18,23 @@ export function toData(tree: Tree, node: Node, options: ToObjectOptions | undefi
   if (arrays !== undefined && !Array.isArray(arrays)) {
     throw new TypeError(`Cannot ${CONVERT}: "arrays" must be an array of names`);
   }
-  if (node > DOCUMENT) {
-    return tree.kind(node) === Kind.Element ? dataOf(tree, node, arrays) : tree.value(node);
-  }
+  if (node > DOCUMENT) return dataOf(tree, node, arrays);
   const { root } = tree;
   return root === NONE ? {} : { [tree.name(root).qualified]: dataOf(tree, root, arrays) };
 }
 
 /** Works from a list, not by recursion, as elements may nest very deep. */
 function dataOf(tree: Tree, top: Node, arrays: readonly string[] | undefined): XmlData {
-  if (isTextOnly(tree, top)) return tree.text(top);
+  const { source } = tree;
+  if (isTextOnly(tree, top)) return source.forUser(tree.text(top));
   const result: XmlObject = {};
   const elements = [top];
   const objects = [result];
   for (let element; (element = elements.pop()) !== undefined;) {
     const object = objects.pop()!;
     for (let node = tree.firstAttribute(element); node !== NONE; node = tree.next(node)) {
-      object[tree.name(node).dataKey ??= `@${tree.name(node).qualified}`] = tree.value(node);
+      const name = tree.name(node);
+      object[name.dataKey ??= `@${name.qualified}`] = source.forUser(tree.value(node));
     }
     let hasElements = false;
     let text = "";
@@ -42,7 +43,7 @@ function dataOf(tree: Tree, top: Node, arrays: readonly string[] | undefined): X
       if (isCharacterData(kind)) text += tree.value(node);
       if (kind !== Kind.Element) continue;
       hasElements = true;
-      const value = isTextOnly(tree, node) ? tree.text(node) : {};
+      const value = isTextOnly(tree, node) ? source.forUser(tree.text(node)) : {};
       if (typeof value !== "string") {
         elements.push(node);
         objects.push(value);
@@ -50,7 +51,7 @@ function dataOf(tree: Tree, top: Node, arrays: readonly string[] | undefined): X
       const name = tree.name(node).qualified;
       addChild(object, name, value, arrays !== undefined && arrays.includes(name));
     }
-    if (hasElements ? !isBlank(text) : text !== "") object["#text"] = text;
+    if (hasElements ? !isBlank(text) : text !== "") object["#text"] = source.forUser(text);
   }
   return result;
 }
@@ -69,10 +70,5 @@ function addChild(object: XmlObject, name: string, child: XmlData, isListed: boo
   const value = earlier !== undefined ? [earlier, child] : isListed ? [child] : child;
   // Assigning to `__proto__` would set the prototype.
   if (name !== "__proto__") object[name] = value;
-  else {Object.defineProperty(object, name, {
-      value,
-      writable: true,
-      enumerable: true,
-      configurable: true,
-    });}
+  else Object.defineProperty(object, name, { ...ORDINARY_KEY, value });
 }

@@ -83,7 +83,8 @@ export class NodeView implements XmlNode {
   }
 
   get text(): string {
-    return this.#cursor.open(READ).text(this.#cursor.node);
+    const tree = this.#cursor.open(READ);
+    return tree.source.forUser(tree.text(this.#cursor.node));
   }
 
   get outerXml(): string {
@@ -122,14 +123,16 @@ export class NodeView implements XmlNode {
 
   getAttribute(name: string, namespace?: string): string {
     const tree = this.#cursor.open(READ);
-    return tree.text(lookUpAttribute(tree, this.#cursor.node, name, namespace));
+    return tree.source.forUser(
+      tree.text(lookUpAttribute(tree, this.#cursor.node, name, namespace)),
+    );
   }
 
   getAnyAttribute(name: string): string {
     const tree = this.#cursor.open(READ);
     for (let node = tree.firstAttribute(this.#cursor.node); node !== NONE; node = tree.next(node)) {
       if (tree.name(node).local === name && tree.kind(node) === Kind.Attribute) {
-        return tree.value(node);
+        return tree.source.forUser(tree.value(node));
       }
     }
     return "";
@@ -145,7 +148,8 @@ export class NodeView implements XmlNode {
     for (let node = tree.firstAttribute(this.#cursor.node); node !== 0; node = tree.next(node)) {
       if (tree.kind(node) !== Kind.Attribute) continue;
       const { local, uri, prefix } = tree.name(node);
-      attributes.push({ name: local, namespace: uri, prefix, value: tree.value(node) });
+      const value = tree.source.forUser(tree.value(node));
+      attributes.push({ name: local, namespace: uri, prefix, value });
     }
     return attributes;
   }
@@ -168,7 +172,8 @@ export class NodeView implements XmlNode {
   }
 
   string(expression: string, options?: XPathOptions): string {
-    return this.#query(options).string(expression);
+    const query = this.#query(options);
+    return query.tree.source.forUser(query.string(expression));
   }
 
   number(expression: string, options?: XPathOptions): number {
@@ -180,7 +185,9 @@ export class NodeView implements XmlNode {
   }
 
   evaluate(expression: string, options?: XPathOptions): XPathValue {
-    const value = this.#query(options).value(expression);
+    const query = this.#query(options);
+    const value = query.value(expression);
+    if (typeof value === "string") return query.tree.source.forUser(value);
     return Array.isArray(value) ? value.map((node) => this.#view(node)) : value;
   }
 

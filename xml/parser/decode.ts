@@ -60,6 +60,9 @@ export function detectEncoding(
   const fail = (cause: string) => {
     throw new XmlSyntaxError(cause, { line: 1, column: 1, fileName });
   };
+  if (input[0] === 0x1f && input[1] === 0x8b) {
+    fail('the input is compressed; pipe it through a DecompressionStream("gzip")');
+  }
   const signature = SIGNATURES.find(({ bytes }) => bytes.every((byte, i) => input[i] === byte));
   const body = signature?.isMark ? input.subarray(signature.bytes.length) : input;
   const evident = signature?.encoding;

@@ -118,6 +118,7 @@ export class RecordParser {
   end(fault: string | undefined): void {
     if (fault === undefined) this.#parse(this.#filled, true);
     else this.#fault ??= this.#errorAt(this.#filled, fault);
+    this.#fault ??= this.#path.faultAtEnd(this.tree);
   }
 
   #parse(limit: number, isWhole: boolean): void {

@@ -4,6 +4,7 @@ import { own } from "../locks/query.ts";
 import { namespaceOf } from "../tree/attributes.ts";
 import type { Node, Tree } from "../tree/tree.ts";
 import type { XPathOptions } from "../types.ts";
+import { unboundPrefix } from "../xpath/compile.ts";
 import { parseExpression } from "../xpath/syntax.ts";
 
 interface Step {
@@ -22,6 +23,8 @@ export const DOCUMENT_STATE = 1;
 
 export class RecordPath {
   readonly #steps: Step[] = [];
+  /** For each prefix that was looked up in the input, whether it was ever in scope. */
+  readonly #wasBound = new Map<string, boolean>();
 
   constructor(path: string, { namespaces, defaultNamespace = "" }: XPathOptions) {
     if (typeof path !== "string") {
@@ -59,10 +62,24 @@ export class RecordPath {
       if (isDeep) state |= 1 << i;
       const name = tree.name(element);
       if (local !== undefined && local !== name.local) continue;
-      const wanted = uri ?? (prefix === "" ? name.uri : namespaceOf(tree, element, prefix));
+      const wanted = uri ?? (prefix === "" ? name.uri : this.#lookUp(tree, element, prefix));
       if (wanted === name.uri) state |= 2 << i;
     }
     return state;
+  }
+
+  #lookUp(tree: Tree, element: Node, prefix: string): string | undefined {
+    const uri = namespaceOf(tree, element, prefix);
+    if (!this.#wasBound.get(prefix)) this.#wasBound.set(prefix, uri !== undefined);
+    return uri;
+  }
+
+  /** At the end of the input: the error for a prefix that nothing declared, as `select` throws it. */
+  faultAtEnd(tree: Tree): XPathError | undefined {
+    for (const [prefix, wasBound] of this.#wasBound) {
+      if (!wasBound && tree.names.soleUriOf(prefix) === undefined) return unboundPrefix(prefix);
+    }
+    return undefined;
   }
 
   /** Whether an element in this state may hold a match. */

@@ -28,6 +28,11 @@ const SHORT = 32;
 /** Text that starts within this many bytes after the last suggests that all is being read. */
 const NEAR = 256;
 
+/** V8 copies a shorter slice by itself. */
+const SHORTEST_SLICE = 13;
+/** A longer string may keep its window alive, which is then at most 32 times its size. */
+const LONGEST_COPIED = WINDOW / 32;
+
 /** A source of up to this many bytes may take over the memory of an earlier one. */
 const SMALL = 4096;
 
@@ -62,6 +67,8 @@ export class Source {
   readonly bytes: Uint8Array;
   readonly view: DataView;
   format = FROM_STRING;
+  /** Whether it is a part of a stream. */
+  #isPassing = false;
   readonly #memory: Memory;
   #window = "";
   #windowStart = 0;
@@ -103,8 +110,13 @@ export class Source {
    * `used` if that is the same size, and the bytes past its length are then not zeros.
    */
   static withCapacity(capacity: number, used?: Source): Source {
-    if (used?.bytes.length === capacity + PADDING) return new Source(used.#memory, 0);
-    return new Source(memoryOf(new Uint8Array(capacity + PADDING)), 0);
+    const fits = used?.bytes.length === capacity + PADDING;
+    const source = new Source(
+      fits ? used.#memory : memoryOf(new Uint8Array(capacity + PADDING)),
+      0,
+    );
+    source.#isPassing = true;
+    return source;
   }
 
   /** Gives back the memory. The source cannot be used afterwards. */
@@ -144,6 +156,17 @@ export class Source {
     }
     if (end - start < NEAR) return this.#asBuffer().toString("utf8", start, end);
     return decoder.decode(this.bytes.subarray(start, end));
+  }
+
+  /**
+   * A string that the user may keep. As slices, the ids that a program collects from a stream would
+   * keep all of the input alive. Slicing a joined string makes V8 copy it.
+   */
+  forUser(text: string): string {
+    if (!this.#isPassing || text.length < SHORTEST_SLICE || text.length > LONGEST_COPIED) {
+      return text;
+    }
+    return (" " + text).slice(1);
   }
 
   /** The first offset from `start` on with this ASCII text, or -1. */

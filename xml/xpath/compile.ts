@@ -203,13 +203,15 @@ function compileTest({ axis, test }: StepSyntax, environment: Environment): Matc
   const kinds = 1 << principalKind(axis);
   const unprefixed = principalKind(axis) === Kind.Element ? environment.defaultNamespace : "";
   const uri = prefix === "" ? unprefixed : environment.namespace(prefix);
-  if (uri === undefined) {
-    throw new XPathError(
-      `the prefix ${quoted(prefix)} is not in scope or in the "namespaces" option`,
-    );
-  }
+  if (uri === undefined) throw unboundPrefix(prefix);
   if (local === "*") return { kinds, key: 0, uri: prefix === "" ? undefined : uri };
   // A namespace node, and so its name, may be made only during the evaluation.
   const key = axis === "namespace" ? names.intern(local, uri).key : names.keyOf(local, uri);
   return { kinds, key, uri: undefined };
+}
+
+export function unboundPrefix(prefix: string): XPathError {
+  return new XPathError(
+    `the prefix ${quoted(prefix)} is not in scope or in the "namespaces" option`,
+  );
 }
