@@ -32,6 +32,9 @@ export interface Dialect {
   /** Whether `(a, b) > (?, ?)` can use an index. */
   readonly indexesRowComparisons: boolean;
 
+  /** About how many characters and bytes of parameters one statement surely takes. */
+  readonly maxStatementData: number;
+
   /** An expression for how far apart the numbers are that one INSERT gives its rows. */
   readonly serialStep: Fragment;
   /** An expression for the schema in which a table without one is made. */
@@ -49,6 +52,8 @@ export interface Dialect {
   inNothing(negated: boolean): string;
   /** Whether an integer column of this type may hold more than a `number` does exactly. */
   isWideInteger(type: string): boolean;
+  /** What makes a parameter a value of this type, if comparing it with a column does not. */
+  castTo(type: string): ((value: unknown) => Fragment) | undefined;
   /** How to compare a type's columns, if the database keeps one value in several spellings. */
   spellingsOf(type: string): Spellings | undefined;
 }
@@ -65,6 +70,7 @@ export const COMMON_DIALECT: Omit<
   commitsImplicitly: () => false,
   supportsDefaultInValues: true,
   indexesRowComparisons: true,
+  maxStatementData: 100_000_000,
   serialStep: sql`1`,
   currentSchema: sql`current_schema()`,
   defaultValues: sql`DEFAULT VALUES`,
@@ -78,5 +84,6 @@ export const COMMON_DIALECT: Omit<
     direction === "ASC" ? sql`${expression} ASC NULLS LAST` : sql`${expression} DESC NULLS FIRST`,
   inNothing: (negated) => negated ? "<> ALL ('{}')" : "= ANY ('{}')",
   isWideInteger: (type) => type === "bigint",
+  castTo: () => undefined,
   spellingsOf: () => undefined,
 };

@@ -33,6 +33,7 @@ export class Source {
       column,
       expression: sql.raw(`${this.alias}.${column.identifier}`),
       spellings: dialect.spellingsOf(column.type),
+      cast: dialect.castTo(column.type),
     }));
     this.selection = this.select(table.columns);
     this.key = table.key.map((column) => this.resolve(column).expression);
@@ -55,6 +56,7 @@ export interface Resolved {
   readonly column: ColumnModel;
   readonly expression: Fragment;
   readonly spellings: Spellings | undefined;
+  readonly cast: ReturnType<TableDialect["castTo"]>;
 }
 
 /** The expression by which a column's equal values are equal, and sort as they should. */

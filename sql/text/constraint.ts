@@ -48,6 +48,8 @@ export type ColumnResolver = (name: string) => {
     holdsArrays?: boolean | undefined;
   };
   spellings?: Spellings | undefined;
+  /** Is put around each value that the column is compared with, but for a pattern. */
+  cast?: ((value: unknown) => Fragment) | undefined;
 };
 
 type Triple = [column: string | Fragment, operator: string, value: unknown];
@@ -158,12 +160,15 @@ export function comparison(
     const known = [...SQL_OPERATORS.keys()].join(", ");
     throw new TypeError(`Cannot build constraint: the operator must be one of ${known}`);
   }
-  const { expression, column: { write, holdsArrays } = {}, spellings }: ReturnType<ColumnResolver> =
-    typeof column === "string" ? resolve(column) : { expression: sql`(${qualifiedName(column)})` };
+  const resolved: ReturnType<ColumnResolver> = typeof column === "string"
+    ? resolve(column)
+    : { expression: sql`(${qualifiedName(column)})` };
+  const { expression, column: { write, holdsArrays } = {}, spellings, cast } = resolved;
   const operand = (value: unknown) => {
     if (value === undefined) throw new TypeError("Cannot build constraint: a value is undefined");
     if (value instanceof SqlFragment) return sql`(${value})`;
-    return write && value !== null ? write(value) : value;
+    const written = write && value !== null ? write(value) : value;
+    return cast && written !== null && !name.endsWith("like") ? cast(written) : written;
   };
 
   const equality = symbol === "=" || symbol === "<>";
@@ -171,7 +176,7 @@ export function comparison(
   if (isList || (equality && value === null)) {
     if (!equality) throw new TypeError(`Cannot build constraint: ${name} does not take a list`);
     return membership(
-      { expression, spellings },
+      resolved,
       Array.from(isList ? value : [null], operand),
       symbol === "<>",
     );
@@ -193,7 +198,7 @@ export function comparison(
 }
 
 function membership(
-  { expression, spellings }: ReturnType<ColumnResolver>,
+  { expression, spellings, cast }: ReturnType<ColumnResolver>,
   list: unknown[],
   negated: boolean,
 ): Fragment {
@@ -205,9 +210,9 @@ function membership(
   const values = spellings ? given.map((value) => spellings.operand(value)) : given;
   const left = spellings?.canonical(expression) ?? expression;
   const hasNull = given.length < list.length;
-  // One array between the parentheses of IN would be taken for the list.
+  // One array between the parentheses of IN would be taken for the list. MySQL's IN takes no JSON.
   const isOneByOne = (values.length === 1 && Array.isArray(values[0])) ||
-    values.some(isLongDecimal);
+    cast !== undefined || values.some(isLongDecimal);
   const alone = (value: unknown) => sql`${left} ${sql.raw(negated ? "<>" : "=")} ${value}`;
   const exact = isOneByOne
     ? chain(values.map(alone), negated ? "AND" : "OR", byQuoting)

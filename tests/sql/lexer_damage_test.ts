@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { mysqlScriptText } from "../../sql/drivers/mysql/dumps.ts";
 import { sql } from "../../sql/mod.ts";
 import { damagedCopies } from "../support/damage.ts";
 import { PARSERS, SCRIPTS } from "./lexer_samples.ts";
@@ -44,3 +45,11 @@ for (const name of ["postgres", "sqlite", "mysql"] as const) {
     }
   });
 }
+
+Deno.test("a damaged dump gives text or the parser's own error", () => {
+  const dump = "/*!40101 SET NAMES latin1 */;\nCREATE TABLE t(a ENUM('\xe9'));\n" +
+    "INSERT INTO t VALUES ('\xe9\\'\\0', _binary '\xff\\\\''', 1); -- \xe9\n";
+  const bytes = Uint8Array.from(dump, (character) => character.charCodeAt(0));
+  assert.match(mysqlScriptText(bytes), /ENUM\('é'\).*_latin1 X'e92700', _binary +X'ff5c27'/s);
+  for (const copy of damagedCopies(bytes, 500)) unlessRefused(() => mysqlScriptText(copy));
+});

@@ -1,6 +1,6 @@
 // URLs, TLS, and servers that are not set up as the shared one is.
 import assert from "node:assert/strict";
-import { connect, createPool } from "../../sql/mod.ts";
+import { connect, createPool, defineTable } from "../../sql/mod.ts";
 import { createAuthority } from "../../tls/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { freePort } from "../support/free_port.ts";
@@ -118,6 +118,16 @@ Deno.test("a MariaDB of its own", { ignore: !hasMariaDb() }, async (t) => {
       assert.deepEqual(await column(greedy, `SELECT ? + ${at}`, [1]), [at + 1]);
     }
     await admin.execute("SET GLOBAL max_prepared_stmt_count = 16000");
+  });
+
+  await t.step("a typed table's rows fit a packet of 1 MB", async () => {
+    await admin.executeDirectly(`SET GLOBAL max_allowed_packet = 1048576;
+      CREATE TABLE notes(id INTEGER PRIMARY KEY, text TEXT) CHARACTER SET utf8mb4`);
+    await using db = await connect(`${server.url}?ssl-mode=DISABLED`);
+    await admin.execute("SET GLOBAL max_allowed_packet = 67108864");
+    const columns = { id: { type: "int", primaryKey: true }, text: {} } as const;
+    const rows = Array.from({ length: 50 }, (_, id) => ({ id, text: "€".repeat(10_000) }));
+    assert.deepEqual(await defineTable({ name: "notes", columns }).on(db).insertMany(rows), rows);
   });
 
   await t.step("a URL chooses the collation", async () => {

@@ -1,6 +1,7 @@
 // Values on a server whose defaults are latin1, no strict mode and a time zone of +05:30.
 import assert from "node:assert/strict";
-import { type Connection, sql, where } from "../../sql/mod.ts";
+import { type Connection, defineTable, sql, where } from "../../sql/mod.ts";
+import { captureLog } from "../support/capture_log.ts";
 import { runDeno } from "../support/run.ts";
 import { assertSame, column, mysqlTest, rejection } from "./databases.ts";
 
@@ -255,4 +256,14 @@ mysqlTest("a constraint's list tells long decimals from their neighbours", async
       sql`SELECT id FROM t WHERE ${where("v", operator, values.slice(1))} ORDER BY id`,
     );
   assert.deepEqual([await matching("in"), await matching("not in")], [[[1], [2]], [[0]]]);
+});
+
+mysqlTest("a typed table compares JSON in words that MySQL and MariaDB both take", async (db) => {
+  await db.execute("CREATE TABLE t(id INTEGER PRIMARY KEY, doc JSON)");
+  const columns = { id: { type: "int", primaryKey: true }, doc: { type: "json" } } as const;
+  const table = defineTable({ name: "t", columns }).on(db);
+  await table.insertMany([{ id: 1, doc: { a: 1 } }, { id: 2, doc: "a" }, { id: 3, doc: [1] }]);
+  using log = captureLog();
+  assert.equal(await table.search("doc", "in", [{ a: 1 }, "a"]).count(), 2);
+  assert.match(log.records.at(-1)!.message, /= \/\*!50708 CAST\(\*\/ \? .*AS JSON.* OR /);
 });

@@ -32,6 +32,8 @@ export function mysqlDialect(backslashEscapes: () => boolean): Dialect {
     supportsReturning: false,
     supportsTransactionalDdl: false,
     indexesRowComparisons: false,
+    // At three bytes a character it fits a max_allowed_packet of 1 MB, which older set-ups have.
+    maxStatementData: 250_000,
     commitsImplicitly,
     serialStep: sql`@@auto_increment_increment`,
     currentSchema: sql`DATABASE()`,
@@ -53,6 +55,9 @@ export function mysqlDialect(backslashEscapes: () => boolean): Dialect {
         ? sql`(${expression}) IS NULL, ${expression} ASC`
         : sql`(${expression}) IS NULL DESC, ${expression} DESC`,
     inNothing: (negated) => `${negated ? "NOT " : ""}IN (SELECT NULL FROM DUAL WHERE FALSE)`,
+    // MySQL would take the text for a JSON string. MariaDB has no such cast, and skips these comments.
+    castTo: (type) =>
+      type === "json" ? (text) => sql`/*!50708 CAST(*/ ${text} /*!50708 AS JSON)*/` : undefined,
     isWideInteger: (type) => /^(?:bigint|bit)\b/.test(type),
   };
 }

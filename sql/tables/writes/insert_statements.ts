@@ -3,8 +3,8 @@ import { type Fragment, sql, SqlFragment } from "../../text/fragment.ts";
 import type { Source } from "../join_tree.ts";
 import type { Cells } from "./cells.ts";
 
-/** About how much text and how many bytes go into one statement. MySQL's packets may be small. */
-const MOST_DATA = 4_000_000;
+/** What a parameter counts for besides its text or its bytes. */
+const DATA_PER_PARAMETER = 4;
 
 /** Cuts rows into runs that can each be one statement, without changing their order. */
 export function* batchesOf(
@@ -23,7 +23,9 @@ export function* batchesOf(
       else if (cell !== undefined) ownParameters++;
       if (typeof cell === "string" || cell instanceof Uint8Array) ownData += cell.length;
     }
-    const fits = parameters + ownParameters <= maxParameters && data + ownData <= MOST_DATA;
+    ownData += DATA_PER_PARAMETER * ownParameters;
+    const fits = parameters + ownParameters <= maxParameters &&
+      data + ownData <= root.dialect.maxStatementData;
     if (batch.length > 0 && !(fits && canShare(root, batch[0]!, row))) {
       yield batch;
       [batch, parameters, data] = [[], 0, 0];
