@@ -92,7 +92,8 @@ postgresTest("after another client changes a type, values arrive as if new", asy
   await admin.execute("CREATE DOMAIN day AS date");
   let tables = 0;
   for (const [before, after, warm, value] of CHANGES) {
-    for (const many of [false, true]) {
+    // After four runs a statement has a sentinel.
+    for (const [many, runs] of [[false, 2], [false, 5], [true, 2]] as const) {
       const table = `t${tables++}`;
       const store = (on: Queryable, value: unknown, suffix = "") => {
         const insert = `INSERT INTO ${table} VALUES (?) RETURNING 1 ${suffix}`;
@@ -102,8 +103,7 @@ postgresTest("after another client changes a type, values arrive as if new", asy
         );
       };
       await admin.execute(`CREATE TABLE ${table}(a ${before})`);
-      await store(db, warm);
-      await store(db, warm);
+      for (let run = 0; run < runs; run++) await store(db, warm);
       await admin.execute(`ALTER TABLE ${table} ALTER a TYPE ${after} USING NULL`);
       const expected = await store(admin, value, "AS anew");
       for (const _ of [1, 2]) {

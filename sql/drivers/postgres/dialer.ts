@@ -70,12 +70,7 @@ export class Dialer {
       await closeTransport(tcp, "sql");
       throw error;
     }
-    const session = await client.start(tcp, { hostname, signal }).catch((cause) => {
-      if (!(cause instanceof Deno.errors.NotSupported)) throw cause;
-      // Its own advice is to pick another engine, which a URL cannot.
-      throw failure("SSL_NOT_SUPPORTED", "these TLS settings need Deno 2.8 or later", { cause });
-    });
-    return encrypted(session);
+    return encrypted(await client.start(tcp, { hostname, signal }));
   }
 }
 

@@ -1,14 +1,14 @@
 // Which statements one connection keeps compiled, and when they must be compiled anew.
 import type { ParsedStatement } from "../../text/statement_parser.ts";
-import type { ClientConnection } from "./client.ts";
+import type { ClientConnection, ClientStatement, Compiled } from "./client.ts";
 
 /** What is known of a statement that may well run again. */
 export interface Plan {
   readonly template: TemplateStringsArray;
   /** Whether it may store a parameter, and not only compare with it. */
   readonly stores: boolean;
-  /** What the client calls it on the server. Unknown until it has been sent. */
-  name: string | undefined;
+  /** The client's record of it. Unknown until it has been sent. */
+  sentAs: ClientStatement | undefined;
   /** The types of its parameters when the server last told them. */
   types: readonly number[] | undefined;
   /** The stretch of a transaction in which that was. Until it ends, locks keep the types so. */
@@ -47,22 +47,21 @@ export class PlanCache {
     return this.#small.get(text) ?? this.#large.get(text) ?? this.#admit(statement);
   }
 
-  /** The types that the server holds the parameters to, unless it is about to find them anew. */
-  compiledTypes({ name }: Plan): readonly number[] | undefined {
-    const compiled = name === undefined ? undefined : this.#prepared.get(name);
-    return compiled?.state === "ready" ? compiled.oids ?? undefined : undefined;
+  /** What the server keeps of a statement, unless it is about to compile it anew. */
+  compiled({ sentAs }: Plan): Compiled | undefined {
+    const compiled = sentAs && this.#prepared.get(sentAs.name);
+    return compiled?.state === "ready" ? compiled : undefined;
   }
 
   /** Takes note of the types that a statement's parameters have now. */
   confirm(plan: Plan, types: readonly number[]): void {
     plan.types = types;
-    const compiled = this.compiledTypes(plan);
-    if (compiled?.some((type, at) => type !== types[at])) this.recompile(plan);
+    if (this.compiled(plan)?.oids?.some((type, at) => type !== types[at])) this.recompile(plan);
   }
 
   /** Has one statement compiled anew. It keeps its name, so that none is left behind. */
-  recompile({ name }: Pick<Plan, "name">): void {
-    const compiled = name === undefined ? undefined : this.#prepared.get(name);
+  recompile({ sentAs }: Plan): void {
+    const compiled = sentAs && this.#prepared.get(sentAs.name);
     if (compiled !== undefined) compiled.state = "stale";
   }
 
@@ -89,7 +88,7 @@ export class PlanCache {
     const plan: Plan = {
       template: Object.assign(raw, { raw }),
       stores: /\b(?:insert|update|merge)\b/i.test(text),
-      name: undefined,
+      sentAs: undefined,
       types: undefined,
       checkedIn: undefined,
     };

@@ -6,6 +6,16 @@ import { writeAll } from "../../../internal/write_all.ts";
 const READ_SIZE = 1 << 16;
 const SMALL_WRITE = 1 << 12;
 
+/** What stands between the client and its socket. */
+export interface SocketTap {
+  /** Gives what is to be written in place of `chunk`, if anything. */
+  writing(chunk: Buffer): Buffer | undefined;
+  /** Tells whether it has dealt with these bytes, so that the client must not get them. */
+  takes(bytes: Buffer): boolean;
+  /** Called before the client learns that the socket is closed. */
+  handOver(): void;
+}
+
 /** A short query and its answer go past the stream's queues, which is measurably quicker. */
 export class PostgresSocket extends NodeSocket {
   /** Tells the client that TLS is seen to. */
@@ -13,6 +23,7 @@ export class PostgresSocket extends NodeSocket {
   /** Tells the client to set `ondata`, and to copy what it keeps. */
   readonly shared = true;
   ondata: ((bytes: Buffer) => void) | undefined;
+  tap: SocketTap | undefined;
   /** The type of the message that was written last. */
   lastSent: number | undefined;
   readonly #transport: Connection["transport"];
@@ -33,7 +44,9 @@ export class PostgresSocket extends NodeSocket {
   }
 
   /** The client gives bytes, and no callback. */
-  override write(chunk: Buffer): boolean {
+  override write(given: Buffer): boolean {
+    const chunk = this.tap ? this.tap.writing(given) : given;
+    if (chunk === undefined) return true;
     this.lastSent = chunk[0];
     if (chunk.length > SMALL_WRITE || this.#directWrite || this.writableLength > 0) {
       return super.write(chunk);
@@ -47,8 +60,13 @@ export class PostgresSocket extends NodeSocket {
     else this.#directWrite.then(() => super._write(chunk, encoding, done));
   }
 
+  override _destroy(error: Error | null, done: (error?: Error | null) => void): void {
+    this.tap?.handOver();
+    super._destroy(error, done);
+  }
+
   protected override deliver(bytes: Buffer): void {
-    this.ondata!(bytes);
+    if (!this.tap?.takes(bytes)) this.ondata!(bytes);
     if (!this.destroyed) this._read();
   }
 

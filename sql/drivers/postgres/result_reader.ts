@@ -1,8 +1,9 @@
 // Finishes the client's results: plain bytes, and arrays of custom types.
 import type { Result } from "../../results.ts";
 import { assertDistinctColumns } from "../../values/row_template.ts";
-import type { Client, ClientColumn, ClientResult } from "./client.ts";
+import type { Client, ClientColumn } from "./client.ts";
 import { parseArray } from "./parse_array.ts";
+import type { ShortAnswer } from "./short_answer.ts";
 import type { BaseType, TypeCatalog } from "./type_catalog.ts";
 import { OID } from "./values.ts";
 
@@ -29,7 +30,7 @@ export class ResultReader {
 
   /** `rows` are the result's own, in a plain array. */
   read(
-    result: ClientResult,
+    result: Pick<ShortAnswer, "columns" | "count">,
     rows: unknown[],
     arrays = false,
   ): Result<unknown> | Promise<Result<unknown>> {

@@ -4,9 +4,18 @@ import { SqlError } from "../../sql_error.ts";
 import { logSql } from "../../text/redact.ts";
 import type { TransactionMode } from "../driver.ts";
 import { transactionFailed } from "../transaction_errors.ts";
-import type { ClientDescription, ClientQuery, ClientResult, Sendable } from "./client.ts";
+import type {
+  ClientDescription,
+  ClientQuery,
+  ClientResult,
+  ClientStatement,
+  Compiled,
+  Sendable,
+} from "./client.ts";
 import type { Attempt } from "./errors.ts";
 import type { SessionSettings } from "./session_settings.ts";
+import type { ShortAnswer } from "./short_answer.ts";
+import type { Exchange } from "./shortcut.ts";
 import type { Wire } from "./wire.ts";
 
 /** What an error is to tell of a request, and what cancels it. */
@@ -23,6 +32,16 @@ export interface OpenCopy {
   abandon(): Promise<void>;
 }
 
+/** One run of a kept statement. */
+export interface ShortRun {
+  readonly sql: string;
+  readonly statement: ClientStatement | undefined;
+  /** Text or null. */
+  readonly params: readonly unknown[];
+  /** The name of a statement to bind first. */
+  readonly sentinel: string | undefined;
+}
+
 export const EXECUTE = "execute statement";
 
 export class Sender {
@@ -32,6 +51,8 @@ export class Sender {
   readonly #settings: SessionSettings;
   /** A BEGIN that waits to share a round trip with the first statement. */
   #unsentBegin: string | undefined;
+  /** The last BEGIN that the client sent in a batch, which the server so keeps compiled. */
+  #keptBegin: { text: string; query: ClientQuery } | undefined;
   /** The stretch in which the prelude last ran. */
   #preludeRanIn: number | undefined;
   #loader: OpenCopy | undefined;
@@ -52,8 +73,12 @@ export class Sender {
 
   /** Whether a query can go out by itself, with {@linkcode Wire.send}. */
   get isClear(): boolean {
-    return this.#unsentBegin === undefined && this.#loader === undefined &&
-      !this.#settings.hasPrelude && !this.#settings.needsRepair;
+    return this.#unsentBegin === undefined && this.#isTidy;
+  }
+
+  /** Logs what is sent. What is handed over to the client has been logged already. */
+  log(text: string): void {
+    if (!this.#wire.shortcut.isHandingOver) logSql(text);
   }
 
   begin({ isolation, readOnly }: TransactionMode): void {
@@ -73,9 +98,13 @@ export class Sender {
   ): Promise<ClientResult[]> {
     if (this.#loader !== undefined || this.#settings.needsRepair) await this.#tidy(request);
     request.signal?.throwIfAborted();
-    const before = this.#takeOpening(withPrelude)
-      .map((text) => this.#wire.query(text, [], "cached"));
-    logSql(request.sql);
+    const begin = this.#unsentBegin;
+    const before = this.#takeOpening(withPrelude).map((text) => {
+      const query = this.#wire.query(text, [], "cached");
+      if (text === begin) this.#keptBegin = { text, query };
+      return query;
+    });
+    this.log(request.sql);
     try {
       const batch = this.#wire.batch([...before, ...queries]);
       return (await this.#wire.send(batch, request.signal)).slice(before.length);
@@ -88,13 +117,36 @@ export class Sender {
     }
   }
 
+  /** Runs a kept statement by the shortcut, with the BEGIN that waits. Gives nothing if it cannot. */
+  sendShort<T>(run: ShortRun, exchange: Omit<Exchange<T>, "columns">): Promise<T> | undefined {
+    const { shortcut } = this.#wire;
+    const compiled = shortcut.ready(run.statement, run.params);
+    if (compiled === undefined || !shortcut.isOpen || !this.#isTidy) return undefined;
+    let { answered } = exchange;
+    if (this.#unsentBegin !== undefined) {
+      const begin = this.#compiledBegin();
+      if (begin === undefined) return undefined;
+      this.log(this.#unsentBegin);
+      shortcut.messages.bind(begin.name, []).execute();
+      answered = (answer) => {
+        this.#unsentBegin = undefined;
+        return exchange.answered(answer);
+      };
+    }
+    this.log(run.sql);
+    if (run.sentinel !== undefined) shortcut.messages.bind(run.sentinel, run.params);
+    shortcut.messages.bind(compiled.name, run.params).execute().sync();
+    const { arrays, viaClient } = exchange;
+    return shortcut.send({ columns: compiled.columns!, arrays, answered, viaClient });
+  }
+
   /** Sends bare text, as a COPY must be sent. Gives the last statement's result. */
   async sendText(request: Request, onBuilt?: (query: ClientQuery) => void): Promise<ClientResult> {
     await this.#tidy(request);
     request.signal?.throwIfAborted();
     // In one message, the statements after one that fails do not run.
     const opening = this.#takeOpening(true);
-    logSql(request.sql);
+    this.log(request.sql);
     const query = this.#wire.query([...opening, request.sql].join("; "), [], "simple");
     onBuilt?.(query);
     const result = await this.#explained(query, request);
@@ -115,9 +167,16 @@ export class Sender {
       await (kind === "rollback" || kind === "rollbackTo" ? this.#dropCopy() : this.#tidy(request));
     }
     const opening = this.#takeOpening(false, kind === "begin" || this.#unsentBegin !== undefined);
-    logSql(sql);
-    const query = this.#wire.query([...opening, sql].join("; "), [], "simple");
-    return (await this.#explained(query, request)).command as string | undefined;
+    this.log(sql);
+    const text = [...opening, sql].join("; ");
+    const viaClient = async () => {
+      const { command } = await this.#explained(this.#wire.query(text, [], "simple"), request);
+      return command as string | undefined;
+    };
+    const { shortcut } = this.#wire;
+    if (text !== "COMMIT" || signal !== undefined || !shortcut.isOpen) return await viaClient();
+    shortcut.messages.query(text);
+    return await shortcut.send({ columns: [], answered: tagOfCommit, viaClient });
   }
 
   /** Has the server compile a statement and tell of its parameters and columns. */
@@ -150,6 +209,17 @@ export class Sender {
     return this.#wire.explain(error, { ...request, isProxied }, request.signal);
   }
 
+  /** Whether nothing but a BEGIN waits to be sent. */
+  get #isTidy(): boolean {
+    return this.#loader === undefined && !this.#settings.hasPrelude && !this.#settings.needsRepair;
+  }
+
+  #compiledBegin(): Compiled | undefined {
+    const kept = this.#keptBegin;
+    if (kept === undefined || kept.text !== this.#unsentBegin) return undefined;
+    return this.#wire.shortcut.ready(kept.query.wire?.statement, []);
+  }
+
   #explained<T>(query: Sendable<T>, request: Request): Promise<T> {
     return this.#wire.send(query, request.signal).catch((error) => {
       throw this.explain(error, request);
@@ -167,7 +237,7 @@ export class Sender {
       this.#preludeRanIn = this.inTransaction ? this.stretch : undefined;
     }
     this.#unsentBegin = undefined;
-    for (const text of opening) logSql(text);
+    for (const text of opening) this.log(text);
     return opening;
   }
 
@@ -182,7 +252,7 @@ export class Sender {
     }
     if (!this.#settings.needsRepair) return;
     const repairs = this.#settings.takeRepairs();
-    logSql(repairs);
+    this.log(repairs);
     await this.#explained(this.#wire.query(repairs, [], "simple"), request);
   }
 
@@ -191,4 +261,8 @@ export class Sender {
     this.#loader = undefined;
     await loader.abandon();
   }
+}
+
+function tagOfCommit({ initial }: ShortAnswer): string {
+  return initial === "C" ? "COMMIT" : "ROLLBACK";
 }

@@ -122,7 +122,7 @@ export class ServerCursors {
 
 function fetchPlan(text: string): Plan {
   const template = Object.assign([text], { raw: [text] });
-  return { template, stores: false, name: undefined, types: undefined, checkedIn: undefined };
+  return { template, stores: false, sentAs: undefined, types: undefined, checkedIn: undefined };
 }
 
 type Move = (move: string, signal: AbortSignal | undefined) => Promise<Result<unknown>>;

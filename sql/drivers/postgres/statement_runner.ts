@@ -1,7 +1,6 @@
 // Runs statements with their parameters: through a kept plan where that is safe, else compiled anew.
 import type { Result } from "../../results.ts";
 import { SqlError } from "../../sql_error.ts";
-import { logSql } from "../../text/redact.ts";
 import type { ParsedStatement } from "../../text/statement_parser.ts";
 import type { Command } from "../driver.ts";
 import type { ClientQuery, ClientResult } from "./client.ts";
@@ -9,7 +8,9 @@ import { type ClientError, isStalePlan } from "./errors.ts";
 import type { Plan, PlanCache } from "./plan_cache.ts";
 import { ResultReader } from "./result_reader.ts";
 import { EXECUTE, type Sender } from "./sender.ts";
+import { Sentinels } from "./sentinels.ts";
 import type { SessionSettings } from "./session_settings.ts";
+import type { ShortAnswer } from "./short_answer.ts";
 import { type Ask, type BaseType, isDocument, TypeCatalog } from "./type_catalog.ts";
 import { passesWhole } from "./type_guard.ts";
 import type { Wire } from "./wire.ts";
@@ -28,6 +29,16 @@ export interface RunnerParts {
   readonly prepares: boolean;
 }
 
+/** How one run of a statement is sent. */
+interface Sending {
+  readonly plan: Plan | undefined;
+  /** The plan, if the run goes through its compiled statement. */
+  readonly kept: Plan | undefined;
+  readonly sentinel: string | undefined;
+  readonly written: readonly unknown[];
+  readonly retryAfter: string | undefined;
+}
+
 /** The classes of errors that a value written for the wrong type can cause. */
 const WRONG_TYPE = /^(?:22|42)/;
 const IN_A_TRANSACTION_BLOCK = "25001";
@@ -40,6 +51,7 @@ export class StatementRunner {
   readonly #plans: PlanCache;
   readonly #prepares: boolean;
   readonly #reader: ResultReader;
+  readonly #sentinels: Sentinels;
 
   constructor({ wire, sender, settings, plans, prepares }: RunnerParts) {
     this.#wire = wire;
@@ -49,6 +61,7 @@ export class StatementRunner {
     this.#prepares = prepares;
     this.types = new TypeCatalog(this.ask);
     this.#reader = new ResultReader(wire.client, this.types);
+    this.#sentinels = new Sentinels(wire, sender);
   }
 
   readonly ask: Ask = async (text, params) => {
@@ -88,7 +101,7 @@ export class StatementRunner {
       const params = written[index]!.concat(sets[index]!.flat());
       throw this.#sender.explain(error, { ...request, params });
     } finally {
-      if (kept) kept.name = queries[0]!.wire?.statement.name ?? kept.name;
+      if (kept) kept.sentAs = queries[0]!.wire?.statement ?? kept.sentAs;
     }
     const { rows, columns } = await this.#reader.read(results[0]!, results.flat());
     return { rowCount: results.reduce((sum, { count }) => sum + (count ?? 0), 0), rows, columns };
@@ -126,15 +139,45 @@ export class StatementRunner {
   }
 
   /** `written` are the parameters as text. `retryAfter` is the code with which a first try failed. */
-  async #send(
+  #send(
     command: Run,
     plan: Plan | undefined,
     written: readonly unknown[],
     retryAfter?: string,
   ): Promise<Result<unknown>> {
     const { statement, params, arrays, signal } = command;
-    const isSafe = plan && (command.returnsItsParameters || !this.#mayAlter(plan, params));
-    const kept = this.#prepares && isSafe ? plan : undefined;
+    let kept = this.#prepares ? plan : undefined;
+    let sentinel: string | undefined;
+    if (kept && !command.returnsItsParameters && this.#mayAlter(kept, params)) {
+      const compiled = this.#plans.compiled(kept)!;
+      if (this.#takesSentinels) {
+        sentinel = this.#sentinels.nameFor(compiled);
+        if (sentinel === undefined && this.#sentinels.isDue(compiled, statement.text)) {
+          const request = { action: EXECUTE, sql: statement.source, signal };
+          return this.#sentinels.make(compiled, statement.text, request)
+            .then(() => this.#send(command, plan, written, retryAfter));
+        }
+      }
+      if (sentinel === undefined) kept = undefined;
+    }
+    const viaClient = () =>
+      this.#sendViaClient(command, { plan, kept, sentinel, written, retryAfter });
+    // The client refuses a query whose signal has fired, so it could not take that one over.
+    if (kept === undefined || signal !== undefined) return viaClient();
+    const run = { sql: statement.source, statement: kept.sentAs, params: written, sentinel };
+    const answered = (answer: ShortAnswer) => this.#reader.read(answer, answer.rows, arrays);
+    return this.#sender.sendShort(run, { arrays, answered, viaClient }) ?? viaClient();
+  }
+
+  /** In a transaction, a sentinel that fails would abort it. A pooler does not keep them. */
+  get #takesSentinels(): boolean {
+    return !this.#sender.inTransaction && this.#sender.isClear && !this.#settings.isProxied &&
+      this.#wire.shortcut.isClientIdle;
+  }
+
+  async #sendViaClient(command: Run, sending: Sending): Promise<Result<unknown>> {
+    const { statement, params, arrays, signal } = command;
+    const { plan, kept, sentinel, written, retryAfter } = sending;
     const query = this.#build(statement, kept, written);
     if (arrays) query.values();
     // If it is the BEGIN sent with it that fails, the server is in no transaction afterwards.
@@ -144,7 +187,8 @@ export class StatementRunner {
     try {
       if (this.#sender.isClear) {
         signal?.throwIfAborted();
-        logSql(statement.source);
+        this.#sender.log(statement.source);
+        if (sentinel) this.#wire.shortcut.putAhead((messages) => messages.bind(sentinel, written));
         // The client's own array has a class of its own.
         query.forEachFn = (row) => void rows.push(row);
         result = await this.#wire.send(query, signal);
@@ -158,7 +202,8 @@ export class StatementRunner {
       }
     } catch (error) {
       if (isStalePlan(error)) this.#plans.invalidateEverywhere();
-      if (!inTransaction && retryAfter === undefined && this.#mayRetry(error)) {
+      const wasSentinel = sentinel !== undefined && this.#sentinels.dropsAfter(sentinel, error);
+      if (!inTransaction && retryAfter === undefined && (wasSentinel || this.#mayRetry(error))) {
         return this.#send(command, plan, written, (error as ClientError).code);
       }
       if (error instanceof Error && error !== signal?.reason && !(error instanceof SqlError)) {
@@ -168,7 +213,7 @@ export class StatementRunner {
       const request = { action: EXECUTE, sql: statement.source, params: secrets, signal };
       throw this.#sender.explain(error, request);
     } finally {
-      if (kept) kept.name = query.wire?.statement.name ?? kept.name;
+      if (kept) kept.sentAs = query.wire?.statement ?? kept.sentAs;
     }
     if (plan && !kept) this.#confirm(plan, result.statement.types);
     return this.#reader.read(result, rows, arrays);
@@ -191,8 +236,8 @@ export class StatementRunner {
 
   /** Whether the types that a plan was compiled with could change one of these values. */
   #mayAlter(plan: Plan, params: readonly unknown[]): boolean {
-    const types = this.#plans.compiledTypes(plan);
-    if (types === undefined) return false;
+    const types = this.#plans.compiled(plan)?.oids;
+    if (!types) return false;
     if (plan.checkedIn === this.#sender.stretch && this.#sender.inTransaction) return false;
     for (let at = 0; at < params.length; at++) {
       if (!passesWhole(params[at], this.types.get(types[at]!), plan.stores)) return true;

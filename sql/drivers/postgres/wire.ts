@@ -18,6 +18,7 @@ import type { Dialer } from "./dialer.ts";
 import { type Attempt, toSqlError } from "./errors.ts";
 import type { PostgresSocket } from "./postgres_socket.ts";
 import { prepareForScram } from "./scram_password.ts";
+import { Shortcut } from "./shortcut.ts";
 import { OID } from "./values.ts";
 
 /** How a statement is sent: compiled once and kept, compiled for one run, or as bare text. */
@@ -49,6 +50,7 @@ export class Wire {
   readonly #dialling = new Set<Promise<unknown>>();
   #client!: Client;
   #connection!: ClientConnection;
+  #shortcut: Shortcut | undefined;
   #running: Sendable<unknown> | undefined;
   #stopWatching: (() => void) | undefined;
   #closing: Promise<void> | undefined;
@@ -70,6 +72,11 @@ export class Wire {
       const [row] = await query.values();
       signal?.throwIfAborted();
       wire.#connection = query.connection!;
+      const socket = logins.findLast(({ destroyed, writableEnded }) =>
+        !destroyed && !writableEnded
+      );
+      if (socket === undefined) throw connectionLost("connect");
+      wire.#shortcut = new Shortcut(socket, wire.#connection, !!route.options.query_timeout);
       return [wire, row!];
     } catch (error) {
       // The client takes leave of a server of the wrong kind, and then says only that it is lost.
@@ -91,6 +98,10 @@ export class Wire {
 
   get client(): Client {
     return this.#client;
+  }
+
+  get shortcut(): Shortcut {
+    return this.#shortcut!;
   }
 
   /** What the server has told of the session. */
@@ -150,12 +161,14 @@ export class Wire {
   }
 
   readonly cancel = (): void => {
+    this.#shortcut?.handOver();
     // If the request cannot be made, the client gives the connection up, and the query says so.
     Promise.resolve(this.#running?.cancel()).catch(() => {});
   };
 
   /** Says goodbye if `polite`, which only an idle connection can. */
   close(polite = false): Promise<void> {
+    this.#shortcut?.handOver();
     return this.#closing ??= this.#release(polite && this.#running === undefined);
   }
 
