@@ -48,7 +48,16 @@ export interface Writes<D extends TableDefinition, Own = RowOf<D>> {
   /** Adds rows, all or nothing, and gives them as stored, in order. */
   insertMany(rows: Iterable<NewRowOf<D>>, options?: CallOptions): Promise<Own[]>;
   /** Adds a row or, if its key is taken, sets the given columns of the row that has it. */
-  upsert(values: NewRowOf<D>, options?: UpsertOptions<keyof D["columns"] & string>): Promise<Own>;
+  upsert(
+    // An array would pass for a row of a table that has a column named `length`.
+    values: NewRowOf<D> & { [Symbol.iterator]?: never },
+    options?: UpsertOptions<keyof D["columns"] & string>,
+  ): Promise<Own>;
+  /** Upserts rows with different keys, all or nothing, and gives them as stored, in order. */
+  upsert(
+    rows: Iterable<NewRowOf<D>>,
+    options?: UpsertOptions<keyof D["columns"] & string>,
+  ): Promise<Own[]>;
   /** Sets columns, to values or expressions, in all the rows, and gives them as they now are. */
   update(values: ValuesOf<D>, options: ChangeOptions & { returning: true }): Promise<Own[]>;
   /** Sets columns, to values or expressions, in all the rows. Tells how many there were. */

@@ -26,15 +26,16 @@ import {
 import type { ChangeOptions } from "./resultset.ts";
 import { RowAssembler, rowReader } from "./row_assembler.ts";
 import { streamRows } from "./row_stream.ts";
-import { cellsOf } from "./writes/cells.ts";
+import { cellsOf, isIterable } from "./writes/cells.ts";
 import {
   deleteReturning,
   deleteStart,
   updateReturning,
   updateStart,
 } from "./writes/change_rows.ts";
-import { insertRow, insertRows, upsertRow } from "./writes/insert_rows.ts";
+import { insertRow, insertRows } from "./writes/insert_rows.ts";
 import { saveRow } from "./writes/save_row.ts";
+import { upsertRow, upsertRows } from "./writes/upsert_rows.ts";
 import type { WriteRequest } from "./writes/write_request.ts";
 
 /** A `Resultset` without its types, which exist only in the interface. */
@@ -151,9 +152,10 @@ export class TableResultset {
     return (await insertRows(request, rows)).map(readerFor(request));
   }
 
-  async upsert(values: unknown, ...options: unknown[]): Promise<Row> {
+  async upsert(values: unknown, ...options: unknown[]): Promise<Row | Row[]> {
     const { signal, on } = upsertOptions(this.#table, options);
     const request = this.#write({ signal });
+    if (isIterable(values)) return (await upsertRows(request, values, on)).map(readerFor(request));
     return readerFor(request)(await upsertRow(request, values, on));
   }
 

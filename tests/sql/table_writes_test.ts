@@ -63,6 +63,77 @@ contractTest(
   },
 );
 
+contractTest("upsert() of an array gives the stored rows in order", async (db, database) => {
+  const all = await create(db, database);
+  await all.insertMany([{ email: "a", nick: "ada" }, { email: "b", nick: "bo", visits: 1 }]);
+  const rows = await all.upsert([
+    { id: 9, email: "z", visits: 2 },
+    { id: 1, email: "a", visits: sql`${1} + 2` },
+    { id: 2, email: "b", nick: null },
+  ]);
+  assert.deepEqual(rows.map(Object.values), [[9, "z", null, 2], [1, "a", "ada", 3], [
+    2,
+    "b",
+    null,
+    1,
+  ]]);
+  rows[0]!.nick = "zed";
+  await all.save(rows[0]!);
+  assert.deepEqual(
+    await all.select("nick").upsert([{ email: "z" }, { email: "a" }], { on: "email" }),
+    [{ nick: "zed" }, { nick: "ada" }],
+  );
+  const mixed = await all.upsert([{ email: "n" }, { email: "m" }, { id: 1, email: "c" }]);
+  assert.deepEqual(mixed.map(({ email }) => email), ["n", "m", "c"]);
+  const pairs = ["y", "x"].map((tag) => ({ userId: 1, tag, weight: 1 }));
+  assert.deepEqual(await tags.on(db).upsert(new Set(pairs)), pairs);
+  assert.deepEqual(await all.upsert([]), []);
+
+  await rejection(
+    all.upsert([{ id: 1, email: "q" }, { id: 70, email: "r", nick: "zed" }]),
+    "unique",
+  );
+  await assert.rejects(all.upsert([{ email: "s", nick: "s" }, { email: "t" }], { on: "nick" }), {
+    index: 1,
+  });
+  // @ts-expect-error The email is required.
+  await rejection(all.upsert([{ nick: "u" }]), "notNull");
+  assert.deepEqual(await emails(db), ["b", "c", "m", "n", "z"]);
+});
+
+contractTest(
+  "upsert() refuses a key that comes twice, however it is spelt",
+  async (db, database) => {
+    await create(db, database);
+    const twice = { name: "TypeError", message: /two of them have the same/ };
+    {
+      await using tx = await db.begin();
+      const rows = ["a", "b", "a"].map((email, visits) => ({ email, visits }));
+      await assert.rejects(users.on(tx).upsert(rows, { on: "email" }), { ...twice, index: 2 });
+      const pair = { userId: 1, tag: "x" };
+      await assert.rejects(tags.on(tx).upsert([pair, { ...pair, weight: 1 }]), twice);
+      assert.deepEqual(await emails(tx), []);
+    }
+    await db.execute("CREATE TABLE prices(amount DECIMAL(4, 2) PRIMARY KEY, a INTEGER, b INTEGER)");
+    const prices = defineTable({
+      name: "prices",
+      columns: {
+        amount: { type: "decimal", primaryKey: true },
+        a: { type: "int" },
+        b: { type: "int" },
+      },
+    }).on(db).select("a");
+    // In one statement, and in two.
+    for (const rest of [{ a: 2 }, { b: 2 }]) {
+      await assert.rejects(
+        prices.upsert([{ amount: "1.5", a: 1 }, { amount: "1.50", ...rest }]),
+        twice,
+      );
+    }
+    assert.equal(await prices.count(), 0);
+  },
+);
+
 contractTest("upsert() touches no row that clashes on another key", async (db, database) => {
   const all = await create(db, database);
   const before = await all.insertMany([{ email: "a", nick: "ada" }, { email: "b", nick: "bo" }]);
@@ -123,7 +194,7 @@ contractTest(
 );
 
 contractTest(
-  "insertMany() past the limit on parameters is few statements, all or nothing",
+  "insertMany() and upsert() past the limit on parameters are few statements, all or nothing",
   async (db) => {
     const names = Array.from({ length: 100 }, (_, at) => `c${at}`);
     await db.execute(
@@ -142,8 +213,12 @@ contractTest(
     assert.equal(await wide.count(), 0);
     using log = captureLog();
     assert.deepEqual(await wide.select("id").insertMany(rows), rows.map(({ id }) => ({ id })));
-    const inserts = log.records.filter(({ message }) => /^INSERT/.test(message));
-    assert.equal(inserts.length, db.dialect === "sqlite" ? 3 : 2);
+    const inserts = () => log.records.filter(({ message }) => /^INSERT/.test(message)).length;
+    const fewest = db.dialect === "sqlite" ? 3 : 2;
+    assert.equal(inserts(), fewest);
+    const shifted = rows.map((row) => ({ ...row, id: row.id + 300 }));
+    assert.deepEqual(await wide.select("id").upsert(shifted), shifted.map(({ id }) => ({ id })));
+    assert.deepEqual([inserts(), await wide.count()], [2 * fewest, 960]);
   },
 );
 
@@ -255,6 +330,8 @@ contractTest("no argument is dropped", async (db, database) => {
     () => loose.only("id", "=", 1),
     () => loose.insert([{ email: "d" }]),
     () => loose.insert({ email: "d" }, { email: "e" }),
+    () => loose.insert(Promise.resolve({ email: "d" })),
+    () => loose.upsert(ReadableStream.from([{ email: "d" }])),
     () => loose.upsert({ email: "d" }, { onConflict: "email" }),
   ];
   for (const slip of slips) {

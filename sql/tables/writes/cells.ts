@@ -8,7 +8,11 @@ import type { ColumnModel, TableModel } from "../table_model.ts";
 export type Cells = unknown[];
 
 export function cellsOf(table: TableModel, values: unknown): Cells {
-  if (typeof values !== "object" || values === null || Symbol.iterator in values) {
+  // A promise or a stream has no keys, and would make a row of defaults.
+  if (
+    typeof values !== "object" || values === null || isIterable(values) ||
+    Symbol.asyncIterator in values || values instanceof Promise
+  ) {
     throw new TypeError(`Cannot write to "${table.name}": expected one object of columns' values`);
   }
   const cells: Cells = new Array(table.columns.length);
@@ -41,6 +45,17 @@ export function written({ write }: ColumnModel, value: unknown): unknown {
 
 export function givenColumns(table: TableModel, cells: Cells): ColumnModel[] {
   return table.columns.filter(({ index }) => cells[index] !== undefined);
+}
+
+export function giveSameColumns(one: Cells, other: Cells): boolean {
+  for (let index = 0; index < one.length; index++) {
+    if ((one[index] === undefined) !== (other[index] === undefined)) return false;
+  }
+  return true;
+}
+
+export function isIterable(value: unknown): value is Iterable<unknown> {
+  return typeof value === "object" && value !== null && Symbol.iterator in value;
 }
 
 export function returning({ dialect }: Source, columns: readonly ColumnModel[]): Fragment {

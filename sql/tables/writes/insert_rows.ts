@@ -1,11 +1,11 @@
-// insert(), insertMany() and upsert(). Each gives the values of the request's columns, as stored.
+// insert() and insertMany(), on which upsert() builds. Each gives the request's columns, as stored.
 import { BaseQueryable } from "../../calls/base_queryable.ts";
 import { withIndex } from "../../sql_error.ts";
 import { type Fragment, sql, SqlFragment } from "../../text/fragment.ts";
 import type { Source } from "../join_tree.ts";
 import { isWrapper } from "../table_dialect.ts";
 import type { ColumnModel } from "../table_model.ts";
-import { type Cells, cellsOf, givenColumns, returning } from "./cells.ts";
+import { type Cells, cellsOf, isIterable, returning } from "./cells.ts";
 import { batchesOf, insertStatement, isNumbered } from "./insert_statements.ts";
 import { readBack } from "./read_back.ts";
 import { atomically, commandOf, type Run, runAlone, type WriteRequest } from "./write_request.ts";
@@ -14,69 +14,56 @@ export async function insertRow(request: WriteRequest, values: unknown): Promise
   return await insertOne(request, cellsOf(request.root.table, values));
 }
 
-export async function insertRows(
-  request: WriteRequest,
-  rows: Iterable<unknown>,
-): Promise<unknown[][]> {
-  const { db, root, call } = request;
-  if (typeof rows !== "object" || rows === null || !(Symbol.iterator in rows)) {
+export async function insertRows(request: WriteRequest, rows: unknown): Promise<unknown[][]> {
+  const all = eachRow(rows, (values) => cellsOf(request.root.table, values));
+  request.call.signal?.throwIfAborted();
+  if (all.length === 0) return [];
+  const steps = insertions(request, all);
+  return await atomically(request, (run) => runInTurn(steps, run));
+}
+
+/** Converts the rows that a call was given. An error tells the index of its row. */
+export function eachRow(rows: unknown, convert: (values: unknown) => Cells): Cells[] {
+  if (!isIterable(rows)) {
     throw new TypeError(
       "Cannot insert rows: expected an array, or another iterable that is not async",
     );
   }
-  const all = Array.from(rows, (values, index) => {
+  return Array.from(rows, (values, index) => {
     try {
-      return cellsOf(root.table, values);
+      return convert(values);
     } catch (error) {
       throw withIndex(error, index);
     }
   });
-  call.signal?.throwIfAborted();
-  if (all.length === 0) return [];
-  const { maxParameters } = BaseQueryable.sourceOf(db).dialect;
-  const steps = Array.from(
-    batchesOf(root, all, maxParameters),
-    (batch) => insertion(request, batch),
-  );
-  return await atomically(request, async (run) => {
-    const stored = [];
-    for (const step of steps) stored.push(await step(run));
-    return stored.flat();
-  });
 }
 
-export async function upsertRow(
+/** The work of one statement. */
+type Insertion = (run: Run) => Promise<unknown[][]>;
+
+export function insertions(
   request: WriteRequest,
-  values: unknown,
-  on: string | readonly string[] | undefined,
-): Promise<unknown[]> {
-  const { table, dialect } = request.root;
-  const key = on === undefined ? table.key : [on].flat().map((name) => table.column(name));
-  if (key.length === 0) throw new TypeError("Cannot upsert row: on names no column");
-  const cells = cellsOf(table, values);
-  const lacking = key.find(({ index }) => cells[index] === undefined || cells[index] === null);
-  // A row that has no number yet is a new one.
-  if (lacking?.isSerial && cells[lacking.index] === undefined) {
-    return await insertOne(request, cells);
-  }
-  if (lacking !== undefined) {
-    throw new TypeError(`Cannot upsert row: it is found by "${lacking.name}", which has no value`);
-  }
-  // Other rows point at the primary key, so an existing row keeps its own.
-  const others = givenColumns(table, cells).filter((one) => !one.isKey && !key.includes(one));
-  const names = (columns: readonly ColumnModel[]) => columns.map(({ identifier }) => identifier);
-  // Only a row that is updated is returned, so something must be.
-  const clause = dialect.onConflict(names(key), names(others.length > 0 ? others : key));
-  return await insertOne(request, cells, { key, clause });
+  rows: readonly Cells[],
+  conflict?: Conflict,
+): Insertion[] {
+  const { maxParameters } = BaseQueryable.sourceOf(request.db).dialect;
+  const batches = batchesOf(request.root, rows, maxParameters);
+  return Array.from(batches, (batch) => insertion(request, batch, conflict));
+}
+
+export async function runInTurn(steps: readonly Insertion[], run: Run): Promise<unknown[][]> {
+  const stored = [];
+  for (const step of steps) stored.push(await step(run));
+  return stored.length === 1 ? stored[0]! : stored.flat();
 }
 
 /** How an upsert finds the row that exists, and what it then does. */
-interface Conflict {
+export interface Conflict {
   readonly key: readonly ColumnModel[];
   readonly clause: Fragment;
 }
 
-async function insertOne(
+export async function insertOne(
   request: WriteRequest,
   row: Cells,
   conflict?: Conflict,
@@ -93,12 +80,11 @@ async function insertOne(
   return stored[0]!;
 }
 
-/** Gives the work that inserts some rows by one statement. */
 function insertion(
   request: WriteRequest,
   rows: readonly Cells[],
   conflict?: Conflict,
-): (run: Run) => Promise<unknown[][]> {
+): Insertion {
   const { root } = request;
   const command = commandOf(request, statementOf(request, rows, conflict));
   if (root.dialect.supportsReturning) {

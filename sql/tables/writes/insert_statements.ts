@@ -1,7 +1,7 @@
 // Puts new rows into as few INSERT statements as a database takes.
 import { type Fragment, sql, SqlFragment } from "../../text/fragment.ts";
 import type { Source } from "../join_tree.ts";
-import type { Cells } from "./cells.ts";
+import { type Cells, giveSameColumns } from "./cells.ts";
 
 /** What a parameter counts for besides its text or its bytes. */
 const DATA_PER_PARAMETER = 4;
@@ -43,16 +43,13 @@ export function isNumbered({ table }: Source, row: Cells): boolean {
 }
 
 function canShare(root: Source, first: Cells, next: Cells): boolean {
-  const { table: { columns }, dialect } = root;
+  const { dialect } = root;
   // The numbers of one statement follow from its first only if none of them was given.
   if (!dialect.supportsReturning && isNumbered(root, first) !== isNumbered(root, next)) {
     return false;
   }
   if (dialect.supportsDefaultInValues) return true;
-  return columns.every(({ index }) =>
-    (first[index] === undefined) === (next[index] === undefined)
-  ) &&
-    next.some((cell) => cell !== undefined);
+  return giveSameColumns(first, next) && next.some((cell) => cell !== undefined);
 }
 
 /** It is written without the `sql` template, which would cost more than the database's work. */

@@ -32,10 +32,11 @@ export async function readBack(
     );
     if (rows.length !== some.length) {
       const names = by.map((column) => `"${column.name}"`).join(", ");
+      const twice = isNew || some.length === 1 ? "" : `two of them have the same ${names}, or `;
       const cause = rows.length > some.length
         ? `${names} is not a unique key`
-        : `a row was stored with another ${names} than it was given, and cannot be read back`;
-      throw new Error(`Cannot write to "${name}": ${cause}`);
+        : `${twice}a row was stored with another ${names} than it was given, and cannot be read back`;
+      throw new TypeError(`Cannot write rows to "${name}": ${cause}`);
     }
     all.push(...rows);
   }
