@@ -1,6 +1,6 @@
 /// <reference lib="deno.unstable" />
 import { type Client, Transaction } from "../../stasher/mod.ts";
-import { Rig, textOf } from "../../tests/stasher/support/fixtures.ts";
+import { Rig } from "../../tests/stasher/support/fixtures.ts";
 import { NodeProcess } from "../../tests/stasher/support/node_process.ts";
 import { inline } from "../../tests/stasher/support/records.ts";
 import { HAS_STRACE, underStrace } from "../../tests/stasher/support/strace.ts";
@@ -117,6 +117,8 @@ async function slowSyncs(): Promise<void> {
     let last = performance.now(), longest = 0;
     const timer = setInterval(() => longest = Math.max(longest, -last + (last = performance.now())), 1);
     for (let round = 0; round < 20; round++) {
+      // The first round loads and compiles code.
+      if (round === 1) longest = 0;
       await Promise.all(Array.from({ length: 32 }, (_, i) =>
         client.put(new Transaction().create(round + "/" + i, new Uint8Array(8_000)))));
     }
@@ -140,10 +142,11 @@ async function massExpiry(): Promise<void> {
     await store.commit({ epoch: 0, now: 0, operations, entry: new Uint8Array(1) });
   }
   const client = await rig.clientOn(store);
+  const get = (name: string) => async () => (await client.get([name], { open: true })).close();
   const requests = [
     swapper(client, "busy"),
-    () => textOf(client, "busy"),
-    () => textOf(client, nameOf(pick(1_000_000))),
+    get("busy"),
+    get(nameOf(999_999)),
   ];
   let slowest = 0;
   while ((await store.expiring(Date.now(), 1)).length > 0) {

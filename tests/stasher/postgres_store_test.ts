@@ -45,25 +45,30 @@ Deno.test("the PostgreSQL store", async (t) => {
     await assert.rejects(open(url), failure("failed", /permission denied/));
   });
 
-  await t.step({
-    name: "PgBouncer in session mode will do, and commits stay synchronous",
-    ignore: !HAS_PGBOUNCER,
-    async fn() {
-      await using rig = new Rig();
-      const bouncer = rig.use(
-        await PgBouncer.start(server.url, { pool_mode: "session", default_pool_size: 30 }),
-      );
-      const store = newRepository(bouncer.url.split("?")[0]!);
-      const clients = [await rig.open({ store }), await rig.open({ store })];
-      await db.execute(`ALTER TABLE stasher_${store.repository}.log ADD CHECK (
-        current_setting('synchronous_commit') = 'on' AND current_setting('transaction_isolation') = 'read committed'
-      )`);
-      using changes = await clients[0]!.subscribe("a");
-      await Promise.all([...clients, ...clients].map((client) => increment(client, "a")));
-      await take(changes, 4);
-      assert.equal(await textOf(clients[1]!, "a"), "4");
-    },
-  });
+  for (const pool_mode of ["session", "transaction"]) {
+    await t.step({
+      name: `PgBouncer in ${pool_mode} mode will do, and commits stay synchronous`,
+      ignore: !HAS_PGBOUNCER,
+      async fn() {
+        await using rig = new Rig();
+        const bouncer = rig.use(
+          await PgBouncer.start(server.url, { pool_mode, default_pool_size: 30 }),
+        );
+        const store = newRepository(
+          pool_mode === "session" ? bouncer.url.split("?")[0]! : bouncer.url,
+        );
+        const admin = await rig.admin(await rig.node({ store })), other = await rig.open({ store });
+        await db.execute(`ALTER TABLE stasher_${store.repository}.log ADD CHECK (
+          current_setting('synchronous_commit') = 'on' AND current_setting('transaction_isolation') = 'read committed'
+        )`);
+        using changes = await admin.subscribe("a");
+        await Promise.all([admin, other, admin, other].map((client) => increment(client, "a")));
+        await take(changes, 4);
+        assert.equal(await textOf(other, "a"), "4");
+        assert.deepEqual(await admin.verify(), { objects: 1, bytes: 1, damaged: [] });
+      },
+    });
+  }
 
   await t.step("commits are synchronous, whatever the server's default", async () => {
     await using rig = new Rig();

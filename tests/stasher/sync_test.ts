@@ -122,8 +122,8 @@ Deno.test("a put whose sync fails is not processed, and is never seen", { ignore
 });
 
 Deno.test("the migration from format 1 survives a kill at any write", { ignore }, async () => {
-  // The soak leaves out none of the writes.
-  const stride = Deno.env.has("DAMAGE_SCALE") ? 1 : 11;
+  // A long run, as of the damage tests, leaves out none of the writes.
+  const stride = Deno.env.has("DAMAGE_SCALE") ? 1 : 15;
   for (let write = 3;; write += stride) {
     await using rig = new Rig();
     const directory = rig.folder();

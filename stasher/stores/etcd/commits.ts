@@ -80,7 +80,7 @@ export class KnownObjects {
       written.set(name, next);
       writes.push(next === null ? remove(key) : put(key, encodeRecord(next)));
       if (next?.blob !== undefined) writes.push(put(keys.hasBlob(name)));
-      else if (old?.blob !== undefined) writes.push(remove(keys.hasBlob(name)));
+      else if (old !== undefined && !hasNoBlob) writes.push(remove(keys.hasBlob(name)));
       if (!amend && old?.blob !== undefined) writes.push(put(keys.loose(old.blob)));
       if (!amend && next?.blob !== undefined) writes.push(remove(keys.loose(next.blob)));
       if (next?.expires !== undefined) writes.push(put(keys.expiry(next.expires, name)));

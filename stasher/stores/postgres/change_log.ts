@@ -102,6 +102,8 @@ export class ChangeLog {
           if (this.#commits === 0) this.hear(this.#notified);
         }
       } catch (error) {
+        // Behind a pooler in transaction mode, upkeep's look once a second has to do.
+        if (error instanceof Deno.errors.NotSupported) return;
         if (!signal.aborted) {
           logDebug("stasher", `Cannot listen to PostgreSQL: ${messageOf(error)}`);
         }
