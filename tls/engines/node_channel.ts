@@ -69,10 +69,18 @@ export class NodeChannel implements Channel {
     });
     this.#socket = openSocket(this.#stream)
       .on("secure", () => this.#note(() => this.#isSecure = true))
-      .on("data", (bytes: Uint8Array) => this.#note(() => this.#plaintext.push(bytes)))
       .on("end", () => this.#note(() => this.#hasEnded = true))
       .on("error", (error) => this.#fail(error))
-      .on("_tlsError", (error) => this.#fail(error));
+      .on("_tlsError", (error) => this.#fail(error))
+      .resume();
+    // Plaintext goes past the socket's own queue, which would cost each read a `nextTick`.
+    const push = this.#socket.push.bind(this.#socket);
+    this.#socket.push = (bytes: Uint8Array | null) => {
+      if (bytes === null) return push(null);
+      this.#plaintext.push(bytes);
+      this.#wire.wake();
+      return true;
+    };
     this.#handle = handleOf(this.#socket);
   }
 
@@ -88,7 +96,9 @@ export class NodeChannel implements Channel {
         throw verificationError("untrusted", cause.message, { cause });
       }
       if (cause !== undefined) throw handshakeError(cause.message, { cause });
-      if (this.#hasEnded || !await this.#receive()) throw new Deno.errors.UnexpectedEof();
+      if (this.#hasEnded) throw new Deno.errors.UnexpectedEof();
+      if (!this.#wire.hasEnded) await this.#wire.receive();
+      else if (!await this.#settle()) throw new Deno.errors.UnexpectedEof();
     }
     if (this.#isGuarded) this.#judgeServer();
     if (this.#refusal) throw this.#refusal;
@@ -112,7 +122,8 @@ export class NodeChannel implements Channel {
     while (this.#plaintext.length === 0) {
       this.#assertSound();
       if (this.#hasEnded) return null;
-      if (!await this.#receive()) throw truncationError();
+      if (!this.#wire.hasEnded) await this.#wire.receive();
+      else if (!await this.#settle()) throw truncationError();
     }
     let size = 0;
     for (let chunk; size < p.length && (chunk = this.#plaintext[0]);) {
@@ -187,12 +198,8 @@ export class NodeChannel implements Channel {
     }
   }
 
-  /** Waits for something to happen. False if nothing more can. */
-  async #receive(): Promise<boolean> {
-    if (!this.#wire.hasEnded) {
-      await this.#wire.receive();
-      return true;
-    }
+  /** Once the wire has ended, waits for the socket's last events, and tells whether any came. */
+  async #settle(): Promise<boolean> {
     // The stream is never told of the end, so an "end" event always means close_notify.
     const wasSecure = this.#isSecure;
     await nextTurn();
