@@ -24,14 +24,18 @@ async function serveUnchecked(options: TlsOptions) {
   };
 }
 
-/** Connects as sql does, and tells the version that was agreed. */
+/** Connects as sql does, and tells the version that was agreed, which the native engine cannot. */
 async function visit(options: TlsClientOptions, port: number): Promise<string> {
   const client = new TlsClient(options);
   while (true) {
     try {
       const socket = await Deno.connect({ port });
-      await using session = await client.start(socket, { hostname: "localhost" });
-      return session.protocol;
+      await using session = await client.start(socket, {
+        hostname: "localhost",
+        hasAnswered: true,
+      });
+      assert.ok(session.peerCertificateDer, "channel binding needs it");
+      return session.engine === "native" ? "native" : session.protocol;
     } catch (error) {
       if (!needsRedial(error)) throw error;
     }
@@ -71,6 +75,21 @@ Deno.test("without --allow-ffi it is refused there, and the error says what to d
       visit({ ...LIBPQ, minVersion }, server.port),
       /X.509 version 1.*issue a version 3 certificate, or install GnuTLS and run with --allow-ffi$/,
     );
+  }
+});
+
+Deno.test("a database is reached natively where its own certificate decides", async () => {
+  const extensions = ["basicConstraints=critical,CA:true,pathlen:0", "keyUsage=keyCertSign"];
+  const issuer = await issue("/CN=Last", { extensions });
+  const expected: [string[], string][] = [
+    [SERVER, "native"],
+    [["basicConstraints=CA:false"], "TLSv1.3"],
+    [[], "TLSv1.2"],
+  ];
+  for (const [extensions, route] of expected) {
+    const leaf = await issue("/CN=localhost", { issuer, extensions });
+    await using server = await Openssl.server(leaf, "-www");
+    assert.equal(await visit({ ...LIBPQ, caCerts: [issuer.cert] }, server.port), route);
   }
 });
 

@@ -120,7 +120,8 @@ Deno.test("caCerts adds to the runtime's roots, and systemCerts widens or narrow
   await using system = listenLocally(BAD["a root of the same name"]);
   await using old = await Openssl.server(await leaf(authority, []));
   const script = `
-    import { connect, listen } from "./tls/mod.ts";
+    import { connect, createAuthority, listen } from "./tls/mod.ts";
+    import { needsRedial, TlsClient } from "./tls/trust/mod.ts";
     import { gnutls } from "./tls/gnutls/mod.ts";
     const caCerts = [${JSON.stringify(root.cert)}];
     const attempt = (options) => connect({ caCerts, verify: "chain", ...options })
@@ -138,6 +139,10 @@ Deno.test("caCerts adds to the runtime's roots, and systemCerts widens or narrow
       await attempt({ port: ${system.port}, systemCerts: true }),
       await attempt({ port: ${old.port}, engine: "node" }),
     );
+    const { cert } = await createAuthority();
+    await new TlsClient({ caCerts: [cert], systemCerts: false })
+      .start(await Deno.connect({ port: ${runtime.port} }), { hostname: "localhost", hasAnswered: true })
+      .catch((error) => console.log(error.reason, needsRedial(error)));
     const refused = Promise.withResolvers();
     const identity = ${JSON.stringify(identities.good)};
     await using listener = listen({
@@ -157,6 +162,7 @@ Deno.test("caCerts adds to the runtime's roots, and systemCerts widens or narrow
     "ok ok untrusted ok",
     ...hasGnutls ? ["ok ok untrusted ok"] : [],
     "untrusted ok untrusted",
+    "untrusted true",
     "untrusted",
   ], stderr);
 });

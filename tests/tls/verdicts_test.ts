@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { UserAgent } from "../../http/mod.ts";
 import * as sql from "../../sql/mod.ts";
 import { connect, type ConnectOptions, TlsError } from "../../tls/mod.ts";
-import { TlsClient } from "../../tls/trust/mod.ts";
+import { needsRedial, TlsClient } from "../../tls/trust/mod.ts";
 import { run } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { type Chain, CHAINS } from "./chains.ts";
@@ -51,6 +51,7 @@ const VERIFIERS: Verifier[] = [
     },
   })),
   { name: "sql", judges: "sslserver", check: openDatabase },
+  { name: "sql, after an SSLRequest", judges: "sslserver", check: startAsDatabase },
 ];
 
 const DIFFERENCES: [why: string, chains: RegExp, verifiers: RegExp, verdict: Verdict][] = [
@@ -110,6 +111,18 @@ async function openDatabase({ caCerts }: Chain, port: number) {
     if (findTlsError(error)) throw error;
     return true;
   });
+}
+
+async function startAsDatabase({ caCerts }: Chain, port: number) {
+  const client = new TlsClient({ caCerts, systemCerts: false, commonNameAsHost: true });
+  const start = async (): Promise<void> => {
+    await client.start(await Deno.connect({ port }), { hostname: "localhost", hasAnswered: true })
+      .then(
+        (session) => session.close(),
+        (error) => needsRedial(error) ? start() : Promise.reject(error),
+      );
+  };
+  await start();
 }
 
 async function admit({ identity, caCerts }: Chain, engine: ConnectOptions["engine"]) {

@@ -52,6 +52,12 @@ function needsOwnVerdict(settings: Settings): boolean {
     settings.commonNameAsHost === true;
 }
 
+/** Whether a trusted server's own certificate must be one of `caCerts`, or be issued by one. */
+export function isLeafEnough(settings: Settings): boolean {
+  return settings.systemCerts === false &&
+    !needsOwnVerdict({ ...settings, commonNameAsHost: false });
+}
+
 function resolve(choice: NonNullable<TlsOptions["engine"]>): Engine {
   if (choice === "native") return native;
   if (choice === "node") return node;

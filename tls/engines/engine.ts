@@ -44,8 +44,10 @@ export interface Acceptor {
 /** One connection in an engine. Its reads and its handshake fail with a `TlsError`. */
 export interface Channel extends Reader, Writer {
   readonly addresses: Partial<Addresses>;
-  /** An engine that gives no `details` has verified the peer itself. */
-  handshake(): Promise<{ alpnProtocol: string | null; details?: Details }>;
+  /** An engine that gives no `details` has verified the peer itself, and may show its `leaf`. */
+  handshake(): Promise<
+    { alpnProtocol: string | null; details?: Details; leaf?: Bytes | undefined }
+  >;
   /** Sends close_notify. */
   closeWrite(): Promise<void>;
   /** Releases everything without a goodbye. Pending calls reject. */

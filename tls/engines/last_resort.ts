@@ -1,7 +1,5 @@
-// Engines for the modules whose users cannot pick one, where the usual two will not do.
+// GnuTLS for the modules whose users cannot pick an engine, where the runtime's TLS will not do.
 import type { TlsEngine } from "../options.ts";
-import type { Engine } from "./engine.ts";
-import { native } from "./native.ts";
 
 export const GNUTLS_ADVICE = "install GnuTLS and run with --allow-ffi";
 
@@ -11,13 +9,3 @@ export async function findGnutls(): Promise<TlsEngine | undefined> {
   const { gnutls, isLoadable } = await import("../gnutls/gnutls.ts");
   return isLoadable() ? gnutls : undefined;
 }
-
-/**
- * The native engine for those who trust `caCerts` alone. It shows us no intermediate, so it passes
- * only a server whose own certificate is one of them, or was issued by one.
- */
-export const nativeWithoutRoots: Engine = {
-  ...native,
-  findUnsupported: (settings) =>
-    native.findUnsupported({ ...settings, systemCerts: settings.systemCerts || undefined }),
-};

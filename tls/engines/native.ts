@@ -15,6 +15,16 @@ import { assertUsable, findGnutlsOption } from "./rustls.ts";
 /** Deno's own TLS: the fastest engine, and the one with the fewest options. */
 export const native: Engine = { name: "native", findUnsupported, configure };
 
+/**
+ * The native engine for those who trust `caCerts` alone. It shows us no intermediate, so it passes
+ * only a server whose own certificate is one of them, or was issued by one.
+ */
+export const nativeWithoutRoots: Engine = {
+  ...native,
+  findUnsupported: (settings) =>
+    findUnsupported({ ...settings, systemCerts: settings.systemCerts || undefined }),
+};
+
 function findUnsupported(settings: Settings): string | undefined {
   const { role, source, identities } = settings;
   if (source === "transport") return "a transport that is not a TCP socket";
@@ -44,7 +54,7 @@ function configure(settings: Settings): Endpoint {
     ...alpn,
     unsafelyDisableHostnameVerification: settings.verify === "chain",
   };
-  const judge = (conn: Deno.TlsConn) => findLeafFault(readPeersOwn(conn), settings);
+  const judge = (leaf: Bytes | undefined) => findLeafFault(leaf, settings);
   const connect: Endpoint["connect"] = async (address, signal) => {
     const connecting = Deno.connectTls({ ...client, ...identity, ...address });
     return toChannel(await abortable(connecting, signal, (late) => late.close()), omissions, judge);
@@ -69,7 +79,7 @@ function configure(settings: Settings): Endpoint {
 function toChannel(
   conn: Deno.TlsConn,
   omissions: readonly TlsError[],
-  judge?: (conn: Deno.TlsConn) => TlsError | undefined,
+  judge?: (leaf: Bytes | undefined) => TlsError | undefined,
 ): Channel {
   return {
     addresses: conn,
@@ -78,9 +88,10 @@ function toChannel(
         throw explainRuntimeRefusal(cause, omissions) ??
           (isDisconnection(cause) ? cause : handshakeError(cause.message, { cause }));
       });
-      const fault = judge?.(conn);
+      const leaf = judge && readPeersOwn(conn);
+      const fault = judge?.(leaf);
       if (fault) throw fault;
-      return agreed;
+      return { ...agreed, leaf };
     },
     read: (p) => conn.read(p).catch(throwReadFailure),
     write: (p) => conn.write(p),

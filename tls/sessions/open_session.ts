@@ -18,6 +18,7 @@ export interface Established {
   settings: Settings;
   alpnProtocol: string | null;
   details?: Details;
+  leaf?: Uint8Array<ArrayBuffer> | undefined;
   /** For how many milliseconds the server may still send tickets: 0 on a server. */
   ticketDelay: number;
 }

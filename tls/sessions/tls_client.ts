@@ -1,9 +1,9 @@
 // A client's options, read once, for the modules that start many sessions on sockets of their own.
 import { closeTransport } from "../../internal/close_transport.ts";
-import { findEngine } from "../engines/choose_engine.ts";
+import { findEngine, isLeafEnough } from "../engines/choose_engine.ts";
 import type { Carrier } from "../engines/engine.ts";
-import { findGnutls, GNUTLS_ADVICE, nativeWithoutRoots } from "../engines/last_resort.ts";
-import { native } from "../engines/native.ts";
+import { findGnutls, GNUTLS_ADVICE } from "../engines/last_resort.ts";
+import { native, nativeWithoutRoots } from "../engines/native.ts";
 import { FIRST_WITH_NODE_ENGINE, hasNodeEngine } from "../engines/node_internals.ts";
 import { UnprovenKeyError } from "../engines/node_key_proof.ts";
 import { assertUsable } from "../engines/rustls.ts";
@@ -27,15 +27,26 @@ export interface RuntimeTlsOptions {
   key?: string;
 }
 
+export interface StartOptions {
+  hostname: string | undefined;
+  signal?: AbortSignal | undefined;
+  /**
+   * Whether the server has just answered on this socket. Only then is the native engine preferred,
+   * which is faster but cannot close the socket of a server that stalls in mid-handshake.
+   */
+  hasAnswered?: boolean | undefined;
+}
+
 /**
- * How to reach a host whose hold on its key the runtime does not check: in TLS 1.2, where we can
- * check it ourselves, or else on GnuTLS.
+ * How a host is reached, each after the one before has failed. The native engine refuses some
+ * servers that we trust. The usual one may not check that a server holds its key, which we can do
+ * ourselves in TLS 1.2, and GnuTLS in any version.
  */
-type Detour = "TLSv1.2" | TlsEngine;
+type Route = "native" | "usual" | "TLSv1.2" | { gnutls: TlsEngine };
 
 const redials = new WeakSet<object>();
 
-/** Whether the `TlsClient` that threw this may succeed on a new connection. It may say so twice. */
+/** Whether the `TlsClient` that threw this may succeed on a new connection. Ask each time. */
 export function needsRedial(error: unknown): boolean {
   return redials.has(error as object);
 }
@@ -43,7 +54,7 @@ export function needsRedial(error: unknown): boolean {
 export class TlsClient {
   readonly #engine: TlsClientOptions["engine"];
   readonly #settings: Settings;
-  readonly #detours = new Map<string | undefined, Detour>();
+  readonly #routes = new Map<string | undefined, Route>();
 
   /** Throws a `TypeError` at options that are malformed. */
   constructor({ commonNameAsHost, bindsChannel, ...options }: TlsClientOptions) {
@@ -72,29 +83,35 @@ export class TlsClient {
 
   /**
    * Shakes hands and verifies. The session owns `transport`, and a failure closes it. With
-   * `commonNameAsHost` or `bindsChannel`, ask {@linkcode needsRedial} about a failure.
+   * `commonNameAsHost`, `bindsChannel` or `hasAnswered`, ask {@linkcode needsRedial} about a failure.
    */
-  async start(
-    transport: Carrier,
-    { hostname, signal }: { hostname: string | undefined; signal?: AbortSignal | undefined },
-  ): Promise<ClientSession> {
-    const detour = this.#detours.get(hostname);
+  async start(transport: Carrier, options: StartOptions): Promise<ClientSession> {
+    const { hostname, signal, hasAnswered } = options;
     const source = isTcpSocket(transport) ? "socket" : "transport";
+    const settings: Settings = { ...this.#settings, source };
+    const route = this.#routes.get(hostname) ??
+      (hasAnswered && this.#suitsNative(settings) ? "native" : "usual");
     const prepare = (): Settings => ({
-      ...withServerName(this.#settings, hostname),
-      source,
-      ...detour === "TLSv1.2" && { maxVersion: detour },
+      ...withServerName(settings, hostname),
+      ...route === "TLSv1.2" && { maxVersion: route },
     });
-    const engine = typeof detour === "object"
-      ? detour
+    const engine = typeof route === "object"
+      ? route.gnutls
+      : route === "native"
+      ? nativeWithoutRoots
       : hasNodeEngine()
       ? this.#engine
-      : await this.#replaceNodeEngine(transport, { ...this.#settings, source });
+      : await this.#replaceNodeEngine(transport, settings);
     try {
       return new ClientSession(await secureTransport(transport, prepare, { engine, signal }));
     } catch (error) {
-      throw await this.#planRedial(error, hostname, detour);
+      throw error instanceof TlsError ? await this.#planRedial(error, hostname, route) : error;
     }
+  }
+
+  #suitsNative(settings: Settings): boolean {
+    return this.#engine === undefined && isLeafEnough(settings) &&
+      nativeWithoutRoots.findUnsupported(settings) === undefined;
   }
 
   /** For a Deno without that engine. If no other will do, it closes `transport` and throws. */
@@ -109,22 +126,24 @@ export class TlsClient {
     );
   }
 
-  /** Notes the next detour to try after `error`, if there is one, and gives what to throw. */
-  async #planRedial(error: unknown, hostname: string | undefined, tried: Detour | undefined) {
-    const { commonNameAsHost, bindsChannel, minVersion } = this.#settings;
-    const isUnproven = error instanceof UnprovenKeyError && (commonNameAsHost || bindsChannel);
-    const refusesTls12 = tried === "TLSv1.2" && error instanceof TlsError &&
-      error.reason === "handshake";
-    if (!isUnproven && !refusesTls12) return error;
-
-    const next = tried === undefined && minVersion !== "TLSv1.3" ? "TLSv1.2" : await findGnutls();
-    if (next !== undefined) {
-      this.#detours.set(hostname, next);
+  /** Notes the next route to try after `error`, if there is one, and gives what to throw. */
+  async #planRedial(error: TlsError, hostname: string | undefined, tried: Route) {
+    const redialOn = (next: Route) => {
+      this.#routes.set(hostname, next);
       redials.add(error);
       return error;
-    }
+    };
+    if (tried === "native") return redialOn("usual");
+    const { commonNameAsHost, bindsChannel, minVersion } = this.#settings;
+    const isUnproven = error instanceof UnprovenKeyError && (commonNameAsHost || bindsChannel);
+    const refusesTls12 = tried === "TLSv1.2" && error.reason === "handshake";
+    if (!isUnproven && !refusesTls12) return error;
+    if (tried === "usual" && minVersion !== "TLSv1.3") return redialOn("TLSv1.2");
+    const gnutls = await findGnutls();
+    if (gnutls !== undefined) return redialOn({ gnutls });
+
     // The server may have another certificate by the next time.
-    this.#detours.delete(hostname);
+    this.#routes.delete(hostname);
     const advice = refusesTls12
       ? " (in TLS 1.2, which a server with an X.509 version 1 certificate must allow); " +
         "issue a version 3 certificate"
@@ -142,7 +161,7 @@ export class ClientSession extends OpenSession {
 
   constructor(established: Established) {
     super(established);
-    this.peerCertificateDer = established.details?.chain[0];
+    this.peerCertificateDer = established.details?.chain[0] ?? established.leaf;
     this.#socket = established.channel.addresses;
   }
 

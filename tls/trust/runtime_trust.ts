@@ -65,7 +65,7 @@ export function findLeafFault(
   bytes: der.Bytes | undefined,
   settings: Settings,
 ): TlsError | undefined {
-  const { authorities, systemCerts } = settings;
+  const { authorities, commonNameAsHost, systemCerts } = settings;
   if (bytes === undefined) {
     if (systemCerts !== false) return undefined;
     return verificationError("untrusted", "the runtime does not show its certificate");
@@ -75,7 +75,7 @@ export function findLeafFault(
     const isUnderPinned = authorities
       .some((anchor) => standsAlone(anchor) && isSameName(leaf.issuer, anchor.subject));
     return isUnderPinned || systemCerts === false
-      ? findChainFault([bytes], { ...RULES, anchors: authorities })
+      ? findChainFault([bytes], { ...RULES, commonNameAsHost, anchors: authorities })
       : findUsageFault(leaf, RULES);
   } catch (cause) {
     return damageError(cause);

@@ -70,7 +70,7 @@ export class Dialer {
       await closeTransport(tcp, "sql");
       throw error;
     }
-    return encrypted(await client.start(tcp, { hostname, signal }));
+    return encrypted(await client.start(tcp, { hostname, signal, hasAnswered: !isDirect }));
   }
 }
 
