@@ -1,40 +1,56 @@
-import type { Queryable } from "@scopekit/core/sql";
-import type { XmlDocument, XmlNode } from "@scopekit/core/xml";
+// The books: importing them from XML of any size, and finding them.
+import { HttpError } from "@scopekit/core/http";
+import { or, type Queryable, where } from "@scopekit/core/sql";
+import { records, type XmlNode } from "@scopekit/core/xml";
 import { books } from "./tables.ts";
 
-/** A catalogue that is well-formed XML, but not a list of books. */
-export class CatalogueError extends Error {
-  constructor(node: XmlNode, cause: string) {
-    super(`Cannot import the catalogue: at line ${node.line}, ${cause}`);
+const BATCH_SIZE = 1_000;
+const PAGE_SIZE = 48;
+
+/** Adds or updates a catalogue's books, all or none, and tells how many. One batch is in memory. */
+export async function importCatalogue(
+  db: Queryable,
+  xml: ReadableStream<Uint8Array> | string | URL,
+  onProgress?: (bytes: number) => void,
+): Promise<number> {
+  await using tx = await db.begin();
+  const batch = new Map<string, ReturnType<typeof readBook>>();
+  let count = 0;
+  for await (const element of records(xml, "/catalogue/*", { onProgress })) {
+    const book = readBook(element);
+    batch.set(book.isbn, book);
+    if (++count % BATCH_SIZE > 0) continue;
+    await books.on(tx).upsert([...batch.values()]);
+    batch.clear();
   }
+  if (count === 0) {
+    throw new HttpError(422, "Cannot import the catalogue: it has no <catalogue> of books");
+  }
+  await books.on(tx).upsert([...batch.values()]);
+  await tx.commit();
+  return count;
 }
 
-/** Adds or updates a catalogue's books, and tells how many. Run it in a transaction. */
-export async function importCatalogue(tx: Queryable, catalogue: XmlDocument): Promise<number> {
-  using reader = await catalogue.readLock();
-  reader.toRoot();
-  if (reader.name !== "catalogue") throw new CatalogueError(reader, "the root must be <catalogue>");
-
-  const seen = new Set<string>();
-  for (const element of reader.select("*")) {
-    const book = readBook(element);
-    if (seen.has(book.isbn)) throw new CatalogueError(element, `${book.isbn} is there twice`);
-    seen.add(book.isbn);
-    const updated = await books.on(tx).search("isbn", "=", book.isbn).update(book);
-    if (updated === 0) await books.on(tx).insert(book);
-  }
-  return seen.size;
+/** Imports a file, and tells of each tenth of a large one on standard error. */
+export async function importFile(db: Queryable, path: string | URL): Promise<void> {
+  const { size } = await Deno.stat(path);
+  let shown = 0;
+  await importCatalogue(db, path, (bytes) => {
+    const tenths = Math.floor(10 * bytes / size);
+    if (size > 1e6 && tenths > shown) {
+      console.error(`Imported ${10 * (shown = tenths)}% of ${path}`);
+    }
+  });
 }
 
 function readBook(element: XmlNode) {
-  if (element.name !== "book") {
-    throw new CatalogueError(element, `<${element.name}> is not a <book>`);
-  }
+  const refuse = (cause: string) =>
+    new HttpError(422, `Cannot import the catalogue: at line ${element.line}, ${cause}`);
+  if (element.name !== "book") throw refuse(`<${element.name}> is not a <book>`);
   const field = (name: string, pattern: RegExp, wanted: string) => {
-    const path = `normalize-space((@* | *)[local-name() = $name])`;
-    const text = String(element.evaluate(path, { variables: { name } }));
+    const text = element.string(`normalize-space(@${name} | ${name})`);
     if (pattern.test(text)) return text;
-    throw new CatalogueError(element, `the ${name} must be ${wanted}, not "${text}"`);
+    throw refuse(`the ${name} must be ${wanted}, not "${text}"`);
   };
   return {
     isbn: field("isbn", /^[\w-]{1,20}$/, "letters, digits and hyphens"),
@@ -43,4 +59,23 @@ function readBook(element: XmlNode) {
     price_cents: Math.round(100 * Number(field("price", /^\d{1,6}(\.\d\d?)?$/, "like 9.50"))),
     stock: Number(field("stock", /^\d{1,9}$/, "a whole number")),
   };
+}
+
+/** A page of books. `next` is the query string of the page after it, if there is one. */
+export async function findBooks(db: Queryable, search = "", after = "") {
+  const pattern = `%${search.replace(/[\\%_]/g, "\\$&")}%`;
+  const found = await books.on(db)
+    .search(or(where("title", "ilike", pattern), where("author", "ilike", pattern)))
+    .search("isbn", ">", after).orderBy("isbn").limit(PAGE_SIZE + 1).all();
+  const page = found.slice(0, PAGE_SIZE);
+  const next = found[PAGE_SIZE] && `${new URLSearchParams({ search, after: page.at(-1)!.isbn })}`;
+  return { books: page, search, next };
+}
+
+export type Shelf = Awaited<ReturnType<typeof findBooks>>;
+
+export async function findBook(db: Queryable, isbn: string) {
+  const book = await books.on(db).search("isbn", "=", isbn).maybe();
+  if (book === undefined) throw new HttpError(404, `There is no book ${isbn}`);
+  return book;
 }

@@ -1,6 +1,6 @@
+// The books' covers, kept in stasher.
 import { html, HttpError } from "@scopekit/core/http";
-import type { Client } from "@scopekit/core/stasher";
-import { storeObjects } from "./store.ts";
+import { type Client, Transaction } from "@scopekit/core/stasher";
 
 const TYPES = ["image/jpeg", "image/png", "image/svg+xml", "image/webp"];
 /** An SVG file may hold scripts. */
@@ -13,7 +13,12 @@ export async function saveCover(
   type: string,
 ): Promise<void> {
   if (!TYPES.includes(type)) throw new HttpError(415, `A cover is one of ${TYPES.join(", ")}`);
-  await storeObjects(stash, { [`covers/${isbn}/image`]: image, [`covers/${isbn}/type`]: type });
+  const both = new Transaction().set(`covers/${isbn}/image`, image).set(
+    `covers/${isbn}/type`,
+    type,
+  );
+  const { status } = await stash.put(both);
+  if (status !== "processed") throw new HttpError(503, `The store answered "${status}"`);
 }
 
 /** Streams a stored cover, which `scope` keeps open until it has been sent. */

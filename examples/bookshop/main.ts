@@ -3,7 +3,7 @@ import { parseArgs } from "node:util";
 import { type ShopOptions, startShop } from "./shop.ts";
 import { tour } from "./tour.ts";
 
-const HELP = `Usage: deno task demo [catalogue.xml] [postgres://…] [options]
+const HELP = `Usage: deno task demo [catalogue.xml] [postgres://… | mysql://…] [options]
 
 Takes a tour of the bookshop, on the sample catalogue and the embedded stores unless others are named.
 
@@ -27,7 +27,7 @@ async function main(): Promise<void> {
   if (values.help) return console.log(HELP);
   const { urls = [], files = [] } = Object.groupBy(
     positionals,
-    (given) => /^postgres(ql)?:/.test(given) ? "urls" : "files",
+    (given) => /^\w+:\/\//.test(given) ? "urls" : "files",
   );
   if (urls.length > 1 || files.length > 1) throw new Error(HELP);
 
@@ -37,7 +37,7 @@ async function main(): Promise<void> {
   const options: ShopOptions = {
     directory: values.data ??
       scope.adopt(await Deno.makeTempDir(), (path) => Deno.remove(path, { recursive: true })),
-    postgres: urls[0],
+    database: urls[0],
     catalogue: files[0],
     port: Number(values.port),
     users: { shop: password },

@@ -1,5 +1,7 @@
+// Placing orders, and reading them back.
 import { HttpError } from "@scopekit/core/http";
 import { type Queryable, sql } from "@scopekit/core/sql";
+import { findBook } from "./catalogue.ts";
 import { books, orderLines, orders } from "./tables.ts";
 
 export interface Line {
@@ -27,28 +29,24 @@ export function checkLines(lines: unknown): Line[] {
 /** Takes the books from the stock and records the order. Run it in a transaction. */
 export async function placeOrder(tx: Queryable, customer: string, lines: Line[]) {
   const id = crypto.randomUUID();
-  await orders.on(tx).insert({ id, customer, placed_at: Temporal.Now.instant(), total_cents: 0 });
-
-  let total_cents = 0;
+  const priced = [];
   // Orders that all lock their books in the same order cannot deadlock.
   for (const { isbn, quantity } of lines.toSorted((a, b) => a.isbn < b.isbn ? -1 : 1)) {
-    const wanted = books.on(tx).search("isbn", "=", isbn);
-    const taken = await wanted.search("stock", ">=", quantity).update({
-      stock: sql`stock - ${quantity}`,
-    });
-    const book = await wanted.maybe();
-    if (book === undefined) throw new HttpError(404, `There is no book ${isbn}`);
-    if (taken === 0) throw new HttpError(409, `Only ${book.stock} of "${book.title}" in stock`);
-    await orderLines.on(tx).insert({ order_id: id, isbn, quantity, price_cents: book.price_cents });
-    total_cents += quantity * book.price_cents;
+    const taken = await books.on(tx).search("isbn", "=", isbn, "stock", ">=", quantity)
+      .update({ stock: sql`stock - ${quantity}` });
+    const { stock, title, price_cents } = await findBook(tx, isbn);
+    if (taken === 0) throw new HttpError(409, `Only ${stock} of "${title}" in stock`);
+    priced.push({ order_id: id, isbn, quantity, price_cents });
   }
-  await orders.on(tx).search("id", "=", id).update({ total_cents });
-  return await findOrder(tx, customer, id);
+  const total_cents = priced.reduce((sum, line) => sum + line.quantity * line.price_cents, 0);
+  const placed_at = Temporal.Now.instant().round("microsecond");
+  const order = await orders.on(tx).insert({ id, customer, placed_at, total_cents });
+  return { ...order, lines: await orderLines.on(tx).insertMany(priced) };
 }
 
 export async function findOrder(db: Queryable, customer: string, id: string) {
-  const mine = orders.on(db).search("customer", "=", customer);
-  const order = await mine.search("id", "=", id).prefetch("lines").maybe();
+  const mine = orders.on(db).search("customer", "=", customer, "id", "=", id);
+  const order = await mine.prefetch("lines").maybe();
   if (order === undefined) throw new HttpError(404, "There is no such order");
   return order;
 }

@@ -1,16 +1,7 @@
+// The shop's one page.
 import { type Html, html } from "@scopekit/core/http";
-import type { RowOf } from "@scopekit/core/sql";
+import type { Shelf } from "./catalogue.ts";
 import type { Settings } from "./settings.ts";
-import type { books } from "./tables.ts";
-
-type Book = RowOf<typeof books.definition>;
-
-export interface Shelf {
-  books: Book[];
-  search: string;
-  /** The query string of the next page, if there is one. */
-  next: string | undefined;
-}
 
 export function formatPrice(cents: number): string {
   return (cents / 100).toLocaleString("en", { style: "currency", currency: "EUR" });
@@ -19,7 +10,7 @@ export function formatPrice(cents: number): string {
 export function shopPage(
   { books, search, next }: Shelf,
   settings: Settings,
-  notice?: string,
+  notice = settings.takingOrders ? "" : "The shop is not taking orders",
 ): Html {
   return html`
     <!DOCTYPE html>
@@ -53,7 +44,7 @@ export function shopPage(
 }
 
 function bookCard(
-  { isbn, title, author, price_cents, stock }: Book,
+  { isbn, title, author, price_cents, stock }: Shelf["books"][number],
   { takingOrders }: Settings,
 ): Html {
   return html`
@@ -64,7 +55,7 @@ function bookCard(
       <form method="post" action="/orders">
         <input type="hidden" name="isbn" value="${isbn}">
         <span><b>${formatPrice(price_cents)}</b> ${stock > 0 ? `${stock} left` : "Sold out"}</span>
-        <button ${(stock === 0 || !takingOrders) && "disabled"}>Buy</button>
+        <button disabled=${stock === 0 || !takingOrders}>Buy</button>
       </form>
     </article>
   `;

@@ -1,123 +1,106 @@
-import { htmlResponse, HttpError, readBody, readForm, readJson } from "@scopekit/core/http";
-import { or, type Pool, type Queryable, where } from "@scopekit/core/sql";
-import type { Client } from "@scopekit/core/stasher";
-import { parse } from "@scopekit/core/xml";
-import { importCatalogue } from "./catalogue.ts";
+// The pages and the API. An order is placed in a transaction that its request's scope ends.
+import {
+  htmlResponse,
+  HttpError,
+  readBody,
+  readForm,
+  readJson,
+  requireBasicAuth,
+} from "@scopekit/core/http";
+import { type Pool, SqlError } from "@scopekit/core/sql";
+import { type Client, StasherError } from "@scopekit/core/stasher";
+import { XmlSyntaxError } from "@scopekit/core/xml";
+import { type Context, Hono } from "hono";
+import { csrf } from "hono/csrf";
+import { findBook, findBooks, importCatalogue } from "./catalogue.ts";
 import { coverResponse, drawCover, saveCover } from "./covers.ts";
-import { checkLines, findOrder, type Line, placeOrder } from "./orders.ts";
-import { formatPrice, type Shelf, shopPage } from "./page.ts";
+import { checkLines, findOrder, placeOrder } from "./orders.ts";
+import { formatPrice, shopPage } from "./page.ts";
 import type { LiveSettings } from "./settings.ts";
-import { books } from "./tables.ts";
 
-/** What all requests share. */
-export interface Services {
-  pool: Pool;
-  stash: Client;
-  settings: LiveSettings;
-  stylesheet: string;
-}
+/** What goes into `scope` is released once the request is answered, or its client has left. */
+type Env = { Bindings: { scope: AsyncDisposableStack }; Variables: { user: string } };
 
-/** One request. What goes into `scope` is released once it is answered, or its client has left. */
-export interface Visit extends Services {
-  request: Request;
-  url: URL;
-  /** The path's last part, on a route that ends with `*`. */
-  id: string;
-  user: string;
-  scope: AsyncDisposableStack;
-}
-
-const PAGE_SIZE = 48;
 const SMALL = { maxSize: 100_000 };
+const STYLESHEET = await Deno.readTextFile(new URL("style.css", import.meta.url));
 
-// A body is read before its transaction begins, so that a slow client holds no connection.
-export const routes: Record<string, (visit: Visit) => Response | Promise<Response>> = {
-  async "GET /"({ pool, scope, url, user, settings }) {
-    const tx = scope.use(await pool.begin({ readOnly: true }));
-    const ordered = url.searchParams.get("ordered");
-    const order = ordered === null ? undefined : await findOrder(tx, user, ordered);
-    const notice = order && `Thank you. Your order comes to ${formatPrice(order.total_cents)}.`;
-    return htmlResponse(shopPage(await findBooks(tx, url), settings.current, notice));
-  },
+export function routes(
+  pool: Pool,
+  stash: Client,
+  settings: LiveSettings,
+  users: Record<string, string>,
+) {
+  const shelf = ({ req }: Context) => findBooks(pool, req.query("search"), req.query("after"));
+  const page = async (c: Context, notice?: string, status = 200) =>
+    htmlResponse(shopPage(await shelf(c), settings.current, notice), { status });
 
-  "GET /style.css": ({ stylesheet }) =>
-    new Response(stylesheet, { headers: { "content-type": "text/css" } }),
+  // A body is read before its transaction begins, so that a slow client holds no connection.
+  async function order(c: Context<Env>, lines: unknown) {
+    if (!settings.current.takingOrders) throw new HttpError(503, "The shop is not taking orders");
+    const tx = c.env.scope.use(await pool.begin());
+    const placed = await placeOrder(tx, c.var.user, checkLines(lines));
+    await tx.commit(); // After a throw above, the scope's end rolls back.
+    return placed;
+  }
 
-  async "POST /orders"(visit) {
-    const isbn = (await readForm(visit.request, SMALL)).get("isbn");
-    const { id } = await commitOrder(visit, checkLines([{ isbn, quantity: 1 }]));
-    return new Response(null, { status: 303, headers: { location: `/?ordered=${id}` } });
-  },
-
-  async "GET /covers/*"({ pool, stash, scope, id }) {
-    const stored = await coverResponse(stash, id, scope);
-    return stored ?? drawCover((await findBook(pool, id)).title);
-  },
-
-  async "PUT /covers/*"({ pool, stash, request, id }) {
-    const image = await readBody(request);
-    await findBook(pool, id);
-    await saveCover(stash, id, image, request.headers.get("content-type") ?? "");
-    return new Response(null, { status: 204 });
-  },
-
-  async "GET /api/books"({ pool, scope, url }) {
-    const tx = scope.use(await pool.begin({ readOnly: true }));
-    return Response.json(await findBooks(tx, url));
-  },
-
-  async "POST /api/catalogue"({ pool, scope, request }) {
-    const catalogue = scope.use(parse(await readBody(request)));
-    const tx = scope.use(await pool.begin());
-    const imported = await importCatalogue(tx, catalogue);
-    await tx.commit();
-    return Response.json({ imported });
-  },
-
-  async "POST /api/orders"(visit) {
-    const { lines } = Object(await readJson(visit.request, SMALL));
-    return Response.json(await commitOrder(visit, checkLines(lines)), { status: 201 });
-  },
-
-  async "GET /api/orders/*"({ pool, scope, user, id }) {
-    const tx = scope.use(await pool.begin({ readOnly: true }));
-    return Response.json(await findOrder(tx, user, id));
-  },
-
-  "GET /api/settings": ({ settings }) => Response.json(settings.current),
-
-  async "PUT /api/settings"({ settings, request }) {
-    await settings.save(await readJson(request, SMALL));
-    return new Response(null, { status: 204 });
-  },
-};
-
-async function commitOrder({ pool, scope, user, settings }: Visit, lines: Line[]) {
-  if (!settings.current.takingOrders) throw new HttpError(503, "The shop is not taking orders");
-  const tx = scope.use(await pool.begin());
-  const order = await placeOrder(tx, user, lines);
-  await tx.commit(); // After a throw above, the scope's end rolls back.
-  return order;
-}
-
-async function findBooks(db: Queryable, { searchParams }: URL): Promise<Shelf> {
-  const [search, after] = ["search", "after"].map((name) => searchParams.get(name) ?? "") as [
-    string,
-    string,
-  ];
-  const pattern = `%${search.replace(/[\\%_]/g, "\\$&")}%`;
-  const found = await books.on(db)
-    .search(or(where("title", "ilike", pattern), where("author", "ilike", pattern)))
-    .search("isbn", ">", after).orderBy("isbn").limit(PAGE_SIZE + 1).all();
-  const page = found.slice(0, PAGE_SIZE);
-  const next = found.length > PAGE_SIZE
-    ? `${new URLSearchParams({ search, after: page.at(-1)!.isbn })}`
-    : undefined;
-  return { books: page, search, next };
-}
-
-async function findBook(db: Queryable, isbn: string) {
-  const book = await books.on(db).search("isbn", "=", isbn).maybe();
-  if (book === undefined) throw new HttpError(404, "There is no such book");
-  return book;
+  return new Hono<Env>()
+    // A browser sends the password along with another site's form, too.
+    .use(csrf(), (c, next) => {
+      c.set("user", requireBasicAuth(c.req.raw, { realm: "The Bookshop", users }));
+      if (c.req.url.includes("%00")) throw new HttpError(400, "Text cannot hold a NUL");
+      return next();
+    })
+    .get("/", async (c) => {
+      const id = c.req.query("ordered");
+      const total = id && formatPrice((await findOrder(pool, c.var.user, id)).total_cents);
+      return await page(c, total && `Thank you. Your order comes to ${total}.`);
+    })
+    .get("/style.css", (c) => c.body(STYLESHEET, 200, { "content-type": "text/css" }))
+    .get("/favicon.ico", () => drawCover("Bookshop"))
+    .post("/orders", async (c) => {
+      const isbn = (await readForm(c.req.raw, SMALL)).get("isbn");
+      return c.redirect(`/?ordered=${(await order(c, [{ isbn, quantity: 1 }])).id}`, 303);
+    })
+    .get(
+      "/covers/:isbn",
+      async ({ req, env }) =>
+        await coverResponse(stash, req.param("isbn"), env.scope) ??
+          drawCover((await findBook(pool, req.param("isbn"))).title),
+    )
+    .put("/covers/:isbn", async (c) => {
+      const image = await readBody(c.req.raw);
+      const { isbn } = await findBook(pool, c.req.param("isbn"));
+      await saveCover(stash, isbn, image, c.req.header("content-type") ?? "");
+      return c.body(null, 204);
+    })
+    .get("/api/books", async (c) => Response.json(await shelf(c)))
+    .post("/api/catalogue", async (c) => {
+      const xml = new Blob([await readBody(c.req.raw)]).stream();
+      return c.json({ imported: await importCatalogue(pool, xml) });
+    })
+    .post("/api/orders", async (c) => {
+      const { lines } = Object(await readJson(c.req.raw, SMALL));
+      return Response.json(await order(c, lines), { status: 201 });
+    })
+    .get(
+      "/api/orders/:id",
+      async (c) => Response.json(await findOrder(pool, c.var.user, c.req.param("id"))),
+    )
+    .get("/api/settings", (c) => c.json(settings.current))
+    .put("/api/settings", async (c) => {
+      await settings.save(await readJson(c.req.raw, SMALL));
+      return c.body(null, 204);
+    })
+    .onError((error, c) => {
+      // A buyer is told on the page why an order was refused.
+      if (c.req.path === "/orders" && error instanceof HttpError && error.status !== 401) {
+        return page(c, error.message, error.status);
+      }
+      if ("getResponse" in error) return error.getResponse();
+      if (error instanceof XmlSyntaxError) return c.text(error.message, 422);
+      const isAway = error instanceof StasherError ||
+        (error instanceof SqlError && (error.kind === "connection" || error.kind === "busy"));
+      if (isAway) return c.text("The database is not answering", 503);
+      throw error;
+    });
 }

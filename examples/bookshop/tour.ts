@@ -1,6 +1,8 @@
+// What `deno task demo` shows.
 import { trackResources } from "@scopekit/core";
 import { type RequestOptions, UserAgent } from "@scopekit/core/http";
-import { formatPrice, type Shelf } from "./page.ts";
+import type { Shelf } from "./catalogue.ts";
+import { formatPrice } from "./page.ts";
 import { type ShopOptions, startShop } from "./shop.ts";
 
 type Call = (
@@ -29,9 +31,7 @@ export async function tour(options: ShopOptions): Promise<void> {
     };
 
     step(
-      `The shop is open at ${server.urls[0]}, on ${
-        options.postgres ? "PostgreSQL" : "the embedded stores"
-      }`,
+      `The shop is open at ${server.urls[0]}, on ${options.database?.split(":")[0] ?? "sqlite"}`,
     );
     show(`Without a password: ${(await call("GET", "/", { auth: undefined })).status}`);
     await showTransactions(call);
@@ -81,7 +81,10 @@ async function showTransactions(call: Call): Promise<void> {
     <book isbn="${first.isbn}" price="0.01" stock="999" title="A bargain" author="Unknown" />
     <book isbn="bad" price="free" stock="1" title="A mistake" author="Unknown" />
   </catalogue>`;
-  const imported = await call("POST", "/api/catalogue", { body });
+  const imported = await call("POST", "/api/catalogue", {
+    body,
+    headers: { "content-type": "text/xml" },
+  });
   show(`${imported.status} ${imported.text.trim()}`);
   await showFirst();
 }

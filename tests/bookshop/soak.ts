@@ -49,6 +49,7 @@ async function leave(): Promise<string> {
   const body = JSON.stringify({ lines: someLines() });
   const request =
     `POST /api/orders HTTP/1.1\r\nHost: localhost\r\nContent-Length: ${body.length}\r\n` +
+    "Content-Type: application/json\r\n" +
     `Authorization: Basic ${btoa(`${AUTH.username}:${AUTH.password}`)}\r\n\r\n${body}`;
   const { hostname, port } = new URL(shop.url);
   await using session = await connectTls({ hostname, port: Number(port), verify: "none" });
@@ -114,7 +115,10 @@ const books = ISBNS.map((isbn) =>
   `<book isbn="${isbn}" price="2.50" stock="${STOCK}" title="T" author="A"/>`
 );
 assert.equal(
-  await status("POST", "/api/catalogue", { body: `<catalogue>${books.join("")}</catalogue>` }),
+  await status("POST", "/api/catalogue", {
+    body: `<catalogue>${books.join("")}</catalogue>`,
+    headers: { "content-type": "text/xml" },
+  }),
   200,
 );
 const until = performance.now() + seconds * 1000;

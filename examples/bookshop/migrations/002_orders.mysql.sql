@@ -1,0 +1,6 @@
+CREATE TABLE IF NOT EXISTS bookshop_orders (
+  id VARCHAR(36) PRIMARY KEY,
+  customer TEXT NOT NULL,
+  placed_at TIMESTAMP(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6),
+  total_cents BIGINT NOT NULL
+);
