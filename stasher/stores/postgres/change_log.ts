@@ -6,6 +6,7 @@ import { LogWaiters } from "../log_waiters.ts";
 import { LOG_PAGE_BYTES, type LogPage } from "../store.ts";
 import type { Database } from "./database.ts";
 import type { DurableReads } from "./durable_reads.ts";
+import { headOf } from "./schema.ts";
 
 const RELISTEN_DELAY = 250;
 
@@ -75,7 +76,7 @@ export class ChangeLog {
     }
     const log = `${this.#schema}.log`;
     const { rows, revision: head } = await this.#select<[number, number | null, Uint8Array]>(
-      `SELECT trimmed, log.revision, entry FROM ${this.#schema}.head
+      `SELECT trimmed, log.revision, entry FROM ${headOf(this.#schema)}
        LEFT JOIN ${log} ON log.revision > ? AND log.revision <=
          (SELECT min(revision) FROM ${log} WHERE revision > ?) + ${LOG_PAGE_BYTES}`,
       [after, after],

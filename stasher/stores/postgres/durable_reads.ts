@@ -7,6 +7,7 @@
 import type { Queryable } from "../../../sql/mod.ts";
 import { messageOf, StasherError } from "../../errors.ts";
 import type { Database } from "./database.ts";
+import { headOf } from "./schema.ts";
 
 /** Barriers are spread over rows, so that they seldom wait for each other. */
 const BARRIER_SLOTS = 64;
@@ -40,7 +41,7 @@ export class DurableReads {
   ): Promise<{ rows: Row[]; revision: number }> {
     const joined = await this.#db.query<[...Standing, ...Row]>(
       `SELECT head.revision, pg_is_in_recovery(), current_setting('synchronous_standby_names') <> '', found.*
-       FROM ${this.#schema}.head LEFT JOIN (${text}) found ON true ${
+       FROM ${headOf(this.#schema)} LEFT JOIN (${text}) found ON true ${
         order ? `ORDER BY ${order}` : ""
       }`,
       params,

@@ -5,6 +5,14 @@ import { UPGRADING } from "../store.ts";
 export const CONFLICT = -1, FENCED = -2, SWEPT = -3;
 
 /**
+ * The one row of `head`, for a FROM. Until the table is analysed the planner takes it for a thousand
+ * rows, and a join with it then looks costly enough to spend 100 ms or more on compiling.
+ */
+export function headOf(schema: string): string {
+  return `(SELECT * FROM ${schema}.head LIMIT 1) head`;
+}
+
+/**
  * Makes a repository's tables if its schema is missing or empty, and migrates them from format 1. A
  * new repository is made in format 1 and migrated, so all are alike. It is one transaction.
  */
