@@ -63,7 +63,9 @@ export class ByteBuffer {
       if (read === text.length) return;
     }
     this.#reserve((text.length - read) * 3);
-    this.length += encoder.encodeInto(text.slice(read), this.#bytes.subarray(this.length)).written;
+    const { written } = encoder.encodeInto(text.slice(read), this.#bytes.subarray(this.length));
+    // The count can come as a float, and V8 would then keep every buffer's length as one.
+    this.length += written | 0;
   }
 
   #reserve(size: number): void {

@@ -14,6 +14,7 @@ import {
   readOptionsOf,
 } from "./parser/options.ts";
 import { DocumentReader } from "./parser/read_document.ts";
+import { documentSpecimens, keepSpecimens } from "./specimens.ts";
 import { dropBlanks } from "./tree/blanks.ts";
 import type { WaitOptions, XmlDocument } from "./types.ts";
 
@@ -42,6 +43,7 @@ export function parse(input: string | Uint8Array, options: ParseOptions = {}): X
     throw new TypeError("Cannot parse XML: expected a string or a Uint8Array");
   }
   checkOptions(options);
+  keepSpecimens(documentSpecimens);
   assertSize(input.length, options);
   const source = decode(input, options);
   // Bytes are measured as they came, and a string as UTF-8.

@@ -8,6 +8,7 @@ import { Cursor, type Hold } from "./locks/cursor.ts";
 import { NodeView } from "./locks/node_view.ts";
 import { checkXPathOptions } from "./locks/query.ts";
 import { fileOptions, PARSE_OPTIONS, type ParseOptions } from "./parser/options.ts";
+import { documentSpecimens, keepSpecimens } from "./specimens.ts";
 import { RecordParser } from "./stream/record_parser.ts";
 import { RecordPath } from "./stream/record_path.ts";
 import { Utf8Input } from "./stream/utf8_input.ts";
@@ -75,6 +76,8 @@ export function records(
   options: RecordsOptions = {},
 ): XmlRecords {
   checkOptions(options);
+  keepSpecimens(documentSpecimens);
+  keepSpecimens(streamSpecimen);
   if (typeof source === "string" && /^\s*<[^]*>\s*$/.test(source)) {
     throw new TypeError(`Cannot ${READ}: a string names a file. For XML in a string, use parse()`);
   }
@@ -87,6 +90,12 @@ export function records(
     );
   }
   return new Records(source, path, options);
+}
+
+function streamSpecimen(): Records {
+  const unopened = new Records("", "/*", {});
+  unopened.close();
+  return unopened;
 }
 
 function isPath(source: RecordSource): source is string | URL {

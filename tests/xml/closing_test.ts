@@ -1,6 +1,7 @@
 // Closing frees a large document's memory at once, so nothing that outlives it may point there.
 import assert from "node:assert/strict";
 import { createDocument, parse, parseStream } from "../../xml/mod.ts";
+import { runDeno, succeed } from "../support/run.ts";
 
 const DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
 const LARGE = `${DECLARATION}<a>${'<b c="déjà vu">a text of some length</b>'.repeat(60_000)}</a>\n`;
@@ -61,4 +62,10 @@ Deno.test("a call whose argument closes the document throws", async () => {
       },
     })
   );
+});
+
+Deno.test("compiled code outlives the last document", async () => {
+  const flags = "--v8-flags=--expose-gc,--trace-deopt,--no-concurrent-recompilation";
+  const trace = await succeed(runDeno(["run", flags, "tests/xml/idle_spell.ts"]));
+  assert.doesNotMatch(trace, /(?:scanText|#readAttributes|addRange)>.*weak objects/);
 });
