@@ -1,6 +1,4 @@
-import { openEtcdStore } from "./etcd/etcd_store.ts";
-import { openPostgresStore } from "./postgres/postgres_store.ts";
-import { openSqliteStore } from "./sqlite/sqlite_store.ts";
+// Picks a store by its URL. Each is loaded on first use, so that nobody waits for the others' code.
 import { DEFAULT_HISTORY, type Store } from "./store.ts";
 import type { StoreOptions } from "./store_options.ts";
 
@@ -20,6 +18,7 @@ export async function openStore(
   }
   if (url === undefined) {
     allowOnly(options, ["history"], "SQLite");
+    const { openSqliteStore } = await import("./sqlite/sqlite_store.ts");
     return await openSqliteStore(await folder(), history ?? DEFAULT_HISTORY);
   }
   const { repository = "default" } = options;
@@ -31,6 +30,7 @@ export async function openStore(
   if (/^postgres(?:ql)?:\/\//.test(url)) {
     allowOnly(options, ["url", "repository", "history", "caCerts"], "PostgreSQL");
     const { caCerts } = options;
+    const { openPostgresStore } = await import("./postgres/postgres_store.ts");
     return await openPostgresStore({
       url,
       repository,
@@ -47,6 +47,7 @@ export async function openStore(
         "Cannot open the store: without compact, etcd's operator sets the history",
       );
     }
+    const { openEtcdStore } = await import("./etcd/etcd_store.ts");
     return await openEtcdStore({ ...options, url, repository, signal });
   }
   // The URL stays out of the message: it may hold a password.
