@@ -290,11 +290,12 @@ postgresTest("wide rows are fetched a few at a time", async (db) => {
 contractTest(
   "a cursor whose connection died throws, and its disposal settles",
   async (db, database) => {
-    await fill(db, range(100));
+    // More than is read ahead behind a pooler.
+    await fill(db, range(3_000));
     const { proxy, url } = database.proxy();
     const pool = database.pool({ max: 1 }, url);
     {
-      await using cursor = await pool.cursor(SELECT, [100]);
+      await using cursor = await pool.cursor(SELECT, [3_000]);
       await cursor.next();
       proxy.cut();
       await rejection(Array.fromAsync(cursor), "connection");

@@ -1,6 +1,7 @@
 // What needs care behind PgBouncer in transaction mode, which lends a session for one transaction.
 import assert from "node:assert/strict";
 import type { Queryable } from "../../sql/mod.ts";
+import { captureLog } from "../support/capture_log.ts";
 import { HAS_PGBOUNCER, PgBouncer } from "../support/pgbouncer.ts";
 import { administer, column, rejection, TestDatabase } from "./databases.ts";
 
@@ -41,6 +42,38 @@ poolerTest("cursors give their own rows, and leave nothing behind", async (datab
   }));
   assert.deepEqual(await onEveryBackend(pool, "SELECT name FROM pg_cursors WHERE name <> ''"), []);
 });
+
+poolerTest("a loop over a small result keeps no server connection", async (database, url) => {
+  for (const db of [database.pool({}, url), await database.connect({}, url)]) {
+    for (const size of [0, 32, 2_719, 2_720, 5_000]) {
+      await using cursor = await db.cursor<{ n: number }>("SELECT generate_series(1, ?) AS n", [
+        size,
+      ]);
+      if (size < 2_720) assert.deepEqual(await column(db, "SELECT 1"), [1]);
+      const rows = [...await cursor.next(7), ...await Array.fromAsync(cursor)];
+      assert.deepEqual(rows, Array.from({ length: size }, (_, at) => ({ n: at + 1 })));
+    }
+  }
+}, { default_pool_size: "1", query_wait_timeout: "20" });
+
+poolerTest("statement mode refuses what needs a transaction, and a pool goes on", async (
+  database,
+  url,
+) => {
+  await (await database.connect()).execute("CREATE TABLE t(a int)");
+  using _log = captureLog();
+  const pool = database.pool({ max: 1 }, url);
+  for (
+    const work of [
+      () => pool.cursor("SELECT a FROM t"),
+      () => pool.insertMany("t", ["a"], [[1]]),
+      () => pool.transaction((tx) => tx.execute("INSERT INTO t VALUES (1)")),
+    ]
+  ) {
+    await assert.rejects(work, /not allowed in statement pooling mode/);
+    assert.deepEqual(await column(pool, "SELECT count(*) FROM t"), [0]);
+  }
+}, { pool_mode: "statement", default_pool_size: "1" });
 
 poolerTest("an open cursor holds no lock, and no statement back", async (database, url) => {
   const [db, witness] = [await database.connect({}, url), await database.connect()];

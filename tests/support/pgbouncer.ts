@@ -81,7 +81,8 @@ export class PgBouncer implements AsyncDisposable {
     await using opened = new AsyncDisposableStack();
     for (let made = 0; made < count; made++) {
       const db = opened.use(await eventually(() => connect(this.url)));
-      await db.execute("BEGIN");
+      // The next client's first query then needs another.
+      if (made < count - 1) await db.execute("BEGIN");
     }
   }
 }

@@ -3,6 +3,7 @@ import type { Result } from "../../results.ts";
 import { SqlError } from "../../sql_error.ts";
 import type { Command, StoredResult } from "../driver.ts";
 import type { Plan, PlanCache } from "./plan_cache.ts";
+import { readAhead } from "./read_ahead.ts";
 import type { Sender } from "./sender.ts";
 import type { StatementRunner } from "./statement_runner.ts";
 
@@ -63,7 +64,8 @@ export class ServerCursors {
       if (this.#sender.inTransaction) await control("ROLLBACK", "rollback").catch(() => {});
       throw error;
     }
-    return this.#open(name, command, close);
+    const result = this.#open(name, command, close);
+    return scroll ? result : await readAhead(result, command.signal);
   }
 
   /** Closes the cursors that had to wait for a rollback. */
