@@ -54,6 +54,11 @@ postgresTest("arrays are written by the type under their domains", async (db) =>
   assertSame(await db.queryArrays("SELECT * FROM t"), [row, row, row, row]);
 });
 
+postgresTest("an array among other elements of a JSON array is JSON", async (db) => {
+  const documents = [{ a: 1 }, [1, [2]], null];
+  assert.deepEqual(await column(db, "SELECT ?::jsonb[]", [documents]), [documents]);
+});
+
 postgresTest("an object that stands for a string is quoted only as JSON", async (db) => {
   await db.execute("CREATE TABLE t(a text, b timestamptz, c jsonb, d text[])");
   const day = { toJSON: () => "2020-01-02T03:04:05.000Z" };

@@ -24,10 +24,13 @@ export function wouldPassForAnother(value: unknown, type: BaseType): boolean {
 }
 
 function writeArray(elements: readonly unknown[], type: BaseType | undefined): string {
+  // Arrays are a further dimension, unless the elements are arrays themselves, under a domain, or
+  // are JSON and stand beside values of other kinds.
+  const nests = type?.element === undefined &&
+    !(type !== undefined && isJson(type) && !elements.every(Array.isArray));
   const texts = elements.map((element) => {
     if (element === null) return "NULL";
-    // It is a further dimension, unless the elements are arrays themselves, under a domain.
-    if (Array.isArray(element) && type?.element === undefined) return writeArray(element, type);
+    if (nests && Array.isArray(element)) return writeArray(element, type);
     return `"${writeElement(element, type).replace(/["\\]/g, "\\$&")}"`;
   });
   return `{${texts.join(type?.delimiter ?? ",")}}`;
