@@ -134,6 +134,24 @@ export async function compareOnPostgres(url: string): Promise<void> {
     rounds: 15,
   });
 
+  await pool.execute("CREATE UNLOGGED TABLE events(id int, at timestamptz, detail jsonb)");
+  const at = new Date();
+  await compare({
+    work: "PostgreSQL: lone inserts of a time and a document",
+    unit: "inserts/s",
+    ours: repeat(
+      1_000,
+      (id) => pool.execute("INSERT INTO events VALUES (?, ?, ?)", [id, at, { id }]),
+    ),
+    peers: {
+      postgres: repeat(
+        1_000,
+        (id) => direct`INSERT INTO events VALUES (${id}, ${at}, ${direct.json({ id })})`,
+      ),
+    },
+    rounds: 15,
+  });
+
   const rows = [...generateItems(ROWS)];
   await createItems(pool, "loaded", 0, "");
   const load = (insert: () => Promise<unknown>) => async () => {
