@@ -4,12 +4,10 @@ import { COMMON_DIALECT, type Dialect } from "../dialect.ts";
 import type { Driver, Link } from "../driver.ts";
 import { sql } from "../../text/fragment.ts";
 import { StatementParser } from "../../text/statement_parser.ts";
-import { Handle } from "./handle.ts";
+import type { Handle } from "./handle.ts";
 import { locate, type Location } from "./location.ts";
-import { openDatabase } from "./open_database.ts";
 import { SQLITE_SYNTAX } from "../../text/syntaxes.ts";
 import { sqliteCatalog } from "./sqlite_catalog.ts";
-import { SqliteLink } from "./sqlite_link.ts";
 import { sqliteMigrations } from "./sqlite_migrations.ts";
 import { timeSpellings } from "./time_spellings.ts";
 import { encodeForSqlite } from "./values.ts";
@@ -29,6 +27,16 @@ const dialect: Dialect = {
   // An expression has no declared type, and so no mapping.
   storedValue: (column) => sql`+${column}`,
 };
+
+/** What a link needs, which a program that opens none does not load. */
+const load = () =>
+  Promise.all([
+    import("node:sqlite"),
+    import("./handle.ts"),
+    import("./open_database.ts"),
+    import("./sqlite_link.ts"),
+  ]);
+let loading: ReturnType<typeof load> | undefined;
 
 export class SqliteDriver implements Driver {
   readonly dialect = dialect;
@@ -51,7 +59,8 @@ export class SqliteDriver implements Driver {
   }
 
   async open(signal?: AbortSignal): Promise<Link> {
-    const { DatabaseSync } = await import("node:sqlite");
+    const [{ DatabaseSync }, { Handle }, { openDatabase }, { SqliteLink }] =
+      await (loading ??= load());
     signal?.throwIfAborted();
     const handle = this.#memory ??
       new Handle(openDatabase(DatabaseSync, this.#location), this.#alwaysBigInt);
