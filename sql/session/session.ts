@@ -243,6 +243,7 @@ export class Session {
 function printingAsOneLine(error: Error): Error {
   const copy = Object.create(Object.getPrototypeOf(error), Object.getOwnPropertyDescriptors(error));
   return Object.defineProperty(copy, Symbol.for("Deno.customInspect"), {
-    value: () => error.message,
+    // The log names the action itself.
+    value: () => error.message.replace(/^Cannot [^:]*: /, ""),
   });
 }

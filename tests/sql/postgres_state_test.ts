@@ -163,7 +163,29 @@ postgresTest("a connection lost under open savepoints is logged once, in one lin
     "connection",
   );
   assert.equal(log.errors.length, 1);
-  assert.match(Deno.inspect(log.errors[0]!.error), /^Cannot roll back: .* lost$/);
+  assert.match(Deno.inspect(log.errors[0]!.error), /^the connection .* lost$/);
+});
+
+postgresTest("a dump's bytes are read in the encoding that it names", async (db) => {
+  await db.execute("CREATE TABLE t(a text)");
+  const bytes = (text: string) => Uint8Array.from(text, (byte) => byte.charCodeAt(0));
+  const load = (encoding: string, value: string) =>
+    db.executeDirectly(bytes(`--\r\nSET client_encoding = '${encoding}';\r
+      INSERT INTO t VALUES ('${value}');\r\nCOPY t FROM stdin;\r\n${value}\r\n\\.\r\n`));
+  for (
+    const [encoding, value, expected] of [
+      ["LATIN1", "\xe9\x80", "é\x80"],
+      ["WIN1252", "\x80", "€"],
+      ["LATIN9", "\xa4", "€"],
+      ["SJIS", "\x95\x5c", "表"],
+      ["SQL_ASCII", "\xc3\xa9", "é"],
+    ] as const
+  ) {
+    await load(encoding, value);
+    assert.deepEqual(await column(db, "DELETE FROM t RETURNING a"), [expected, expected]);
+  }
+  await assert.rejects(load("SJIS", "\x95 "), /not valid SJIS/);
+  await assert.rejects(load("SQL_ASCII", "\xe9"), /not valid UTF-8/);
 });
 
 if (hasProgram("pg_dump")) {
