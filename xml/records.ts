@@ -7,11 +7,17 @@ import { fromStream, type Reader } from "../io/mod.ts";
 import { Cursor, type Hold } from "./locks/cursor.ts";
 import { NodeView } from "./locks/node_view.ts";
 import { checkXPathOptions } from "./locks/query.ts";
-import { fileOptions, PARSE_OPTIONS, type ParseOptions } from "./parser/options.ts";
+import {
+  fileOptions,
+  maxSizeOf,
+  PARSE_OPTIONS,
+  type ParseOptions,
+  readOptionsOf,
+} from "./parser/options.ts";
 import { documentSpecimens, keepSpecimens } from "./specimens.ts";
-import { RecordParser } from "./stream/record_parser.ts";
+import type { RecordParser } from "./stream/record_parser.ts";
 import { RecordPath } from "./stream/record_path.ts";
-import { Utf8Input } from "./stream/utf8_input.ts";
+import type { Utf8Input } from "./stream/utf8_input.ts";
 import { NONE } from "./tree/tree.ts";
 import type { WaitOptions, XmlNode, XPathOptions } from "./types.ts";
 
@@ -77,7 +83,7 @@ export function records(
 ): XmlRecords {
   checkOptions(options);
   keepSpecimens(documentSpecimens);
-  keepSpecimens(streamSpecimen);
+  keepSpecimens(recordsSpecimen);
   if (typeof source === "string" && /^\s*<[^]*>\s*$/.test(source)) {
     throw new TypeError(`Cannot ${READ}: a string names a file. For XML in a string, use parse()`);
   }
@@ -92,7 +98,7 @@ export function records(
   return new Records(source, path, options);
 }
 
-function streamSpecimen(): Records {
+function recordsSpecimen(): Records {
   const unopened = new Records("", "/*", {});
   unopened.close();
   return unopened;
@@ -106,12 +112,14 @@ class Records implements XmlRecords {
   readonly #lifetime: Lifetime;
   readonly #options: RecordsOptions;
   readonly #names: XPathOptions;
-  readonly #parser: RecordParser;
+  readonly #path: RecordPath;
   readonly #skipped = new Set<string>();
   /** A file is opened by the first read. */
   #source: string | URL | Reader;
   #ownsSource: boolean;
+  /** Their code is loaded by the first read. */
   #input: Utf8Input | undefined;
+  #parser: RecordParser | undefined;
   #hold: Hold | undefined;
   #reading: Promise<unknown> | undefined;
   #isAtEnd = false;
@@ -125,9 +133,10 @@ class Records implements XmlRecords {
       throw new TypeError(`Cannot ${READ}: "onProgress" must be a function`);
     }
     this.#options = options;
-    this.#parser = new RecordParser(new RecordPath(path, this.#names), options, (name) => {
-      if (this.#skipped.size < MOST_SKIPPED) this.#skipped.add(name);
-    });
+    this.#path = new RecordPath(path, this.#names);
+    // A faulty limit is thrown now, and not by the first read.
+    maxSizeOf(options);
+    readOptionsOf(options, 0);
     this.#source = source instanceof ReadableStream ? fromStream(source, { leaveOpen }) : source;
     this.#ownsSource = source instanceof ReadableStream || (!isPath(source) && !leaveOpen);
     this.#lifetime = new Lifetime("XmlRecords");
@@ -178,6 +187,7 @@ class Records implements XmlRecords {
     if (this.#hold !== undefined) this.#hold.tree = undefined;
     this.#lifetime.assertOpen(READ);
     this.#options.signal?.throwIfAborted();
+    if (this.#parser === undefined) return undefined;
     const node = this.#parser.next();
     if (node === NONE) return undefined;
     this.#hold = { tree: this.#parser.tree, lifetime: PASSED, names: this.#names };
@@ -187,12 +197,14 @@ class Records implements XmlRecords {
   async #readOn(): Promise<IteratorResult<XmlNode, undefined>> {
     const options = this.#options;
     try {
-      const input = this.#input ??= new Utf8Input(await this.#open(), options, options.onProgress);
+      if (this.#input === undefined) await this.#start();
+      const input = this.#input!;
+      const parser = this.#parser!;
       while (!this.#isAtEnd) {
-        const size = await abortable(input.read(this.#parser.room()), options.signal);
+        const size = await abortable(input.read(parser.room()), options.signal);
         this.#isAtEnd = size === null;
-        if (size === null) this.#parser.end(input.fault);
-        else this.#parser.add(size);
+        if (size === null) parser.end(input.fault);
+        else parser.add(size);
         const value = this.#take();
         if (value !== undefined) return { done: false, value };
       }
@@ -200,6 +212,21 @@ class Records implements XmlRecords {
       return await this.#fail(this.#lifetime.ended ? this.#lifetime.closedError(READ) : error);
     }
     return await this.return();
+  }
+
+  async #start(): Promise<void> {
+    const [{ parserSpecimen, RecordParser }, { Utf8Input }] = await Promise.all([
+      import("./stream/record_parser.ts"),
+      import("./stream/utf8_input.ts"),
+    ]);
+    keepSpecimens(parserSpecimen);
+    this.#lifetime.assertOpen(READ);
+    const options = this.#options;
+    options.signal?.throwIfAborted();
+    this.#parser = new RecordParser(this.#path, options, (name) => {
+      if (this.#skipped.size < MOST_SKIPPED) this.#skipped.add(name);
+    });
+    this.#input = new Utf8Input(await this.#open(), options, options.onProgress);
   }
 
   async #open(): Promise<Reader> {

@@ -18,7 +18,7 @@ import type { Position } from "../tree/positions.ts";
 import { Source } from "../tree/source.ts";
 import { DOCUMENT, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
 import { Boundary, cutBefore } from "./boundary.ts";
-import { DOCUMENT_STATE, type RecordPath } from "./record_path.ts";
+import { DOCUMENT_STATE, RecordPath } from "./record_path.ts";
 import { Spotlight } from "./spotlight.ts";
 
 const WINDOW = 1 << 18;
@@ -30,6 +30,10 @@ const READ_AMONG_MANY_NAMES = 1 << 13;
 const LEAST_MARKUP_LIMIT = 1 << 20;
 
 const encoder = new TextEncoder();
+
+export function parserSpecimen(): RecordParser {
+  return new RecordParser(new RecordPath("/*", {}), {}, () => {});
+}
 
 export class RecordParser {
   readonly #path: RecordPath;
