@@ -123,6 +123,25 @@ postgresTest("a connection that dies while idle in a pool is replaced", async (a
   assert.notEqual(await eventually(() => backendOf(pool)), pid);
 });
 
+postgresTest(
+  "a statement that waits for a cancel to land is told of a loss",
+  async (admin, database) => {
+    const { proxy, url } = database.proxy();
+    const db = await database.connect({}, url);
+    const pid = await backendOf(db);
+    const stop = new AbortController();
+    // A request to cancel starts with its size, and a statement with a letter.
+    proxy.intercept = ([first]) => {
+      stop.abort();
+      return first === 0 ? "drop" : "pass";
+    };
+    await db.query("SELECT 1", { signal: stop.signal });
+    const lost = rejection(db.query("SELECT 2"), "connection");
+    await terminate(admin, pid);
+    assert.match((await lost).message, /the connection to the database is lost/);
+  },
+);
+
 postgresTest("a cut in a bulk load stores nothing", async (admin, database) => {
   using _ = captureLog();
   await admin.execute(TABLE);

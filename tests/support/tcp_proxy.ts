@@ -1,5 +1,5 @@
 /** Decides the fate of bytes on their way to the server. */
-export type Interceptor = (chunk: Uint8Array) => "pass" | "cut before" | "cut after";
+export type Interceptor = (chunk: Uint8Array) => "pass" | "drop" | "cut before" | "cut after";
 
 /** A loopback relay in front of a real server, which can cut or freeze the links through it. */
 export class TcpProxy implements AsyncDisposable {
@@ -57,6 +57,7 @@ export class TcpProxy implements AsyncDisposable {
         if (this.#frozen.has(from)) continue;
         const chunk = buffer.subarray(0, size);
         const fate = fromClient ? this.intercept?.(chunk) ?? "pass" : "pass";
+        if (fate === "drop") continue;
         if (fate !== "pass") this.#close(from);
         if (fate === "cut before") break;
         for (let sent = 0; sent < size;) sent += await to.write(chunk.subarray(sent));

@@ -173,7 +173,8 @@ export class Wire {
   }
 
   async #release(polite: boolean): Promise<void> {
-    this.#ended.abort();
+    // The client passes this on to a query that was waiting when the connection was lost.
+    this.#ended.abort(Object.assign(new Error("closed"), { code: "CONNECTION_DESTROYED" }));
     await this.#client.end({ timeout: polite ? RELEASE_TIMEOUT / 2 / 1000 : 0 });
     await Promise.allSettled(this.#dialling);
     await Promise.all(Array.from(
