@@ -45,11 +45,21 @@ export const CODECS: Record<ColumnType, Codec> = {
   json: { read: (text) => jsonOrText(text as string), write: stringifyJson, holdsArrays: true },
 };
 
+/** The driver parses the elements. It would send a string bare, and an array as a dimension. */
+const JSON_ARRAY: Codec = {
+  ...CODECS.array,
+  write: (documents) =>
+    Array.isArray(documents)
+      ? documents.map((one) => one === null || one === undefined ? one : stringifyJson(one))
+      : documents,
+};
+
 /** A column's conversions: those of its type or its elements' type, and around them the user's. */
 export function codecOf({ type = "string", element, codec }: ColumnDefinition): Codec {
-  // The driver has parsed JSON elements already.
-  const base = element === undefined || element === "json"
+  const base = element === undefined
     ? CODECS[type]
+    : element === "json"
+    ? JSON_ARRAY
     : arrayOf(CODECS[element]);
   if (codec === undefined) return base;
   return {

@@ -256,3 +256,21 @@ sqliteTest("a function can take any table", async (db, { serial }) => {
   for (const table of any) assert.equal(await table.on(db).count(), 0);
   assert.equal(await replace(films, { title: "Up" }), 1);
 });
+
+postgresTest("an array of JSON documents keeps its strings and its arrays", async (db) => {
+  await db.execute("CREATE TABLE boxes(id INTEGER PRIMARY KEY, documents JSONB[])");
+  const boxes = defineTable({
+    name: "boxes",
+    columns: {
+      id: { type: "int", primaryKey: true },
+      documents: { type: "array", element: "json" },
+    },
+  }).on(db);
+  const documents = [{ a: 1 }, "text", "1", [1, [2]], 2, true];
+  const box = await boxes.insert({ id: 1, documents });
+  assert.deepEqual(box.documents, documents);
+  box.documents!.push("true");
+  await boxes.save(box);
+  const stored = [...documents, "true"];
+  assert.deepEqual((await boxes.search("documents", "=", stored).only()).documents, stored);
+});
