@@ -1,9 +1,6 @@
 // Applies the migrations that a database has not had yet.
 import { callOptionsCheck, FOREIGN_SIGNAL } from "./calls/check_call_options.ts";
-import { applyPending } from "./migrations/apply_pending.ts";
-import { MigratingConnection } from "./migrations/migrating_connection.ts";
 import type { MigrateOptions, MigrateResult, MigrationSource } from "./migrations/migration.ts";
-import { readSource } from "./migrations/read_source.ts";
 import type { Connection, Pool } from "./queryable.ts";
 
 const checkOptions = callOptionsCheck<MigrateOptions>(
@@ -45,6 +42,12 @@ export async function migrate(
   }
   const { signal, onProgress } = options;
   signal?.throwIfAborted();
+  // Most programs that import this module never migrate, and need not load the rest.
+  const [{ readSource }, { MigratingConnection }, { applyPending }] = await Promise.all([
+    import("./migrations/read_source.ts"),
+    import("./migrations/migrating_connection.ts"),
+    import("./migrations/apply_pending.ts"),
+  ]);
   const migrations = await readSource(source, db.dialect);
   await using migrating = await MigratingConnection.open(db, { signal });
   return { applied: await applyPending(migrating, migrations, onProgress) };

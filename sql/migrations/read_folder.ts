@@ -73,7 +73,7 @@ async function readText(path: string): Promise<string> {
     return await reader.text({ encoding });
   } catch (cause) {
     // The reader's own advice is an option that migrations do not have.
-    const [fault] = (cause as Error).message.replace("Cannot read text: ", "").split(". ");
+    const [fault] = (cause as Error).message.replace("Cannot read text: ", "").split(/\. |: save /);
     throw refusal(path, `${fault}. Save it as UTF-8`, { cause });
   }
 }
