@@ -23,6 +23,8 @@ interface OpenTransaction {
 }
 
 const CACHED_STATEMENTS = 200;
+/** Of all their texts together. A statement of many rows takes some 100 bytes for each character. */
+const CACHED_CHARACTERS = 300_000;
 const SQLITE_OK = 0;
 /** The handles on each open file. Its gate only makes waiting fair: SQLite's locks make it safe. */
 const openFiles = new Map<string, { gate: Semaphore; handles: Set<Handle> }>();
@@ -46,6 +48,7 @@ export class Handle implements Compiler {
   /** This handle, and this process's others on its file. */
   readonly #neighbours: Set<Handle>;
   readonly #cache = new Map<string, CompiledStatement>();
+  #cachedCharacters = 0;
 
   constructor(database: DatabaseSync, alwaysBigInt: boolean) {
     this.#database = database;
@@ -79,7 +82,13 @@ export class Handle implements Compiler {
     let statement = this.#cache.get(key);
     if (statement !== undefined) return statement;
     statement = this.compile(text);
-    if (this.#cache.size >= CACHED_STATEMENTS) this.#cache.delete(this.#cache.keys().next().value!);
+    this.#cachedCharacters += key.length;
+    for (const oldest of this.#cache.keys()) {
+      const hasRoom = this.#cache.size < CACHED_STATEMENTS;
+      if (hasRoom && this.#cachedCharacters <= CACHED_CHARACTERS) break;
+      this.#cache.delete(oldest);
+      this.#cachedCharacters -= oldest.length;
+    }
     this.#cache.set(key, statement);
     return statement;
   }
