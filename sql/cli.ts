@@ -11,15 +11,6 @@
  * @module
  */
 
-import { runProgram } from "../internal/command_line/program.ts";
-import { migrateCommand } from "./cli/migrate_command.ts";
-import { OPTIONS } from "./cli/options.ts";
-import { generateCommand, introspectCommand } from "./cli/schema_commands.ts";
+import { runCommand } from "./cli/run_command.ts";
 
-if (import.meta.main) {
-  Deno.exitCode = await runProgram({
-    name: "scopekit-sql",
-    commands: { migrate: migrateCommand, introspect: introspectCommand, generate: generateCommand },
-    options: OPTIONS,
-  }, Deno.args);
-}
+if (import.meta.main) Deno.exitCode = await runCommand(Deno.args);

@@ -8,6 +8,7 @@ import { compareHistory } from "../migrations/compare_history.ts";
 import { MigratingConnection } from "../migrations/migrating_connection.ts";
 import type { MigrationProgress } from "../migrations/migration.ts";
 import { type LoadedMigration, readSource } from "../migrations/read_source.ts";
+import { withoutPreparing } from "./command_url.ts";
 import type { Option } from "./options.ts";
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
@@ -23,7 +24,7 @@ export const migrateCommand: Command<Option> = {
     const [last, retried] = [given.one("baseline"), given.one("retry")]
       .map((name) => name?.replace(/\.sql$/i, ""));
     // A pool connects on first use, so a wrong folder creates no SQLite file.
-    await using pool = createPool(url, { max: 1, readOnly: given.has("status") });
+    await using pool = createPool(withoutPreparing(url), { max: 1, readOnly: given.has("status") });
     const migrations = await readSource(folder, pool.dialect);
     using interruption = listenForInterruption();
     await using db = await MigratingConnection.open(pool, { signal: interruption.signal });

@@ -11,6 +11,7 @@ import { generateModule } from "../schema/generate_module.ts";
 import { introspect } from "../schema/introspect.ts";
 import { readSchema } from "../schema/read_schema.ts";
 import { writeSchema } from "../schema/write_schema.ts";
+import { withoutPreparing } from "./command_url.ts";
 import type { Option } from "./options.ts";
 
 export const generateCommand: Command<Option> = {
@@ -34,7 +35,7 @@ export const introspectCommand: Command<Option> = {
   arity: [1, 1],
   options: ["output", "schema"],
   async run(given) {
-    await using db = await connect(given.args[0]!, { readOnly: true });
+    await using db = await connect(withoutPreparing(given.args[0]!), { readOnly: true });
     const { tables, skipped } = await db.transaction(
       (tx) => introspect(tx, given.all("schema").at(-1)),
       { isolation: "repeatable read", readOnly: true },

@@ -1,31 +1,38 @@
 import assert from "node:assert/strict";
-import { migrate, sql } from "../../sql/mod.ts";
+import { pathToFileURL } from "node:url";
+import { connect, migrate, sql } from "../../sql/mod.ts";
 import { readSchema } from "../../sql/schema/read_schema.ts";
-import { ROOT, runDeno, succeed } from "../support/run.ts";
+import { runDeno, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { cli } from "./command_line.ts";
+import { cli, spawnCli } from "./command_line.ts";
 import { contractTest, postgresTest } from "./databases.ts";
+import type * as Accounts from "./generated_modules/accounts.ts";
+import type * as OddNames from "./generated_modules/odd_names.ts";
 
-/** Generates `tables.ts` from `schema.xml`, and holds it to the tools' default settings. */
-async function generateAndCheck(cwd: string, ...options: string[]): Promise<void> {
-  await succeed(cli(["generate", "schema.xml", "--output", "tables.ts", ...options], cwd));
-  await succeed(runDeno(["fmt", "--check", "tables.ts"], { cwd }));
-  await succeed(runDeno(["lint", "tables.ts"], { cwd }));
+/** Generates `tables.ts` from `schema.xml`, and imports it. */
+async function generate(folder: string, ...options: string[]) {
+  const output = `${folder}/tables.ts`;
+  await succeed(cli(["generate", `${folder}/schema.xml`, "--output", output, ...options]));
+  return await import(pathToFileURL(output).href);
 }
 
-/** Type-checks and runs a program that has `db` and `tables`. The types are the same on any URL. */
-async function runWithTables(cwd: string, url: string, body: string): Promise<string> {
-  await Deno.writeTextFile(
-    `${cwd}/main.ts`,
-    `import { connect } from "${import.meta.resolve("../../sql/mod.ts")}";
-    import * as tables from "./tables.ts";
-    await using db = await connect(Deno.args[0]!);
-    ${body}`,
-  );
-  const check = url.startsWith("sqlite:") ? "--check" : "--no-check";
-  return await succeed(
-    runDeno(["run", "-A", check, "--config", `${ROOT}deno.json`, "main.ts", url], { cwd }),
-  );
+/** Holds `tables.ts` to the tools' default settings. */
+async function assertTidy(cwd: string): Promise<void> {
+  await Promise.all([
+    succeed(runDeno(["fmt", "--check", "tables.ts"], { cwd })),
+    succeed(runDeno(["lint", "tables.ts"], { cwd })),
+  ]);
+}
+
+/**
+ * Asserts that `tables.ts` is, but for its import, a module of `generated_modules/`. Those are
+ * type-checked with this file; a check of their own would go through all of the library again.
+ */
+async function assertIsSample(folder: string, name: string): Promise<void> {
+  const body = async (path: string | URL) =>
+    (await Deno.readTextFile(path)).replace(/^.*?^import .*?;$/ms, "");
+  const sample = new URL(`generated_modules/${name}.ts`, import.meta.url);
+  assert.equal(await body(`${folder}/tables.ts`), await body(sample));
 }
 
 const ACCOUNTS = `<schema>
@@ -44,21 +51,22 @@ const ACCOUNTS = `<schema>
 Deno.test("a schema file gives a module that is formatted, typed and runs", async () => {
   using folder = tempDir();
   await Deno.writeTextFile(`${folder.path}/schema.xml`, ACCOUNTS);
-  await generateAndCheck(folder.path);
-  const output = await runWithTables(
-    folder.path,
-    "sqlite::memory:",
-    `
-    await db.executeDirectly(\`
-      CREATE TABLE accounts(account_id INTEGER, name TEXT, balance REAL); CREATE TABLE payments(payer INTEGER, día DATE);
-      INSERT INTO accounts VALUES (1, NULL, 2.5), (2, 'idle', 0); INSERT INTO payments VALUES (1, '1990-06-01')\`);
-    for await (const row of tables.accounts.on(db).prefetch("payments")) {
-      console.log(row.account_id, row.name, row.balance?.toFixed(2), row.payments[0]?.día.year);
-      // @ts-expect-error No such column.
-      row.nmae;
-    }`,
-  );
-  assert.equal(output, "1 null 2.50 1990\n");
+  const tables: typeof Accounts = await generate(folder.path);
+  await assertTidy(folder.path);
+  await assertIsSample(folder.path, "accounts");
+  await using db = await connect("sqlite::memory:");
+  await db.executeDirectly(`
+    CREATE TABLE accounts(account_id INTEGER, name TEXT, balance REAL);
+    CREATE TABLE payments(payer INTEGER, día DATE);
+    INSERT INTO accounts VALUES (1, NULL, 2.5), (2, 'idle', 0);
+    INSERT INTO payments VALUES (1, '1990-06-01')`);
+  const seen = [];
+  for await (const row of tables.accounts.on(db).prefetch("payments")) {
+    seen.push([row.account_id, row.name, row.balance?.toFixed(2), row.payments[0]?.día.year]);
+    // @ts-expect-error No such column.
+    row.nmae;
+  }
+  assert.deepEqual(seen, [[1, null, "2.50", 1990]]);
 });
 
 contractTest(
@@ -80,24 +88,21 @@ contractTest(
     assert.equal(stderr, "");
     assert.match(stdout, /<table name="keyless" readonly="1">/);
     await Deno.writeTextFile(`${folder.path}/schema.xml`, stdout);
-    await generateAndCheck(folder.path);
-    const output = await runWithTables(
-      folder.path,
-      database.url,
-      `
+    const tables: typeof OddNames = await generate(folder.path);
+    await assertTidy(folder.path);
+    if (db.dialect === "sqlite") await assertIsSample(folder.path, "odd_names");
     const parent = await tables.delete.on(db).insert({ ["__proto__"]: "own" });
-    await tables["Order Lines"].on(db).insert({ order: parent.select, class: 2n ** 60n, price: "1.5" });
-    await tables.defineTable.on(db).insert({ id: crypto.randomUUID(), '*/ "x"': [1] });
-    const line = await tables["Order Lines"].on(db).prefetch("delete.Order Lines").only();
-    const node = await tables.defineTable.on(db).prefetch("up_defineTable").prefetch("defineTable_by_up").only();
-    console.log(line.class, line.delete?.["Order Lines"][0]?.price, JSON.stringify(parent), node.up_defineTable);`,
+    const lines = tables["Order Lines"].on(db);
+    await lines.insert({ order: parent.select, class: 2n ** 60n, price: "1.5" });
+    const nodes = tables.defineTable.on(db);
+    await nodes.insert({ id: crypto.randomUUID(), '*/ "x"': [1] });
+    const line = await lines.prefetch("delete.Order Lines").only();
+    const node = await nodes.prefetch("up_defineTable").prefetch("defineTable_by_up").only();
+    assert.deepEqual(
+      [line.class, line.delete?.["Order Lines"][0]?.price, node.up_defineTable],
+      [2n ** 60n, "1.50", null],
     );
-    const parent = JSON.stringify({
-      select: 1,
-      ["__proto__"]: "own",
-      [odd]: null,
-    });
-    assert.equal(output, `1152921504606846976n 1.50 ${parent} null\n`);
+    assert.deepEqual(Object.entries(parent), [["select", 1], ["__proto__", "own"], [odd, null]]);
   },
 );
 
@@ -145,33 +150,34 @@ postgresTest(
       `${folder.path}/codecs.ts`,
       "export const one = { read: (text: string) => [text], write: ([text]: string[]) => text };",
     );
-    await generateAndCheck(folder.path, "--camel-case");
-    const output = await runWithTables(
-      folder.path,
-      database.url,
-      `
+    const tables = await generate(folder.path, "--camel-case");
+    await assertTidy(folder.path);
     const shows = tables.filmShows.on(db);
-    await shows.insert({ isOpen: false, ageRating: ' P "G" <13> ', allRatings: ["G", ""], length: ["90 min"],
-      showDays: [Temporal.PlainDate.from("2026-01-02")], a_b: 1, aB: 2 });
+    await shows.insert({
+      isOpen: false,
+      ageRating: ' P "G" <13> ',
+      allRatings: ["G", ""],
+      length: ["90 min"],
+      showDays: [Temporal.PlainDate.from("2026-01-02")],
+      a_b: 1,
+      aB: 2,
+    });
     await db.execute("INSERT INTO door_log VALUES (1), (1)");
-    console.log(Object.keys(tables).join(), JSON.stringify(await shows.prefetch("doorLog").only()));`,
-    );
+    assert.deepEqual(Object.keys(tables), ["doorLog", "filmShows", "one"]);
     assert.equal(
-      output,
-      `doorLog,filmShows,one ${
-        JSON.stringify({
-          showId: 1,
-          ageRating: ' P "G" <13> ',
-          allRatings: ["G", ""],
-          isOpen: false,
-          isNew: true,
-          showDays: ["2026-01-02"],
-          length: ["01:30:00"],
-          a_b: 1,
-          aB: 2,
-          doorLog: [{ showId: 1 }, { showId: 1 }],
-        })
-      }\n`,
+      JSON.stringify(await shows.prefetch("doorLog").only()),
+      JSON.stringify({
+        showId: 1,
+        ageRating: ' P "G" <13> ',
+        allRatings: ["G", ""],
+        isOpen: false,
+        isNew: true,
+        showDays: ["2026-01-02"],
+        length: ["01:30:00"],
+        a_b: 1,
+        aB: 2,
+        doorLog: [{ showId: 1 }, { showId: 1 }],
+      }),
     );
     const module = await Deno.readTextFile(`${folder.path}/tables.ts`);
     assert.match(module, /isOpen: { type: "boolean", column: "is_open", required: true }/);
@@ -240,7 +246,7 @@ Deno.test("the command line explains itself, and a failure leaves the output fil
   }
   await Deno.writeTextFile(`${folder.path}/out`, "kept");
   for (const args of [["generate", "missing.xml"], ["introspect", "sqlite:missing.db"]]) {
-    const { code, stderr } = await cli([...args, "-o", "out"], folder.path);
+    const { code, stderr } = await spawnCli([...args, "-o", "out"], folder.path);
     assert.deepEqual([code, /missing\./.test(stderr)], [1, true]);
   }
   assert.deepEqual([...Deno.readDirSync(folder.path)].map(({ name }) => name), ["out"]);

@@ -12,8 +12,8 @@ const step = (number: number) => `INSERT INTO log VALUES (${number});`;
 /** Statements that last until their process is killed, or little longer. */
 const ENDLESS = {
   sqlite: "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT count(*) FROM n;",
-  postgres: "SELECT pg_sleep(0.05);".repeat(2_000),
-  mysql: "DO SLEEP(0.05);".repeat(2_000),
+  postgres: "SELECT pg_sleep(0.05);".repeat(1_000),
+  mysql: "DO SLEEP(0.05);".repeat(1_000),
 };
 
 /** Ten sessions start at once. Each has a driver of its own, and so shares nothing with another. */
@@ -59,6 +59,11 @@ Deno.test("ten apply each migration once behind PgBouncer, and leave no lock", {
   const locks = `SELECT 1 FROM pg_locks JOIN pg_database d ON d.oid = database
     WHERE locktype = 'advisory' AND datname = current_database()`;
   assert.deepEqual(await db.query(locks), []);
+
+  // The command needs no word of the pooler.
+  url.searchParams.delete("prepare");
+  using folder = folderOf({ "6_more.sql": step(6), "7_more.sql": step(7) });
+  assert.match(await succeed(cli(["migrate", url.href, folder.path])), /Applied 2 migrations/);
   assert.match(await succeed(cli(["introspect", url.href])), /^<schema>\n {2}<table name="log"/m);
 });
 
@@ -140,7 +145,7 @@ contractTest(
 Deno.test("the command refuses names that it cannot act on, and resolves by a baseline", async () => {
   using folder = folderOf({ "1_a.sql": `-- no transaction\n${LOG}; SELEC 1` });
   const command = (...options: string[]) =>
-    cli(["migrate", "sqlite:app.db", ".", ...options], folder.path);
+    cli(["migrate", `sqlite:${folder.path}/app.db`, folder.path, ...options]);
   assert.match((await command()).stderr, /1_a\.sql, line 2: .*--retry 1_a.*--baseline 1_a/);
   assert.match((await command("--baseline", "2_b")).stderr, /no migration is named 2_b/);
   assert.equal(await succeed(command("--baseline", "1_a.sql")), "Recorded 1_a as applied\n");
