@@ -3,6 +3,8 @@ import { StasherError } from "./errors.ts";
 export const MAX_NAME_BYTES = 512;
 /** Starts the names of a repository's own objects. No valid name does, so no client reaches them. */
 export const RESERVED = "/";
+/** Starts the names of the tickets of nodes that wait for a lock. */
+export const WAITING = "/waiting/";
 
 const encoder = new TextEncoder();
 

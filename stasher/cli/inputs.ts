@@ -5,11 +5,15 @@ import { BufferedReader } from "../../io/mod.ts";
 import { type AdminClient, connectAdmin } from "../client/admin.ts";
 import type { Client } from "../client/client.ts";
 import { connect } from "../client/connect.ts";
+import { defaultNodes } from "../client/default_nodes.ts";
 import { NoNodeError } from "../client/dialer.ts";
 import { messageOf } from "../errors.ts";
 import type { LimitChanges } from "../limits.ts";
+import { isUpgraded } from "../node/directory.ts";
+import { type CommandKind, describeHolder, holderOf } from "../node/holder.ts";
 import type { StoreOptions } from "../stores/store_options.ts";
 import type { Invocation, OptionName } from "./command.ts";
+import { isOpenable, openUnserved } from "./unserved.ts";
 
 const START_TIME = 3_000;
 
@@ -31,13 +35,18 @@ export const LIMIT_OPTIONS: OptionName[] = [
   "max-connections",
 ];
 
-export async function clientOf(invocation: Invocation): Promise<Client> {
+export async function clientOf(
+  invocation: Invocation,
+  kind: CommandKind = "command",
+): Promise<Client> {
   const nodes = nodesOf(invocation).map((node) => parseAddress(node) ?? node);
   if (nodes.every((node) => typeof node === "string")) {
     if (invocation.has("token-file") || invocation.has("ca")) {
       throw new CommandError("usage", "--token-file and --ca go with --node host:port");
     }
-    return await onceStarted(() => connect(nodes.length > 0 ? nodes : undefined));
+    if (nodes.length > 1) return await onceStarted(() => connect(nodes));
+    const directory = directoryOf(invocation);
+    return await connectOrOpen(directory, kind, () => connect(directory));
   }
   const token = await textOf(invocation, "token-file") ?? variable("STASHER_TOKEN");
   if (!token) {
@@ -55,11 +64,57 @@ export async function clientOf(invocation: Invocation): Promise<Client> {
 }
 
 export function adminOf(invocation: Invocation): Promise<AdminClient> {
+  const directory = directoryOf(invocation);
+  return connectOrOpen(directory, "command", () => connectAdmin(directory));
+}
+
+/** For the commands that are about the node itself, and so must fail without one. */
+export function runningAdminOf(invocation: Invocation): Promise<AdminClient> {
+  const directory = directoryOf(invocation);
+  return onceStarted(() => connectAdmin(directory)).catch(explainAbsence(directory));
+}
+
+function directoryOf(invocation: Invocation): string | undefined {
   const [node, ...others] = nodesOf(invocation);
   if (others.length > 0 || (node !== undefined && parseAddress(node))) {
     throw new CommandError("usage", "This command takes one --node: a directory on this machine");
   }
-  return onceStarted(() => connectAdmin(node));
+  return node ?? onlyDefaultNode();
+}
+
+/** With none or several, connecting says what is wrong. */
+function onlyDefaultNode(): string | undefined {
+  const nodes = defaultNodes();
+  return nodes.length === 1 ? nodes[0] : undefined;
+}
+
+async function connectOrOpen<T extends Client>(
+  directory: string | undefined,
+  kind: CommandKind,
+  connect: () => Promise<T>,
+): Promise<T | AdminClient> {
+  // With a store named, the directory's SQLite file is not the repository that is meant.
+  const isOwn = directory !== undefined && !variable("STASHER_STORE") &&
+    await isOpenable(directory);
+  if (isOwn && isUpgraded(directory)) return await openUnserved(directory, kind);
+  return await onceStarted<T | AdminClient>(connect).catch((error) => {
+    // Opening upgrades the stored format, so an older node that was starting has had its time.
+    if (isOwn && error instanceof NoNodeError) return openUnserved(directory, kind);
+    return explainAbsence(directory)(error);
+  });
+}
+
+/** Adds who has the directory to the news that no node serves it. */
+function explainAbsence(directory: string | undefined) {
+  return async (error: unknown): Promise<never> => {
+    if (!(error instanceof NoNodeError) || directory === undefined) throw error;
+    const holder = await holderOf(directory);
+    if (holder === undefined) throw error;
+    const cause = holder.kind === "node"
+      ? `its node (process ${holder.pid}) is still starting`
+      : `it is in use by ${describeHolder(holder)}`;
+    throw new NoNodeError(`Cannot connect to ${directory}: ${cause}`);
+  };
 }
 
 /** Tries again for a while, since a script may have started the node only just before. */

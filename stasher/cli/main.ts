@@ -1,6 +1,7 @@
 import { runProgram } from "../../internal/command_line/program.ts";
 import { StasherError } from "../errors.ts";
 import { OPTIONS } from "./command.ts";
+import { hold, lock } from "./lock_commands.ts";
 import {
   backup,
   grant,
@@ -12,14 +13,14 @@ import {
   stop,
   verify,
 } from "./node_commands.ts";
-import { get, ls, put, rm, watch } from "./object_commands.ts";
+import { get, ls, put, rm, scan, watch } from "./object_commands.ts";
 
 /** Runs a command line, and gives its exit code. */
 export function main(args: string[]): Promise<number> {
   return runProgram({
     name: "stasher",
     commands: {
-      ...{ serve, get, put, rm, ls, watch },
+      ...{ serve, get, put, rm, ls, scan, watch, hold, lock },
       ...{ status, limits, grant, revoke, backup, restore, verify, stop },
     },
     options: OPTIONS,

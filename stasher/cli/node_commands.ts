@@ -14,6 +14,7 @@ import {
   LIMIT_OPTIONS,
   limitsOf,
   parseAddress,
+  runningAdminOf,
   STORE_OPTIONS,
   storeOf,
   textOf,
@@ -54,7 +55,7 @@ export const status: Command = {
   arity: [0, 0],
   options: ["node"],
   async run(invocation) {
-    await using admin = await adminOf(invocation);
+    await using admin = await runningAdminOf(invocation);
     const status = await admin.status();
     const grants = status.grants.map(({ id, hierarchy, readOnly }) =>
       `grant ${id}: ${shown(hierarchy) || "everything"}, ${readOnly ? "read-only" : "read-write"}`
@@ -114,7 +115,7 @@ export const revoke: Command = {
 
 export const backup: Command = {
   usage: "<file>",
-  summary: "Writes a running node's repository to a file, or with - to standard output",
+  summary: "Writes the repository to a file, or with - to standard output",
   arity: [1, 1],
   options: ["progress", "node"],
   async run(invocation) {
@@ -193,7 +194,7 @@ export const stop: Command = {
   arity: [0, 0],
   options: ["node"],
   async run(invocation) {
-    await using admin = await adminOf(invocation);
+    await using admin = await runningAdminOf(invocation);
     await admin.stop();
     await print(invocation, { stopped: true });
   },

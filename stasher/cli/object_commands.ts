@@ -6,9 +6,10 @@ import { writeAll } from "../../internal/write_all.ts";
 import { createAtomicFile, type Writer } from "../../io/mod.ts";
 import type { Client } from "../client/client.ts";
 import type { StoredObject } from "../client/object_map.ts";
-import type { PutResult } from "../client/put.ts";
+import { type PutResult, uuidOf } from "../client/put.ts";
 import { Transaction } from "../client/transaction.ts";
-import { hasStatus, StasherError } from "../errors.ts";
+import { hasStatus } from "../errors.ts";
+import { isOldNodeRefusal } from "../protocol/link.ts";
 import type { Command, Invocation } from "./command.ts";
 import { CLIENT_OPTIONS, clientOf } from "./inputs.ts";
 
@@ -45,11 +46,12 @@ export const put: Command = {
   usage: "<name> [value]",
   summary: "Writes an object, from the argument, a file or standard input",
   arity: [1, 2],
-  options: ["file", "create", "if", "progress", ...CLIENT_OPTIONS],
+  options: ["file", "create", "if", "expire-in", "progress", ...CLIENT_OPTIONS],
   async run(invocation) {
     invocation.exclusive("create", "if");
     const [name, text] = invocation.args as [string, string?];
     const path = invocation.one("file");
+    const expiry = { expireIn: invocation.count("expire-in") };
     if (text !== undefined && path !== undefined) {
       throw new CommandError("usage", "Give a value or --file, not both");
     }
@@ -58,31 +60,39 @@ export const put: Command = {
     if (info?.isDirectory) throw new CommandError("failed", `Cannot read ${path}: it is a folder`);
     using progress = new Progress(invocation, info?.size);
     await using client = await clientOf(invocation);
+    const value = text ?? file ?? Deno.stdin;
+    const options = { onProgress: progress.update };
+    const write = (uuid: string | undefined) =>
+      client.put(
+        uuid === undefined
+          ? new Transaction().create(name, value, expiry)
+          : new Transaction().update(name, uuid, value, expiry),
+        options,
+      );
     const isConditional = invocation.has("create") || invocation.has("if");
-    // A pipe cannot be read again, so losing a race with another writer is then a rejection.
-    const canRepeat = !isConditional && (text !== undefined || info?.isFile);
-    while (true) {
-      using found = isConditional ? undefined : await client.get([name]);
-      const uuid = invocation.one("if") ?? found?.get(name)?.uuid;
-      const value = text ?? file ?? Deno.stdin;
-      const transaction = uuid === undefined
-        ? new Transaction().create(name, value)
-        : new Transaction().update(name, uuid, value);
-      const result = await client.put(transaction, { onProgress: progress.update });
-      if (result.status !== "rejected" || !canRepeat) {
-        return await print(invocation, checkProcessed(result), result.uuid);
-      }
-      await file?.seek(0, Deno.SeekMode.Start);
+    let result = isConditional
+      ? await write(invocation.one("if"))
+      : await client.put(new Transaction().set(name, value, expiry), options);
+    // A node of protocol 1 has no set, so there it is a get and a put, until it wins.
+    for (let goesOn = !isConditional && isOldNodeRefusal(result); goesOn;) {
+      using found = await client.get([name]);
+      result = await write(found.get(name)?.uuid);
+      // A pipe cannot be read again, so losing a race with another writer is then a rejection.
+      goesOn = result.status === "rejected" && (text !== undefined || Boolean(info?.isFile));
+      if (goesOn) await file?.seek(0, Deno.SeekMode.Start);
     }
+    await print(invocation, checkProcessed(result), result.uuid);
   },
 };
 
 export const rm: Command = {
   usage: "<name>...",
-  summary: "Deletes objects, all or none",
+  summary: "Deletes objects, all or none, or with --recursive all that is below them",
   arity: [1, Infinity],
-  options: ["if", ...CLIENT_OPTIONS],
+  options: ["if", "recursive", ...CLIENT_OPTIONS],
   async run(invocation) {
+    invocation.exclusive("if", "recursive");
+    if (invocation.has("recursive")) return await removeBelow(invocation);
     const names = [...new Set(invocation.args)];
     const uuid = invocation.one("if");
     await using client = await clientOf(invocation);
@@ -110,20 +120,42 @@ export const ls: Command = {
   },
 };
 
+export const scan: Command = {
+  usage: "[hierarchy]",
+  summary: "Prints the uuid, size and name of every object below, and with --json its contents",
+  arity: [0, 1],
+  options: ["after", "reverse", "limit", "stat", ...CLIENT_OPTIONS],
+  async run(invocation) {
+    const options = {
+      open: invocation.has("json") && !invocation.has("stat"),
+      after: invocation.one("after"),
+      reverse: invocation.has("reverse"),
+      limit: invocation.count("limit"),
+    };
+    await using client = await clientOf(invocation);
+    for await (const object of client.scan(invocation.args[0], options)) {
+      const { name, uuid, size } = object;
+      const contents = options.open ? await contentsOf(object) : {};
+      await print(invocation, { name, uuid, size, ...contents }, `${uuid} ${size} ${shown(name)}`);
+    }
+  },
+};
+
 export const watch: Command = {
   usage: "[name | hierarchy/]",
   summary: "Prints each change to an object and to all below it, until it is interrupted",
   arity: [0, 1],
-  options: CLIENT_OPTIONS,
+  options: ["initial", ...CLIENT_OPTIONS],
   async run(invocation) {
-    await using client = await clientOf(invocation);
+    await using client = await clientOf(invocation, "waiting");
+    const options = { initial: invocation.has("initial") };
     const name = invocation.args[0] ?? "";
     const subscriptions = [
-      await client.subscribe(name === "" || name.endsWith("/") ? name : `${name}/`),
+      await client.subscribe(name === "" || name.endsWith("/") ? name : `${name}/`, options),
     ];
     if (name !== "" && !name.endsWith("/")) {
       // A token for a hierarchy does not reach the object of the same name.
-      await client.subscribe(name).then((own) => subscriptions.push(own), (error) => {
+      await client.subscribe(name, options).then((own) => subscriptions.push(own), (error) => {
         if (!hasStatus(error, "denied")) throw error;
       });
     }
@@ -136,6 +168,17 @@ export const watch: Command = {
     }));
   },
 };
+
+async function removeBelow(invocation: Invocation): Promise<void> {
+  // An unset variable would otherwise empty the repository.
+  if (invocation.args.includes("")) {
+    throw new CommandError("usage", "Name a hierarchy: rm does not empty the whole repository");
+  }
+  await using client = await clientOf(invocation);
+  let deleted = 0;
+  for (const hierarchy of invocation.args) deleted += await client.deleteAll(hierarchy);
+  await print(invocation, { deleted }, `${deleted}`);
+}
 
 async function list(invocation: Invocation, client: Client, hierarchy: string): Promise<void> {
   for await (const name of client.list(hierarchy)) {
@@ -172,7 +215,5 @@ function checkFound(names: string[], found: ReadonlyMap<string, unknown>): void 
 }
 
 function checkProcessed(result: PutResult): object {
-  if (result.status === "processed") return { status: result.status, uuid: result.uuid };
-  if (result.status === "rejected") throw new CommandError("rejected", result.message);
-  throw new StasherError(result.status, result.message);
+  return { status: result.status, uuid: uuidOf(result) };
 }

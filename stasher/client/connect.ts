@@ -3,6 +3,7 @@ import { optionsCheck } from "../../internal/check_options.ts";
 import { CLIENT_SOCKET } from "../protocol/socket_path.ts";
 import type { Client, RequestOptions } from "./client.ts";
 import { Dialer, type Target } from "./dialer.ts";
+import type { LinkSource } from "./link_source.ts";
 import { LinkedClient } from "./linked_client.ts";
 
 /** The options of {@linkcode connectLazily}. */
@@ -61,14 +62,17 @@ export function connectLazily(target?: Target, options: ClientOptions = {}): Cli
   return new LinkedClient(new Dialer(target, CLIENT_SOCKET), checkOptions(options));
 }
 
-/** Gives the dialer once it is connected, and closes it if it cannot be. */
-export async function dial(dialer: Dialer, signal: AbortSignal | undefined): Promise<Dialer> {
+/** Gives the source once it has a link, and closes it if it cannot have one. */
+export async function dial(
+  links: LinkSource,
+  signal: AbortSignal | undefined,
+): Promise<LinkSource> {
   try {
     signal?.throwIfAborted();
-    await abortable(dialer.link(), signal);
-    return dialer;
+    await abortable(links.link(), signal);
+    return links;
   } catch (error) {
-    await dialer.close();
+    await links.close();
     throw error;
   }
 }

@@ -123,7 +123,10 @@ export class Holdings {
     for (; isStale || (onToken && token === undefined); isStale = false) {
       lease.since = performance.now();
       const renewed = await put(context, renewalOf(lease), {}, { onToken });
-      if (renewed.status === "rejected") return undefined;
+      if (renewed.status === "rejected") {
+        const cause = "it was gone before it could be renewed. Give a longer ttl";
+        throw new StasherError("failed", `Cannot hold ${JSON.stringify(name)}: ${cause}`);
+      }
       uuidOf(renewed);
     }
     const held: HeldObject = new RenewedObject(type, context, lease, () => this.#held.delete(held));

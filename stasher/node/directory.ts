@@ -1,9 +1,10 @@
 import { join } from "node:path";
 import { delay } from "../../internal/delay.ts";
 import { createAtomicFile } from "../../io/mod.ts";
+import { Dialer } from "../client/dialer.ts";
 import { asStasherError, StasherError } from "../errors.ts";
 import { removeIfPresent, sizeOf } from "../files.ts";
-import { socketPath } from "../protocol/socket_path.ts";
+import { ADMIN_SOCKET, socketPath } from "../protocol/socket_path.ts";
 import { DATABASE_FILE } from "../stores/sqlite/connection.ts";
 import type { Store } from "../stores/store.ts";
 import { describeHolder, type Holder, type HolderKind, holderOf, noteHolder } from "./holder.ts";
@@ -29,6 +30,25 @@ export function hasOwnRepository(path: string): boolean {
   return (has(DATABASE_FILE) || has(HAD_EMBEDDED)) && !has(MOVED);
 }
 
+/** Whether this release, or a later one, has opened the directory's own repository before. */
+export function isUpgraded(path: string): boolean {
+  return sizeOf(join(path, "data", HAD_EMBEDDED)) !== undefined;
+}
+
+/** Stops the sockets of a waiting command. If it has gone meanwhile, the next claim finds that out. */
+async function askToGiveWay(path: string): Promise<void> {
+  const dialer = new Dialer(path, ADMIN_SOCKET);
+  try {
+    const link = await dialer.link();
+    // A node that has taken the directory since must not be stopped.
+    if ((await holderOf(path))?.kind === "waiting") await link.call("stop", undefined);
+  } catch (error) {
+    if (!(error instanceof StasherError)) throw error;
+  } finally {
+    await dialer.close();
+  }
+}
+
 /** A node's directory, locked against other nodes. The system unlocks it if the process dies. */
 export class Directory implements Disposable {
   readonly #path: string;
@@ -36,7 +56,7 @@ export class Directory implements Disposable {
   /** The folder that only the node's own user may enter. */
   readonly data: string;
 
-  /** Takes the directory. It waits for a command to end, since a script may run one at any time. */
+  /** Takes the directory. A script may run a command at any time, so one is waited for. */
   static async claim(path: string, kind: HolderKind, signal?: AbortSignal): Promise<Directory> {
     for (const began = performance.now();; await delay(20, signal)) {
       try {
@@ -44,8 +64,10 @@ export class Directory implements Disposable {
       } catch (error) {
         if (!(error instanceof InUseError)) throw error;
         const { holder } = error;
-        const patience = !holder ? NOTE_TIME : holder.kind === "command" ? COMMAND_TIME : 0;
-        if (performance.now() - began >= patience) throw error;
+        const givesWay = holder?.kind === "waiting" && kind === "node";
+        const patience = givesWay || holder?.kind === "command" ? COMMAND_TIME : 0;
+        if (performance.now() - began >= (holder ? patience : NOTE_TIME)) throw error;
+        if (givesWay) await askToGiveWay(path);
       }
     }
   }

@@ -1,10 +1,12 @@
 // Who has a directory. The holder keeps its note locked, so the note of a dead process is not believed.
 import { join } from "node:path";
 
-const KINDS = ["node", "shared", "exclusive", "command", "restore"] as const;
+const KINDS = ["node", "shared", "exclusive", "command", "waiting", "restore"] as const;
 
-/** `shared` and `exclusive` are programs that called `open()`. `command` is the command line. */
+/** `shared` and `exclusive` are programs that called `open()`. */
 export type HolderKind = typeof KINDS[number];
+/** A `command` ends by itself. A `waiting` one, such as `watch`, gives way to a node instead. */
+export type CommandKind = "command" | "waiting";
 
 export interface Holder {
   kind: HolderKind;
@@ -48,6 +50,7 @@ export function describeHolder(holder: Holder | undefined): string {
       `a program (${process}) that shares it. Use connect(), or open it with { shared: true }`,
     exclusive: `a program (${process}) that opened it without { shared: true }`,
     command: `a stasher command (${process})`,
+    waiting: `a stasher command (${process}) that shares it until it is interrupted`,
     restore: `a restore (${process})`,
   }[holder.kind];
 }

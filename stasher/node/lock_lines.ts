@@ -1,19 +1,23 @@
 // The clients of this node that wait for a lock stand in a line, and the first is called when the
 // name is free. A line only sets the order: the put that creates the object decides who has the lock.
 import { asStasherError, StasherError } from "../errors.ts";
+import { RESERVED } from "../names.ts";
 import type { Repository } from "../repository/repository.ts";
 import type { ClientResource } from "./handles.ts";
+import { Tickets } from "./lock_tickets.ts";
 
 /** How long a client that was called has to take the lock, before the next is called too. */
 const TURN_TIME = 1_000;
 
-const linesOf = new WeakMap<Repository, Map<string, Line>>();
+const linesOf = new WeakMap<Repository, { node: string; lines: Map<string, Line> }>();
 
 /** Takes the last place in the line for a name. */
 export function joinLine(repository: Repository, name: string): Place {
-  const lines = linesOf.get(repository) ?? new Map<string, Line>();
-  linesOf.set(repository, lines);
-  const line = lines.get(name) ?? new Line(repository, name, () => lines.delete(name));
+  if (!linesOf.has(repository)) {
+    linesOf.set(repository, { node: crypto.randomUUID(), lines: new Map() });
+  }
+  const { node, lines } = linesOf.get(repository)!;
+  const line = lines.get(name) ?? new Line(repository, node, name, () => lines.delete(name));
   lines.set(name, line);
   return line.join();
 }
@@ -24,7 +28,8 @@ export class Place implements ClientResource {
   /** There while the client waits to be called. */
   waiting: PromiseWithResolvers<void> | undefined;
 
-  constructor(line: Line) {
+  /** `came` is by the repository's clock. */
+  constructor(line: Line, readonly came: number) {
     this.#line = line;
   }
 
@@ -53,20 +58,25 @@ class Line {
   readonly #name: string;
   readonly #onEmpty: () => void;
   readonly #places = new Set<Place>();
+  /** Only where other nodes use the store too. */
+  readonly #tickets: Tickets | undefined;
+  /** Another node's ticket whose turn it is, and when that turn ends. */
+  #rival: { ticket: string; until: number } | undefined;
   #isServing = false;
   /** The place whose turn it is. */
   #called: Place | undefined;
   /** Ends the pause that the serving loop is in. */
   #resume: (() => void) | undefined;
 
-  constructor(repository: Repository, name: string, onEmpty: () => void) {
+  constructor(repository: Repository, node: string, name: string, onEmpty: () => void) {
     this.#repository = repository;
     this.#name = name;
     this.#onEmpty = onEmpty;
+    if (repository.store.grace > 0) this.#tickets = new Tickets(repository, node, name);
   }
 
   join(): Place {
-    const place = new Place(this);
+    const place = new Place(this, this.#repository.clock.now());
     this.#places.add(place);
     return place;
   }
@@ -84,21 +94,37 @@ class Line {
   }
 
   async #serve(): Promise<void> {
-    const { feed, objects, signal } = this.#repository;
     this.#isServing = true;
-    try {
-      while (this.#first() !== undefined) {
-        signal.throwIfAborted();
-        const after = feed.revision;
-        const [holder] = await objects.read([this.#name], false);
-        const first = this.#first();
-        if (first === undefined) break;
-        await (holder === undefined ? this.#call(first) : this.#change(after));
+    while (this.#first() !== undefined) {
+      try {
+        while (this.#first() !== undefined) await this.#step();
+        await this.#tickets?.withdraw();
+      } catch (error) {
+        for (const place of this.#places) place.answer(asStasherError(error, "wait for the lock"));
       }
-    } catch (error) {
-      for (const place of this.#places) place.answer(asStasherError(error, "wait for the lock"));
     }
     this.#isServing = false;
+  }
+
+  /** Calls the first client, or else waits for what keeps it from its turn. */
+  async #step(): Promise<void> {
+    const { feed, objects, signal } = this.#repository, tickets = this.#tickets;
+    signal.throwIfAborted();
+    const after = feed.revision;
+    const [[holder]] = await Promise.all([objects.read([this.#name], false), tickets?.read()]);
+    const first = this.#first();
+    if (first === undefined) return;
+    const ticket = holder === undefined ? await tickets?.aheadOf(first.came) : undefined;
+    if (ticket !== this.#rival?.ticket) {
+      this.#rival = ticket ? { ticket, until: performance.now() + TURN_TIME } : undefined;
+    }
+    if (holder === undefined && ticket === undefined) return await this.#call(first);
+    await tickets?.show(first.came);
+    if (this.#rival === undefined) return await this.#change([this.#name], after, Infinity);
+    const left = this.#rival.until - performance.now();
+    // The other node has let its turn go by, so it is dead or frozen.
+    if (left <= 0) await tickets!.delete(this.#rival.ticket);
+    else await this.#change([this.#name, RESERVED], after, left);
   }
 
   #first(): Place | undefined {
@@ -106,21 +132,22 @@ class Line {
   }
 
   async #call(place: Place): Promise<void> {
-    const { promise, resolve } = Promise.withResolvers<void>();
-    const timer = setTimeout(this.#resume = resolve, TURN_TIME);
+    if (place.waiting === undefined) return;
     (this.#called = place).answer();
-    await promise;
-    clearTimeout(timer);
+    await this.#change([], 0, TURN_TIME);
     this.#called = undefined;
   }
 
-  /** Waits until the object may have changed after a revision. */
-  async #change(after: number): Promise<void> {
+  /** Pauses until a topic may have changed after a revision, the time is up, or `#resume` is called. */
+  async #change(topics: string[], after: number, time: number): Promise<void> {
+    if (this.#places.size === 0) return;
     const { feed } = this.#repository;
     const { promise, resolve } = Promise.withResolvers<void>();
-    const waiter = this.#resume = () => resolve();
-    feed.wait(this.#name, after, waiter);
+    const resume = this.#resume = () => resolve();
+    const timer = time === Infinity ? undefined : setTimeout(resume, time);
+    for (const topic of topics) feed.wait(topic, after, resume);
     await promise;
-    feed.forget(this.#name, waiter);
+    clearTimeout(timer);
+    for (const topic of topics) feed.forget(topic, resume);
   }
 }

@@ -2,6 +2,7 @@
 import { abortable } from "../../internal/abortable.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import { LinkedOpenedClient, type OpenedClient } from "../client/admin.ts";
+import { dial } from "../client/connect.ts";
 import { type LinkSource, readThrough } from "../client/link_source.ts";
 import { sizeOf } from "../files.ts";
 import { checkLimits, MOST_OBJECTS } from "../limits.ts";
@@ -99,10 +100,8 @@ async function share(options: OpenClientOptions): Promise<LinkSource> {
     );
   }
   const changes = limits && checkLimits(limits, MOST_OBJECTS);
-  signal?.throwIfAborted();
-  const links = new SharedDirectory(directory, "shared", { store, embedded });
+  const links = await dial(new SharedDirectory(directory, "shared", { store, embedded }), signal);
   try {
-    await abortable(links.link(), signal);
     // The limits are stored, so they are set now and not again at each takeover.
     if (changes !== undefined) {
       await abortable(readThrough(links, (link) => link.call("setLimits", changes)), signal);

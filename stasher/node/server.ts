@@ -38,7 +38,7 @@ export class Server implements AsyncDisposable {
   /** Without `stop`, it refuses to be stopped. `inBackground`, it lets the process end. */
   constructor(
     repository: Repository,
-    { stop, inBackground = false }: { stop?: () => void; inBackground?: boolean },
+    { stop, inBackground = false }: { stop?: (() => void) | undefined; inBackground?: boolean },
   ) {
     this.#repository = repository;
     this.#stop = stop;

@@ -10,7 +10,7 @@ import { asStasherError, hasStatus, messageOf, StasherError } from "../errors.ts
 import type { Link } from "../protocol/link.ts";
 import { ADMIN_SOCKET, CLIENT_SOCKET, socketPath } from "../protocol/socket_path.ts";
 import { Directory, InUseError } from "./directory.ts";
-import { type Holder, holderOf } from "./holder.ts";
+import { type CommandKind, type Holder, holderOf } from "./holder.ts";
 import { LocalLink } from "./local_link.ts";
 import { type OpenOptions, openRepository } from "./open_repository.ts";
 import { Server } from "./server.ts";
@@ -24,16 +24,17 @@ export class SharedDirectory implements LinkSource {
   readonly changesHands = true;
   readonly #path: string;
   readonly #options: OpenOptions;
-  readonly #kind: "shared" | "command";
+  readonly #kind: "shared" | CommandKind;
   readonly #dialer: Dialer;
   readonly #stop = new AbortController();
   #local: LocalLink | undefined;
+  #givingWay: Promise<void> | undefined;
   #joining: Promise<Link> | undefined;
   /** A command that has met a node leaves the directory to it, so that the node can restart. */
   #mayServe = true;
 
   /** `options` apply whenever this process serves. */
-  constructor(path: string, kind: "shared" | "command", options: OpenOptions = {}) {
+  constructor(path: string, kind: "shared" | CommandKind, options: OpenOptions = {}) {
     // Refuses a path that is too long before anything is made.
     socketPath(path, CLIENT_SOCKET);
     this.#path = path;
@@ -58,6 +59,7 @@ export class SharedDirectory implements LinkSource {
     await this.#dialer.close();
     await this.#joining?.catch(() => {});
     await this.#local?.close();
+    await this.#givingWay;
   }
 
   async #join(): Promise<Link> {
@@ -65,16 +67,16 @@ export class SharedDirectory implements LinkSource {
     const began = performance.now();
     for (let failures = 0;; failures++) {
       signal.throwIfAborted();
-      if (!this.#mayServe) return await this.#follow();
-      const refusal = await this.#serve();
-      if (refusal === undefined) return this.#local!;
-      const { holder } = refusal;
+      const refusal = this.#mayServe ? await this.#serve() : undefined;
+      if (this.#local !== undefined) return this.#local;
+      const holder = refusal?.holder;
       if (holder?.kind === "exclusive" || holder?.kind === "restore") throw refusal;
       try {
         return await this.#follow();
       } catch (error) {
         if (!hasStatus(error, "disconnected") || signal.aborted) throw error;
         if (performance.now() - began > patienceWith(holder)) {
+          if (refusal === undefined) throw error;
           const message = `${refusal.message}, and is not served (${error.message})`;
           throw new StasherError("disconnected", message);
         }
@@ -89,7 +91,8 @@ export class SharedDirectory implements LinkSource {
       await using opened = new AsyncDisposableStack();
       const claimed = opened.use(await Directory.claimNow(this.#path, this.#kind));
       const repository = await openRepository(this.#options, opened, claimed);
-      const server = opened.use(new Server(repository, { inBackground: true }));
+      const stop = this.#kind === "waiting" ? () => this.#giveWay(server) : undefined;
+      const server: Server = opened.use(new Server(repository, { stop, inBackground: true }));
       await server.listenIn(claimed);
       this.#local = new LocalLink(repository, opened.move());
       return undefined;
@@ -102,6 +105,13 @@ export class SharedDirectory implements LinkSource {
     }
   }
 
+  #giveWay(server: Server): void {
+    const local = this.#local;
+    this.#local = undefined;
+    this.#mayServe = false;
+    this.#givingWay ??= local?.close().then(() => server.announceStop());
+  }
+
   async #follow(): Promise<Link> {
     const link = await abortable(this.#dialer.link(), this.#stop.signal);
     link.unrefWhileIdle();
@@ -110,8 +120,10 @@ export class SharedDirectory implements LinkSource {
       await this.#joining?.catch(() => {});
       if (!this.#stop.signal.aborted) await this.link();
     }).catch((error) => logDebug("stasher", `Cannot take over: ${messageOf(error)}`));
-    if (this.#kind === "command" && (await holderOf(this.#path))?.kind === "node") {
-      this.#mayServe = false;
+    if (this.#kind !== "shared") {
+      // Only a node speaks protocol 1, and such a one leaves no note.
+      const isNode = link.version < 2 || (await holderOf(this.#path))?.kind === "node";
+      if (isNode) this.#mayServe = false;
     }
     return link;
   }

@@ -20,11 +20,20 @@ export class AnswerLostError extends StasherError {
   }
 }
 
+const TOO_OLD = "the node is too old for it. Upgrade the node";
+
 /** The node speaks only a version of the protocol that lacks the call. Nothing was sent. */
 export class OldNodeError extends StasherError {
   constructor(action: string) {
-    super("failed", `Cannot ${action}: the node is too old for it. Upgrade the node`);
+    super("failed", `Cannot ${action}: ${TOO_OLD}`);
   }
+}
+
+/** Whether a put's result tells of an {@linkcode OldNodeError}. */
+export function isOldNodeRefusal(
+  result: { status: string; message?: string | undefined },
+): boolean {
+  return result.status === "failed" && result.message!.endsWith(TOO_OLD);
 }
 
 /** Gives handles back to the node. A link that has broken has lost them already. */

@@ -1,7 +1,7 @@
 import { logDebug, logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
 import { asStasherError, messageOf, StasherError } from "../errors.ts";
-import { RESERVED } from "../names.ts";
+import { RESERVED, WAITING } from "../names.ts";
 import type { NodeState } from "../protocol/messages.ts";
 import type { Head, Operation, Store } from "../stores/store.ts";
 import { Blobs } from "./blobs.ts";
@@ -189,7 +189,8 @@ export class Repository implements AsyncDisposable {
         const quiet = await new Promise<number>((resolve) => feed.wait(RESERVED, after, resolve));
         if (this.signal.aborted) return;
         const page = await feed.changes(RESERVED, Math.max(after, quiet));
-        if (page.lost || page.changes.length > 0) await this.settings.load();
+        const hasNews = page.changes.some(({ name }) => !name.startsWith(WAITING));
+        if (page.lost || hasNews) await this.settings.load();
         after = page.revision;
       } catch (error) {
         logDebug("stasher", `Cannot follow the settings: ${messageOf(error)}`);

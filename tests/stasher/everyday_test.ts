@@ -174,6 +174,19 @@ testEverywhere("everyday calls", {
     assert.deepEqual((await client.put(new Transaction().holding(lock))).conflicts, [name]);
   },
 
+  async "a waiter is not passed over for long by one who comes back at once"(client, other, top) {
+    const name = `${top}lock`;
+    let lock = await client.lock(name), isServed = false, turns = 0;
+    const waiter = other.lock(name).then((won) => (isServed = true, won.close()));
+    for (; !isServed; turns++) {
+      await delay(50);
+      await lock.close();
+      lock = await client.lock(name);
+    }
+    await Promise.all([lock.close(), waiter]);
+    assert.ok(turns < 20, `it waited for ${turns} turns`);
+  },
+
   async "a lock is taken once a dead holder's object has expired"(client, other, top) {
     const began = performance.now();
     await other.set(`${top}lock`, "", { expireIn: 200 });

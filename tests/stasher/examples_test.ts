@@ -34,3 +34,11 @@ Deno.test(
     assert.match(await runExample("stasher_cluster.ts"), /ada has 70\n {2}accounts\/bob has 30\n$/);
   },
 );
+
+Deno.test("another process leads once the leader is killed", async () => {
+  const output = await runExample("stasher_leader.ts");
+  const [, first, before, second, after] =
+    /\n(\w+) leads, with the token (\d+)\n\1 is killed\n(\w+) leads, with the token (\d+)\n$/
+      .exec(output) ?? assert.fail(output);
+  assert.ok(second !== first && Number(after) > Number(before), output);
+});

@@ -33,6 +33,41 @@ const subscriptionCase = (variant: "subscribe" | "watch"): ScopeCase => ({
   },
 });
 
+const heldCase = (type: "HeldObject" | "Lock"): ScopeCase => ({
+  type,
+  release: "async",
+  async open(fixtures) {
+    const { node, admin } = await setUp(fixtures);
+    const resource = await (type === "Lock" ? admin.lock("a") : admin.hold("a", ""));
+    return {
+      resource,
+      use: () => resource.lost.throwIfAborted(),
+      assertReleased: async () => assert.equal(await admin.text("a"), undefined),
+      killPeer: node.close,
+    };
+  },
+});
+
+const sharedCase = (variant: "shared, serving" | "shared, served"): ScopeCase => ({
+  type: "Client",
+  variant,
+  release: "async",
+  async open(fixtures) {
+    const rig = fixtures.use(new Rig());
+    const directory = rig.folder();
+    if (variant === "shared, served") await rig.node({ directory });
+    const client = await open(directory, { shared: true });
+    await client.lock("a");
+    return {
+      resource: client,
+      use: () => client.set("a", ""),
+      async assertReleased() {
+        assert.equal(await rig.use(await open(directory, { shared: true })).text("a"), undefined);
+      },
+    };
+  },
+});
+
 export const scopeCases: ScopeCase[] = [
   {
     type: "StasherNode",
@@ -119,4 +154,8 @@ export const scopeCases: ScopeCase[] = [
   },
   subscriptionCase("subscribe"),
   subscriptionCase("watch"),
+  heldCase("HeldObject"),
+  heldCase("Lock"),
+  sharedCase("shared, serving"),
+  sharedCase("shared, served"),
 ];

@@ -8,11 +8,13 @@ export const IMPORTS = `import { connect, open, Transaction } from "file://${ROO
 export class Script implements AsyncDisposable {
   readonly #child: Deno.ChildProcess;
   readonly #output: BufferedReader;
+  readonly #errors: Promise<string>;
 
   /** Runs `deno` with these arguments. */
   constructor(args: string[], env: Record<string, string> = {}) {
-    const options = { args, env, stdin: "null", stdout: "piped" } as const;
+    const options = { args, env, stdin: "null", stdout: "piped", stderr: "piped" } as const;
     this.#child = new Deno.Command(Deno.execPath(), options).spawn();
+    this.#errors = new Response(this.#child.stderr).text();
     this.#output = new BufferedReader(fromStream(this.#child.stdout));
   }
 
@@ -28,7 +30,7 @@ export class Script implements AsyncDisposable {
   /** The next line that it prints. */
   async line(): Promise<string> {
     const line = await this.#output.readLine();
-    assert.ok(typeof line === "string", "the program has ended");
+    if (typeof line !== "string") assert.fail(`The program has ended: ${await this.#errors}`);
     return line;
   }
 
@@ -47,6 +49,6 @@ export class Script implements AsyncDisposable {
       // It had ended by itself.
     }
     await this.#child.status;
-    await this.#output.close();
+    await Promise.all([this.#errors, this.#output.close()]);
   }
 }
