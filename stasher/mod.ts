@@ -54,11 +54,16 @@ export type { Value, WriteOptions } from "./client/transaction.ts";
 export { StasherError } from "./errors.ts";
 export type { FailureStatus } from "./errors.ts";
 export type { LimitChanges, Limits, NodeLimits } from "./limits.ts";
-export { open } from "./node/open.ts";
-export type { OpenClientOptions } from "./node/open.ts";
-export type { OpenOptions, RepositoryLocation } from "./node/open_repository.ts";
-export { restore } from "./node/restore.ts";
-export type { RestoreOptions } from "./node/restore.ts";
-export { startNode } from "./node/start_node.ts";
-export type { ListenOptions, NodeOptions, StasherNode } from "./node/start_node.ts";
+export type {
+  ListenOptions,
+  NodeOptions,
+  OpenClientOptions,
+  OpenOptions,
+  RepositoryLocation,
+  RestoreOptions,
+  StasherNode,
+} from "./node_types.ts";
+export { open } from "./open.ts";
+export { restore } from "./restore.ts";
+export { startNode } from "./start_node.ts";
 export type { StoreOptions } from "./stores/store_options.ts";

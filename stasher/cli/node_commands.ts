@@ -7,7 +7,8 @@ import { defaultNodes, stasherHome } from "../client/default_nodes.ts";
 import { asStasherError } from "../errors.ts";
 import type { NodeLimits } from "../limits.ts";
 import { restoreFile } from "../node/restore.ts";
-import { type ListenOptions, startNode } from "../node/start_node.ts";
+import type { ListenOptions } from "../node_types.ts";
+import { startNode } from "../start_node.ts";
 import type { Command, Invocation } from "./command.ts";
 import {
   adminOf,

@@ -1,41 +1,11 @@
-import type { OptionNames } from "../../internal/check_options.ts";
+// Opens a repository on its store, and on its directory if it has one.
 import { logError } from "../../internal/log.ts";
 import { StasherError } from "../errors.ts";
-import type { LimitChanges } from "../limits.ts";
+import type { OpenOptions, RepositoryLocation } from "../node_types.ts";
 import { Repository, RESTORING } from "../repository/repository.ts";
 import { openStore } from "../stores/open_store.ts";
-import type { StoreOptions } from "../stores/store_options.ts";
 import { Directory } from "./directory.ts";
 import type { HolderKind } from "./holder.ts";
-
-/** Where a repository is. */
-export interface RepositoryLocation {
-  /** The directory of its SQLite file, which is made if need be. */
-  directory?: string | undefined;
-  /** Another store, by its URL, or the store's options. */
-  store?: string | StoreOptions | undefined;
-  /** Uses the directory's SQLite file even though the directory has moved to a shared store. */
-  embedded?: boolean | undefined;
-}
-
-/** A repository, and how to run it. */
-export interface OpenOptions extends RepositoryLocation {
-  /** Limits to set. They are stored, so they hold on every node and after a restart. */
-  limits?: LimitChanges | undefined;
-  /** Gives up on opening. */
-  signal?: AbortSignal | undefined;
-}
-
-export const LOCATION_NAMES: OptionNames<RepositoryLocation> = {
-  directory: true,
-  store: true,
-  embedded: true,
-};
-export const OPEN_NAMES: OptionNames<OpenOptions> = {
-  ...LOCATION_NAMES,
-  limits: true,
-  signal: true,
-};
 
 /** Opens a repository in whatever state it is. What that takes goes to `owner`. */
 export async function startRepository(

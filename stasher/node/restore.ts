@@ -1,57 +1,16 @@
-import { optionsCheck } from "../../internal/check_options.ts";
+// Fills an empty repository from a backup.
 import { checksumOf } from "../checksums.ts";
 import { MalformedError } from "../codec.ts";
 import { StasherError } from "../errors.ts";
 import { RESERVED, successorOf } from "../names.ts";
+import type { RestoreOptions } from "../node_types.ts";
 import { type BackedUpObject, readBackup } from "../repository/backup_format.ts";
 import { type Repository, RESTORING } from "../repository/repository.ts";
 import { settingRecord } from "../repository/settings.ts";
 import { type Operation, PRESENT } from "../stores/store.ts";
-import { LOCATION_NAMES, type RepositoryLocation, startRepository } from "./open_repository.ts";
+import { startRepository } from "./open_repository.ts";
 
-/** The options of {@linkcode restore}. */
-export interface RestoreOptions extends RepositoryLocation {
-  /** Is told the bytes of the backup that have been restored so far. */
-  onProgress?: ((bytes: number) => void) | undefined;
-  /** Gives up, which leaves the repository to be restored again. */
-  signal?: AbortSignal | undefined;
-}
-
-const checkOptions = optionsCheck<RestoreOptions>("restore", {
-  ...LOCATION_NAMES,
-  onProgress: true,
-  signal: true,
-});
-
-/**
- * Fills an empty repository, on any store, from a backup: the same objects with the same uuids,
- * and the same limits and tokens. The whole file is checked before anything is written. If the
- * restore is cut short, nodes refuse the repository until it has been run again.
- *
- * @example
- * ```ts
- * import { connectAdmin, restore, startNode } from "@scopekit/core/stasher";
- *
- * const folder = await Deno.makeTempDir();
- * {
- *   await using node = await startNode({ directory: `${folder}/old` });
- *   await using admin = await connectAdmin(node.directory);
- *   await admin.backup(`${folder}/backup`);
- * }
- * await restore(`${folder}/backup`, { directory: `${folder}/new` });
- * await Deno.remove(folder, { recursive: true });
- * ```
- */
-export async function restore(
-  path: string | URL,
-  options: RestoreOptions,
-): Promise<{ objects: number }> {
-  checkOptions(options);
-  using file = await Deno.open(path);
-  return await restoreFile(file, `${path}`, options);
-}
-
-/** As {@linkcode restore}, from a file that is open at its start. `label` names it in errors. */
+/** Restores from a file that is open at its start. `label` names it in errors. */
 export async function restoreFile(
   file: Deno.FsFile,
   label: string,

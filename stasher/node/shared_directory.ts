@@ -7,12 +7,13 @@ import { logDebug } from "../../internal/log.ts";
 import { Dialer } from "../client/dialer.ts";
 import type { LinkSource } from "../client/link_source.ts";
 import { asStasherError, hasStatus, messageOf, StasherError } from "../errors.ts";
+import type { OpenOptions } from "../node_types.ts";
 import type { Link } from "../protocol/link.ts";
 import { ADMIN_SOCKET, CLIENT_SOCKET, socketPath } from "../protocol/socket_path.ts";
 import { Directory, InUseError } from "./directory.ts";
 import { type CommandKind, type Holder, holderOf } from "./holder.ts";
 import { LocalLink } from "./local_link.ts";
-import { type OpenOptions, openRepository } from "./open_repository.ts";
+import { openRepository } from "./open_repository.ts";
 import { Server } from "./server.ts";
 
 /** How long the holder of the lock has to start serving, or to finish stopping. */
