@@ -66,15 +66,15 @@ export function bodyContent(body: RequestBody, length: string | null | undefined
 }
 
 export function formContent(form: Form): Content {
-  const fields = formFields(form);
+  const fields = formFields(form, "form");
   if (fields.some(([, value]) => value instanceof Blob)) return multipartContent(fields);
   return textContent(urlEncode(fields), "application/x-www-form-urlencoded;charset=UTF-8");
 }
 
-export function formQuery(form: Form): string {
-  const fields = formFields(form);
+export function formQuery(form: Form, option: FieldsOption): string {
+  const fields = formFields(form, option);
   if (fields.every(([, value]) => typeof value === "string")) return urlEncode(fields);
-  throw new TypeError("Cannot send the form: a query string cannot hold a file");
+  throw new TypeError(`Cannot send the ${option}: a query string cannot hold a file`);
 }
 
 async function* chunksOf(reader: Reader): AsyncIterable<Uint8Array> {
@@ -89,16 +89,21 @@ function textContent(text: string, type: string): Content {
 
 type Field = [name: string, value: string | Blob];
 
-function formFields(form: Form): Field[] {
+/** The option that gave the fields, for errors to name. */
+export type FieldsOption = "form" | "query";
+
+function formFields(form: Form, option: FieldsOption): Field[] {
   if (typeof form !== "object" || form === null) {
-    throw new TypeError("Cannot send the form: it is neither an object nor a list of pairs");
+    throw new TypeError(`Cannot send the ${option}: it is neither an object nor a list of pairs`);
   }
   const entries = Symbol.iterator in form ? [...form] : Object.entries(form);
   return entries.flatMap(([name, values]) =>
     ([values].flat() as FormValue[]).filter((value) => value !== undefined).map((value): Field => {
       if (value instanceof Blob) return [name, value];
       if (typeof value !== "object") return [name, String(value)];
-      throw new TypeError(`Cannot send the form: the field "${name}" is neither text nor a file`);
+      throw new TypeError(
+        `Cannot send the ${option}: the field "${name}" is neither text nor a file`,
+      );
     })
   );
 }

@@ -5,6 +5,7 @@ import {
   bodyContent,
   type Content,
   contentType,
+  type FieldsOption,
   formContent,
   formQuery,
   jsonContent,
@@ -47,7 +48,7 @@ export function prepareRequest(
   if (baseUrl !== undefined && url.origin !== baseUrl.origin && !URL.canParse(target)) {
     throw new TypeError("Cannot send request: a relative URL must stay at the origin of baseUrl");
   }
-  if (options.query !== undefined) addQuery(url, options.query);
+  if (options.query !== undefined) addQuery(url, options.query, "query");
   const urlAuth = takeCredentials(url);
   const auth = options.auth ?? urlAuth;
   let headers = options.headers && makeHeaders(options.headers, "send request");
@@ -88,7 +89,8 @@ export function optionsOfRequest(request: Request, options: RequestOptions): Req
 export function parseHttpUrl(text: string | URL, action: string, base?: URL): URL {
   const url = URL.parse(text, base);
   if (url?.protocol === "http:" || url?.protocol === "https:") return url;
-  throw new TypeError(`Cannot ${action}: the URL is not an absolute http: or https: URL`);
+  const hint = base && url ? '; write "./" before a relative one that holds a colon' : "";
+  throw new TypeError(`Cannot ${action}: the URL is not an absolute http: or https: URL${hint}`);
 }
 
 /** The last segment of its path is a folder, with or without a final slash. */
@@ -112,8 +114,10 @@ function unescapeUserInfo(text: string): string {
   return new URLSearchParams(`=${text.replace(/[+&]/g, encodeURIComponent)}`).get("")!;
 }
 
-function addQuery(url: URL, form: Form): void {
-  url.search = [url.search.slice(1), formQuery(form)].filter((part) => part !== "").join("&");
+function addQuery(url: URL, form: Form, option: FieldsOption): void {
+  url.search = [url.search.slice(1), formQuery(form, option)].filter((part) => part !== "").join(
+    "&",
+  );
 }
 
 function checkMethod(method: string): string {
@@ -142,7 +146,7 @@ function takeContent(
   if (given > 1) throw new TypeError("Cannot send request: give one of `form`, `json` and `body`");
   if (method === "GET" || method === "HEAD") {
     if (form === undefined) throw new TypeError(`Cannot send request: a ${method} has no body`);
-    addQuery(url, form);
+    addQuery(url, form, "form");
     return undefined;
   }
   if (form !== undefined) return formContent(form);

@@ -83,6 +83,37 @@ Deno.test("the node engine reads every member of a gzip body", async () => {
   assert.equal(await read(agent.fetch, "content-encoding: gzip", Buffer.concat([a, b]), a), "aba");
 });
 
+testTransports("what follows the last gzip member is passed over", async (open) => {
+  await using agent = open();
+  for (const padding of ["\n", "\r\n", "\0\0\0", "<b>Warning</b>"]) {
+    const body = Buffer.concat([zlib.gzipSync("a"), Buffer.from(padding)]);
+    assert.equal(await read(agent.fetch, "content-encoding: gzip", body), "a");
+  }
+});
+
+testTransports(
+  "a gzip member's header may hold every field, and its checksum counts",
+  async (open) => {
+    await using agent = open();
+    const header = "content-encoding: x-gzip";
+    const fields = Buffer.from("\x1f\x8b\x08\x1e\0\0\0\0\0\x03\x02\0\0\0name\0note\0", "latin1");
+    const checksum = new Uint8Array(Uint16Array.of(zlib.crc32(fields)).buffer);
+    const member = Buffer.concat([fields, checksum, zlib.gzipSync("abc").subarray(10)]);
+    assert.equal(zlib.gunzipSync(member).toString(), "abc");
+    const bytes = [...member].map((byte) => Uint8Array.of(byte));
+    assert.equal(await read(agent.fetch, header, member, ...bytes), "abcabc");
+    for (const length of [1, 5, 16, 27, member.length - 1]) {
+      await assert.rejects(
+        read(agent.fetch, header, member, member.subarray(0, length)),
+        /cut short/,
+      );
+    }
+    for (const at of [0, 2, -8, -4]) {
+      await assert.rejects(read(agent.fetch, header, member.with(at, 0x55)), /damaged/);
+    }
+  },
+);
+
 testTransports("request() reads text in its charset, and fetch() in UTF-8", async (open) => {
   await using agent = open();
   const get = (url: string) => agent.request("GET", url);

@@ -372,3 +372,13 @@ Deno.test("statusClass() names the class", () => {
     "informational,success,redirection,clientError,serverError,serverError,serverError",
   );
 });
+
+testTransports("a wrong query or relative URL is refused by its name", async (open) => {
+  await using server = await servePlain(echo);
+  await using agent = open({ baseUrl: `${server.urls[0]}/v1` });
+  for (const query of ["a=1", { at: new Date() }, { file: new Blob() }]) {
+    await assert.rejects(agent.request("GET", "books", { query } as never), /send the query/);
+  }
+  await assert.rejects(agent.fetch("books:search"), /write ".\/" before/);
+  assert.equal((await echoed(agent.fetch("./books:search"))).path, "/v1/books:search");
+});
