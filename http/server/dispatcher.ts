@@ -1,12 +1,12 @@
 import { delay } from "../../internal/delay.ts";
-import { logError } from "../../internal/log.ts";
+import { logDebug, logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
 import { MAX_DELAY } from "../../internal/check_number.ts";
 import { inMemoryBody } from "../runtime_shortcuts.ts";
 import type { Delivery, Responder } from "./engines/engine.ts";
 import { HostCheck } from "./host_check.ts";
 import { HttpError } from "./http_error.ts";
-import { refusal } from "./refusals.ts";
+import { isClientLeft, refusal } from "./refusals.ts";
 import type { Handler } from "./request_context.ts";
 import { inSlices, withoutBody } from "./response_body.ts";
 import { ServedRequest } from "./served_request.ts";
@@ -56,7 +56,9 @@ export class Dispatcher implements Responder {
 
   answerError(error: unknown): Response {
     if (error instanceof HttpError) return error.getResponse();
-    logError("http", "Cannot answer a request", error);
+    // Any client can leave, and must not fill the log by that.
+    if (isClientLeft(error)) logDebug("http", "A client left before its answer");
+    else logError("http", "Cannot answer a request", error);
     return new Response("Internal Server Error", { status: 500 });
   }
 

@@ -5,6 +5,7 @@ import { formError } from "./form_fields.ts";
 const MAX_HEADER_SIZE = 16_384;
 const LINE_BREAK = headerBytes("\r\n");
 const BLANK_LINE = new BytePattern(headerBytes("\r\n\r\n"));
+const BYTE_ORDER_MARK = new BytePattern(headerBytes("\r\n\xef\xbb\xbf"));
 const HYPHEN = 0x2d;
 
 /** Splits a multipart body (RFC 2046) into parts, reading it only as fast as they are read. */
@@ -16,6 +17,7 @@ export class MultipartReader {
   #buffer = LINE_BREAK;
   #skip = 0;
   #inPart = true;
+  #isAtStart = true;
 
   constructor(source: ChunkSource, boundary: string) {
     this.#source = source;
@@ -27,6 +29,7 @@ export class MultipartReader {
    * and values hold one byte to a character.
    */
   async nextPart(): Promise<Map<string, string> | null> {
+    if (this.#isAtStart) await this.#skipByteOrderMark();
     while (await this.read() !== null);
     while (this.#buffer.length < 2) await this.#fill();
     if (this.#buffer[0] === HYPHEN && this.#buffer[1] === HYPHEN) {
@@ -70,9 +73,24 @@ export class MultipartReader {
     return null;
   };
 
+  /** A mark would hide the first delimiter, and the first part would pass for a preamble. */
+  async #skipByteOrderMark(): Promise<void> {
+    this.#isAtStart = false;
+    const { length } = BYTE_ORDER_MARK;
+    while (this.#buffer.length < length) await this.#fill();
+    if (BYTE_ORDER_MARK.indexIn(this.#buffer.subarray(0, length)) !== 0) return;
+    this.#buffer = this.#buffer.subarray(length - LINE_BREAK.length);
+    this.#buffer.set(LINE_BREAK);
+  }
+
   async #fill(): Promise<void> {
     const chunk = await this.#source();
-    if (chunk === null) throw formError(400, "the multipart body ends before its last boundary");
+    if (chunk === null) {
+      throw formError(
+        400,
+        "the multipart body ends before its last boundary, or its lines lack CRLF",
+      );
+    }
     const rest = this.#buffer;
     if (rest.length === 0) return void (this.#buffer = chunk);
     this.#buffer = new Uint8Array(rest.length + chunk.length);

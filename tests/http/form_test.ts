@@ -277,3 +277,12 @@ Deno.test("readForm() does not take a part in base64 for its content", async () 
   await refuses(readForm(part("base64")), 415, /Content-Transfer-Encoding/);
   assert.deepEqual(await contents(part("8BIT")), [["a", "aGk="]]);
 });
+
+Deno.test("a byte-order mark does not cost a multipart body its first field", async () => {
+  const bytes = bytesOf(`\xef\xbb\xbf${multipart(["name=a", "1"], ["name=b", "2"])}`);
+  for (const body of [bytes, ReadableStream.from([...bytes].map((byte) => Uint8Array.of(byte)))]) {
+    assert.deepEqual(await contents(post(MULTIPART, body)), [["a", "1"], ["b", "2"]]);
+  }
+  const unix = multipart(["name=a", "1"]).replaceAll("\r", "");
+  await refuses(readForm(post(MULTIPART, unix)), 400, /lack CRLF/);
+});

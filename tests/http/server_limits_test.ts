@@ -203,3 +203,12 @@ Deno.test("serve() refuses an option that it would ignore", async () => {
     await assert.rejects(serve({ listen: [{ port: 0 }], ...options }, hello), message);
   }
 });
+
+Deno.test("an upgrade to a WebSocket fails with an error that names the engine", async () => {
+  using log = captureLog();
+  await using server = await start({}, (request) => Deno.upgradeWebSocket(request).response);
+  const upgrade = "Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Key: a2V5\r\nHost";
+  using socket = await RawSocket.connect(server.urls[0], GET.replace("Host", upgrade));
+  assert.equal(statuses((await socket.readHead())!), "500");
+  assert.match(String(log.errors[0]!.error), /node engine has no WebSockets/);
+});

@@ -1,5 +1,6 @@
 // The engines' contract, part two: messages pass unchanged, and the handler hears who has left.
 import assert from "node:assert/strict";
+import { setTimeout as setTimeoutOfNode } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { fetchHandler, HttpError, type RequestContext, requireBasicAuth } from "../../http/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
@@ -158,4 +159,46 @@ Deno.test("fetchHandler() gives Deno.serve the errors and the scope", async () =
   await using _local = Deno.serve({ path, onListen() {} }, fetch);
   assert.equal(await curl(["-u", "a:b", "--unix-socket", path, "http://localhost/"]), "a false");
   await eventually(() => assert.deepEqual([released, log.errors.length], [4, 1]));
+});
+
+testEngines(
+  "a target that is unescaped or `*`, and an unknown Expect, reach the handler",
+  async (engine) => {
+    await using server = await engine.servePlain(async (request) =>
+      new Response(`<${new URL(request.url)} ${encodeURI(await request.text())}>`)
+    );
+    using socket = await RawSocket.connect(server.urls[0]);
+    const ask = async (text: string) => {
+      await socket.write(text);
+      return /<(.*)>/.exec(await socket.readUntil(/>/) ?? "")?.[1];
+    };
+    assert.equal(await ask(get("/é?q=à☃")), "http://h/%C3%A9?q=%C3%A0%E2%98%83 ");
+    assert.equal(await ask(get("*").replace("GET", "OPTIONS")), "http://h/* ");
+    assert.equal(await ask(get("/", "Expect: x")), "http://h/ ");
+    // A body that looks like a request stays as it is.
+    await socket.write(get("/", "Content-Length: 7\r\nExpect: 100-continue").replace("GET", "PUT"));
+    await socket.readUntil(/100 Continue/);
+    assert.equal(await ask("GET /é"), "http://h/ GET%20/%C3%A9");
+  },
+);
+
+testEngines("work that ends because its client left is no error to log", async (engine) => {
+  using log = captureLog();
+  let waiting = 0;
+  await using server = await engine.servePlain(({ url }, { signal }) => {
+    waiting++;
+    if (url.endsWith("/node")) return setTimeoutOfNode(60_000, new Response(), { signal });
+    return new Promise((_, reject) =>
+      signal.addEventListener("abort", () => reject(signal.reason))
+    );
+  });
+  {
+    using _web = await RawSocket.connect(server.urls[0], get("/web"));
+    using _node = await RawSocket.connect(server.urls[0], get("/node"));
+    await eventually(() => assert.equal(waiting, 2));
+  }
+  await eventually(() =>
+    assert.equal(log.records.filter(({ message }) => /client left/.test(message)).length, 2)
+  );
+  assert.deepEqual(log.errors, []);
 });

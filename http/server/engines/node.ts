@@ -139,10 +139,10 @@ function createParser({ responder, options }: ListenerParts): http.Server {
     optimizeEmptyRequests: true,
     shouldUpgradeCallback: () => false,
   };
-  const parser = http.createServer(
-    settings,
-    (incoming, outgoing) => new NodeDelivery(incoming, outgoing).serve(responder, reasonPhrases),
-  );
+  const onRequest: http.RequestListener = (incoming, outgoing) =>
+    new NodeDelivery(incoming, outgoing).serve(responder, reasonPhrases);
+  // An unknown Expect is the handler's to judge, as on the native engine.
+  const parser = http.createServer(settings, onRequest).on("checkExpectation", onRequest);
   // Otherwise it closes each connection after one response.
   Object.defineProperty(parser, "listening", { value: true });
   // Beyond its own count of 2,000, node:http would drop headers without a word.

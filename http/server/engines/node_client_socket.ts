@@ -4,6 +4,7 @@ import { type IncomingMessage, STATUS_CODES } from "node:http";
 import { NodeSocket } from "../../../internal/node_socket.ts";
 import { RELEASE_TIMEOUT } from "../../../internal/release.ts";
 import type { PeerCertificate, TlsSession } from "../../../tls/mod.ts";
+import { escapeTarget } from "./escape_target.ts";
 
 export interface ConnectionTimeouts {
   headersTimeout: number;
@@ -137,10 +138,12 @@ export class ClientSocket extends NodeSocket {
   protected override deliver(bytes: Buffer): void {
     if (this.writableEnded) return super._read();
     this.touch();
-    if (!this.#isBodyComing) this.#headersSince ??= this.#activeAt;
-    // The parser copies what it keeps, so bytes that reach it at once need no copy of ours.
-    if (this.readableFlowing && this.readableLength === 0) this.push(bytes);
-    else super.deliver(bytes);
+    const isBody = this.#isBodyComing;
+    if (!isBody) this.#headersSince ??= this.#activeAt;
+    if (!this.readableFlowing || this.readableLength > 0) return super.deliver(bytes);
+    // The parser has seen all before these bytes, so a body is never taken for a request's start.
+    // It copies what it keeps, so they need no copy of ours.
+    this.push(isBody ? bytes : escapeTarget(bytes));
   }
 
   override _write(chunk: Buffer | string, encoding: BufferEncoding, done: Done): void {

@@ -93,6 +93,12 @@ export class NodeDelivery implements Delivery, OpenRequest {
     const stream = bytes === undefined ? response.body : null;
     if (this.#outcome !== undefined) return void stream?.cancel().catch(() => {});
     try {
+      if (response.status === 101) {
+        throw new Deno.errors.NotSupported(
+          "Cannot upgrade the connection: the node engine has no WebSockets. " +
+            "Serve them from a server without limits on clients, which runs on the native engine",
+        );
+      }
       if (response.bodyUsed || stream?.locked || response.status < 200) {
         throw new TypeError("The handler's Response was already read, or is no final answer");
       }

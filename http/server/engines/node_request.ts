@@ -55,6 +55,7 @@ export class IncomingRequest extends Request {
 }
 
 function urlOf({ url, headers, socket }: IncomingMessage): string {
+  if (url === "*") url = "/*";
   // A request that is meant for a proxy has a whole URL.
   if (!url!.startsWith("/")) return url!;
   const { session, tcp } = socket as unknown as ClientSocket;
