@@ -26,16 +26,13 @@ export class FetchTransport implements Transport {
   readonly decodes = ({ headers }: Reply): boolean =>
     /^(?:gzip|br)$/i.test(headers.get("content-encoding") ?? "");
 
-  async send(request: WireRequest): Promise<Reply> {
-    for (let turnedDown = 0;; turnedDown++) {
-      try {
-        return await this.#fetch(request);
-      } catch (error) {
-        const tryAgain = turnedDown < MOST_TURNED_DOWN && canRepeat(request) &&
-          wasTurnedDown(error);
-        if (!tryAgain || request.signal.aborted) throw error;
-      }
-    }
+  send(request: WireRequest, turnedDown = 0): Promise<Reply> {
+    const reply = this.#fetch(request);
+    if (turnedDown >= MOST_TURNED_DOWN || !canRepeat(request)) return reply;
+    return reply.catch((error) => {
+      if (request.signal.aborted || !wasTurnedDown(error)) throw error;
+      return this.send(request, turnedDown + 1);
+    });
   }
 
   // When a reused connection dies, fetch silently sends the request again, unless its body is a
@@ -43,21 +40,25 @@ export class FetchTransport implements Transport {
   // lose its Content-Length, on a new connection.
   #fetch(request: WireRequest): Promise<Reply> {
     const { method, url, headers, type, body, signal } = request;
-    const init: RequestInit & { client?: Deno.HttpClient } = { method, signal, redirect: "manual" };
-    if (type && !headers?.has("content-type")) {
-      init.headers = headers ? [...headers, ["content-type", type]] : { "content-type": type };
-    } else if (headers !== undefined) {
-      init.headers = headers;
-    }
-    if (body !== undefined && !(body instanceof Uint8Array)) {
-      init.body = body.size === undefined ? body.stream : new SizedStream(body);
-    } else if (canRepeat(request)) {
-      if (body !== undefined) init.body = body;
-    } else if (body?.length) {
-      init.body = new SizedStream({ stream: streamOf(body), size: body.length });
+    // fetch checks each option slowly, so it gets none that it can do without.
+    const init: RequestInit & { client?: Deno.HttpClient } = { signal, redirect: "manual" };
+    if (method !== "GET") init.method = method;
+    if (headers !== undefined) init.headers = headers;
+    const isBytes = body === undefined || body instanceof Uint8Array;
+    const goesOnce = isBytes && !canRepeat(request);
+    if (!isBytes && body.size !== undefined) {
+      init.body = new SizedStream(body, type);
+    } else if (goesOnce && body?.length) {
+      init.body = new SizedStream({ stream: streamOf(body), size: body.length }, type);
     } else {
-      using client = this.#createClient(0);
-      return fetch(url.href, { ...init, body: body ?? new Uint8Array(), client });
+      if (type && !headers?.has("content-type")) {
+        init.headers = [...headers ?? [], ["content-type", type]];
+      }
+      if (body !== undefined) init.body = isBytes ? body : body.stream;
+      if (goesOnce) {
+        using client = this.#createClient(0);
+        return fetch(url.href, { ...init, body: body ?? new Uint8Array(), client });
+      }
     }
     init.client = this.#client ??= this.#createClient(this.#options.maxIdlePerHost);
     return fetch(url.href, init);
@@ -86,10 +87,17 @@ export class FetchTransport implements Transport {
 /** fetch drops a Content-Length header, and announces the length of a stream only for a Blob. */
 class SizedStream extends Blob {
   readonly #body: StreamedBody;
+  readonly #type: string;
 
-  constructor(body: StreamedBody) {
+  constructor(body: StreamedBody, type = "") {
     super();
     this.#body = body;
+    this.#type = type;
+  }
+
+  /** The Content-Type, unless a header gives one. A plain Blob would put it in lower case. */
+  override get type(): string {
+    return this.#type;
   }
 
   override get size(): number {
