@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import type * as stasher from "../../stasher/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
-import { hasProgram, run, succeed } from "../support/run.ts";
+import { hasProgram, run, runDeno, succeed } from "../support/run.ts";
 import { newRepository } from "./shared_store_contract.ts";
 import { EtcdCluster } from "./support/etcd_cluster.ts";
 import {
@@ -16,7 +16,7 @@ import {
   take,
   textOf,
 } from "./support/fixtures.ts";
-import { NodeProcess } from "./support/node_process.ts";
+import { CLI, NodeProcess } from "./support/node_process.ts";
 
 const RELEASE = "3547731";
 const hasHistory = await run("git", ["cat-file", "-e", RELEASE]).then(
@@ -61,7 +61,19 @@ Deno.test("beside the release", { ignore: !hasHistory }, async (t) => {
       const uuid = await create(admin, "large", pattern(300_000));
       assert.deepEqual(await take(changes, 1), [{ name: "large", uuid }]);
       await assert.rejects(admin.verify(), failure("failed", /Upgrade the node/));
+      const newer = [
+        () => admin.set("a", ""),
+        () => admin.delete("large"),
+        () => admin.deleteAll(""),
+        () => admin.hold("a", ""),
+        () => admin.lock("a"),
+        () => admin.subscribe("", { initial: true }),
+        () => Array.fromAsync(admin.scan()),
+      ];
+      for (const call of newer) await assert.rejects(call, failure("failed", /Upgrade the node/));
       await increment(admin, "count");
+      await succeed(runDeno(["run", "-A", CLI, "put", "count", "2", "--node", node.directory]));
+      assert.equal(await admin.json("count"), 2);
       await node.kill();
 
       const upgraded = await rig.node({ directory: node.directory });

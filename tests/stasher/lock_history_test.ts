@@ -1,4 +1,4 @@
-// Each fault once. LOCK_ROUNDS=100 goes on with them for longer.
+// Each fault once. LOCK_ROUNDS=100 goes on with them for longer, and on etcd too.
 import assert from "node:assert/strict";
 import { PostgresServer } from "../support/postgres_server.ts";
 import { hasProgram } from "../support/run.ts";
@@ -6,7 +6,8 @@ import { EtcdCluster } from "./support/etcd_cluster.ts";
 import { Rig } from "./support/fixtures.ts";
 import { checkLockHistory, runLockHistory } from "./support/lock_history.ts";
 
-const ROUNDS = Number(Deno.env.get("LOCK_ROUNDS") ?? 1);
+const ASKED = Deno.env.get("LOCK_ROUNDS");
+const ROUNDS = Number(ASKED ?? 1);
 
 Deno.test("the checker finds holders that interleave, and tokens that do not grow", () => {
   const check = (...puts: [string, number][]) =>
@@ -23,7 +24,7 @@ const stores = {
 };
 
 for (const [name, locate] of Object.entries(stores)) {
-  const ignore = name === "etcd" && !hasProgram("etcd");
+  const ignore = name === "etcd" && !(ASKED && hasProgram("etcd"));
   Deno.test(
     `a lock on ${name} holds while holders and nodes are killed and frozen`,
     { ignore },
