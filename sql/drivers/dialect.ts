@@ -29,6 +29,8 @@ export interface Dialect {
   commitsImplicitly(statement: ParsedStatement): boolean;
   /** Whether a row of an INSERT's VALUES may hold DEFAULT. */
   readonly supportsDefaultInValues: boolean;
+  /** Whether a compiled statement is freed when it is done with, and not only by garbage collection. */
+  readonly freesStatements: boolean;
   /** Whether `(a, b) > (?, ?)` can use an index. */
   readonly indexesRowComparisons: boolean;
 
@@ -69,6 +71,7 @@ export const COMMON_DIALECT: Omit<
   supportsTransactionalDdl: true,
   commitsImplicitly: () => false,
   supportsDefaultInValues: true,
+  freesStatements: true,
   indexesRowComparisons: true,
   maxStatementData: 100_000_000,
   serialStep: sql`1`,

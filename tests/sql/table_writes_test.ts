@@ -370,6 +370,23 @@ postgresTest("a write loses nothing to the type that a column had before", async
   }
 });
 
+sqliteTest(
+  "batches of many lengths share a few statements, since none can be freed",
+  async (db, database) => {
+    const all = await create(db, database);
+    using log = captureLog();
+    for (let length = 33; length <= 64; length++) {
+      const rows = Array.from({ length }, (_, at) => ({ email: `${99 - at}`, visits: length }));
+      assert.deepEqual(await all.select("email", "visits").upsert(rows, { on: "email" }), rows);
+      assert.equal(await all.count(), length);
+    }
+    const inserts = log.records.map(({ message }) => message).filter((text) =>
+      /^INSERT/.test(text)
+    );
+    assert.equal(new Set(inserts).size, 4);
+  },
+);
+
 sqliteTest("save() does not take NULL for a key", async (db) => {
   await db.executeDirectly(
     `CREATE TABLE tags(user_id INTEGER, tag TEXT, weight INTEGER, PRIMARY KEY (user_id, tag));

@@ -24,7 +24,7 @@ interface OpenTransaction {
 
 const CACHED_STATEMENTS = 200;
 /** Of all their texts together. A statement of many rows takes some 100 bytes for each character. */
-const CACHED_CHARACTERS = 300_000;
+const CACHED_CHARACTERS = 600_000;
 const SQLITE_OK = 0;
 /** The handles on each open file. Its gate only makes waiting fair: SQLite's locks make it safe. */
 const openFiles = new Map<string, { gate: Semaphore; handles: Set<Handle> }>();

@@ -20,6 +20,7 @@ const dialect: Dialect = {
   encode: encodeForSqlite,
   catalog: sqliteCatalog,
   supportsDefaultInValues: false,
+  freesStatements: false,
   currentSchema: sql`'main'`,
   inNothing: (negated) => negated ? "NOT IN ()" : "IN ()",
   spellingsOf: timeSpellings,

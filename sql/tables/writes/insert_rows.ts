@@ -119,13 +119,16 @@ function insertion(
 }
 
 function statementOf(
-  { root, columns }: WriteRequest,
+  { db, root, columns }: WriteRequest,
   rows: readonly Cells[],
   conflict: Conflict | undefined,
 ): Fragment {
   const onConflict = conflict ? ` ${conflict.clause}` : "";
   const returned = root.dialect.supportsReturning ? returning(root, columns) : "";
-  return insertStatement(root, rows, `${onConflict}${returned}`);
+  const most = isWrapper(root.dialect)
+    ? Infinity
+    : BaseQueryable.sourceOf(db).dialect.maxParameters;
+  return insertStatement(root, rows, `${onConflict}${returned}`, most);
 }
 
 /** If so, a change of a column's type changes the result's, and the driver need not watch for it. */

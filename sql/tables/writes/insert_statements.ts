@@ -5,6 +5,7 @@ import { type Cells, giveSameColumns } from "./cells.ts";
 
 /** What a parameter counts for besides its text or its bytes. */
 const DATA_PER_PARAMETER = 4;
+const FEWEST_PADDED = 16;
 
 /** Cuts rows into runs that can each be one statement, without changing their order. */
 export function* batchesOf(
@@ -57,6 +58,7 @@ export function insertStatement(
   { table, dialect }: Source,
   rows: readonly Cells[],
   ending: string,
+  maxParameters: number,
 ): Fragment {
   const given = table.columns.filter(({ index }) => rows.some((row) => row[index] !== undefined));
   if (given.length === 0 && rows.length === 1) {
@@ -76,10 +78,25 @@ export function insertStatement(
     return isPlain ? plainTuple : columns.map(({ index }) => textOf(row[index])).join();
   });
   const names = columns.map(({ identifier }) => identifier).join(", ");
-  return new SqlFragment(
-    `INSERT INTO ${table.target} (${names}) VALUES (${tuples.join("),(")})${ending}`,
-    params,
-  );
+  const start = `INSERT INTO ${table.target} (${names})`;
+  const values = () => `VALUES (${tuples.join("),(")})`;
+  const padded = Math.min(roundUp(rows.length), Math.floor((maxParameters - 1) / columns.length));
+  if (
+    dialect.freesStatements || rows.length < FEWEST_PADDED || padded < rows.length ||
+    tuples.some((tuple) => tuple !== plainTuple)
+  ) return new SqlFragment(`${start} ${values()}${ending}`, params);
+
+  // Each new length would leave a large statement behind, so rows of NULLs make lengths recur.
+  while (tuples.length < padded) tuples.push(plainTuple);
+  while (params.length < padded * columns.length) params.push(null);
+  params.push(rows.length);
+  return new SqlFragment(`${start} SELECT * FROM (${values()}) LIMIT ?${ending}`, params);
+}
+
+/** Keeps the three highest binary digits, and so adds at most a quarter. */
+function roundUp(count: number): number {
+  const step = 2 ** Math.max(0, Math.floor(Math.log2(count)) - 2);
+  return Math.ceil(count / step) * step;
 }
 
 function textOf(cell: unknown): string {
