@@ -44,14 +44,16 @@ export class Dialer {
   }
 
   async signIn(signal: AbortSignal): Promise<SignedIn> {
-    try {
-      return await this.#attempt(signal);
-    } catch (error) {
-      // Deno 2.7 has no TLS without verification, and PREFERRED asks for TLS only if it can be had.
-      if (error instanceof Deno.errors.NotSupported && this.target.sslMode === "PREFERRED") {
-        this.#sslMode = "DISABLED";
-      } else if (!needsRedial(error)) throw error;
-      return await this.#attempt(signal);
+    while (true) {
+      try {
+        return await this.#attempt(signal);
+      } catch (error) {
+        // An early Deno 2.7 has no TLS without verification, and PREFERRED asks for TLS only if it
+        // can be had.
+        if (error instanceof Deno.errors.NotSupported && this.#sslMode === "PREFERRED") {
+          this.#sslMode = "DISABLED";
+        } else if (!needsRedial(error)) throw error;
+      }
     }
   }
 
