@@ -3,7 +3,19 @@ import { escape } from "../../xml/mod.ts";
 import type { Summary } from "./results.ts";
 
 /** Each bar's label, then the work and the peer of its result. */
-const HEADLINES: [label: string, work: RegExp, peer: RegExp][] = [];
+const HEADLINES: [label: string, work: RegExp, peer: RegExp][] = [
+  ["stasher puts, 32 in flight (Deno KV)", /^stasher puts, 32/, /Deno KV/],
+  ["stasher gets, 32 in flight (Deno KV)", /^stasher gets.* 32/, /Deno KV/],
+  ["Bulk loading PostgreSQL (postgres)", /^PostgreSQL: insertMany/, /^postgres$/],
+  ["A point select on PostgreSQL (postgres)", /^PostgreSQL: point select, 1 /, /^postgres$/],
+  ["A point select on MariaDB (mysql2)", /^MariaDB: point select, 1 /, /^mysql2$/],
+  ["Parsing text-heavy XML (libxml2-wasm)", /^Parse: text/, /libxml2/],
+  ["Streaming text-heavy XML (saxes)", /^Stream.*: text/, /saxes/],
+  ["Reading lines (node:readline)", /^Read the lines/, /readline/],
+  ["A TLS session (Deno.connectTls)", /default TLS client/, /connectTls/],
+  ["Serving a GET (Deno.serve)", /^Server: GET/, /Deno.serve/],
+  ["Sending a GET (fetch)", /^Agent: GET/, /^fetch$/],
+];
 
 const WIDTH = 760;
 const ROW = 26;

@@ -43,9 +43,10 @@ export async function compare(comparison: Comparison): Promise<void> {
   for (const { name, rates } of entrants) {
     let line = `  ${name.padEnd(28)}${formatFigure(median(rates)).padStart(12)} ${unit}`;
     if (rates !== ourRates) {
-      const ratio = median(rates.map((rate, round) => ourRates[round]! / rate));
+      const ratios = rates.map((rate, round) => ourRates[round]! / rate);
+      const ratio = median(ratios);
       const target = targets[name];
-      record({ work, unit, value: median(ourRates), peer: name, ratio, goal: target });
+      record({ work, unit, value: median(ourRates), peer: name, ratios, goal: target });
       line += `   ours is ${ratio.toFixed(2)}x`;
       if (target !== undefined) line += verdict(ratio >= target, `${target}x`);
     }

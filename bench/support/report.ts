@@ -10,7 +10,7 @@ function goalOf({ goal, isMissed }: Summary): string {
 }
 
 function speedRows(peers: Summary[]): string[][] {
-  // A peer with no goal is shown if it is the fastest, or the only other.
+  // Of many peers, those with a goal are shown, and the fastest.
   const fastest = Math.min(...peers.map(({ ratio }) => ratio!));
   return peers.filter(({ goal, ratio }) =>
     goal !== undefined || ratio === fastest || peers.length < 3
@@ -18,8 +18,9 @@ function speedRows(peers: Summary[]): string[][] {
     .map((summary, index) => {
       const { work, value, unit, peer, ratio, range } = summary;
       const ours = index === 0 ? [work, `${formatFigure(value)} ${unit}`] : ["", ""];
-      const spread = range.map((end) => end.toFixed(2)).join("–");
-      return [...ours, peer!, `${ratio!.toFixed(2)} (${spread})`, goalOf(summary)];
+      const ends = range.map((end) => end.toFixed(2));
+      const spread = range[0] === range[1] ? "" : ` (${ends.join("–")})`;
+      return [...ours, peer!, `${ratio!.toFixed(2)}${spread}`, goalOf(summary)];
     });
 }
 

@@ -8,14 +8,15 @@ export interface Result {
   /** Scopekit's rate or figure. */
   value: number;
   peer?: string;
-  /** Our rate over the peer's. */
-  ratio?: number;
+  /** Our rate over the peer's, in each round. */
+  ratios?: number[];
   /** The least ratio that is wanted or, with no peer, the highest figure. */
   goal?: number | undefined;
 }
 
 export interface Summary extends Result {
-  /** The lowest and the highest ratio of the runs. */
+  ratio: number | undefined;
+  /** The ratios between which the middle half of the rounds lie. */
   range: [number, number];
   isMissed: boolean;
 }
@@ -34,10 +35,11 @@ export function readSummaries(path: string): Summary[] {
   return [...runsOf.values()].map((runs) => {
     const { peer, goal } = runs.at(-1)!;
     const value = median(runs.map(({ value }) => value));
-    const ratios = runs.map(({ ratio = NaN }) => ratio);
-    const ratio = Number(median(ratios).toFixed(2));
-    const isMissed = goal !== undefined && (peer === undefined ? value > goal : ratio < goal);
-    const range: Summary["range"] = [Math.min(...ratios), Math.max(...ratios)];
+    const ratios = runs.flatMap(({ ratios = [] }) => ratios).sort((a, b) => a - b);
+    const ratio = peer === undefined ? undefined : Number(median(ratios).toFixed(2));
+    const isMissed = goal !== undefined && (ratio === undefined ? value > goal : ratio < goal);
+    const quarter = ratios.length >> 2;
+    const range: Summary["range"] = [ratios[quarter]!, ratios.at(-1 - quarter)!];
     return { ...runs.at(-1)!, value, ratio, range, isMissed };
   });
 }
