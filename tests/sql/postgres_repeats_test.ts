@@ -1,5 +1,6 @@
 // A statement that has run a few times goes past the client, and must behave as it did at first.
 import assert from "node:assert/strict";
+import { getEventListeners } from "node:events";
 import type { Queryable } from "../../sql/mod.ts";
 import { eventually } from "../support/eventually.ts";
 import { column, postgresTest, rejection } from "./databases.ts";
@@ -21,8 +22,8 @@ postgresTest("a repeated statement gives what its first run gave", async (db) =>
       '{"a":1}'::jsonb AS document, to_timestamp(n)::text::timestamptz::text AS at
     FROM generate_series(1, ?::int) AS n`;
   let variant = 0;
-  for (const value of [null, "", "é😀\\", "\uFEFFx", "é".repeat(1_000), "x".repeat(100_000)]) {
-    for (const count of [0, 1, 16, 17]) {
+  for (const value of [null, "", "é😀\\", "\uFEFFx", "é".repeat(1_000), "x".repeat(5_000)]) {
+    for (const count of [0, 1, 64, 65]) {
       const first = await db.execute(`${text} LIMIT ${100 + variant++}`, [value, count]);
       assert.deepEqual(await db.execute(text, [value, count]), first);
       assert.deepEqual(await db.queryArrays(text, [value, count]), first.rows.map(Object.values));
@@ -56,22 +57,39 @@ postgresTest("a repeated statement fails, warns and counts as at first", async (
   assert.deepEqual(await column(db, "SELECT min(a) FROM t"), [1]);
 });
 
-postgresTest("a repeated statement ends with its scope, or its server", async (admin, database) => {
-  const sleep = (on: Queryable, seconds: number) => on.query("SELECT pg_sleep(?)", [seconds]);
+postgresTest("a repeated statement ends by scope, signal or loss", async (admin, database) => {
+  const sleep = (on: Queryable, seconds: number, signal?: AbortSignal) =>
+    on.query("SELECT pg_sleep(?)", [seconds], { signal });
   const db = await database.connect();
   const [pid] = await column(db, "SELECT pg_backend_pid()");
+  const asleep = () =>
+    eventually(async () => {
+      const waiting = "SELECT wait_event FROM pg_stat_activity WHERE pid = ?";
+      assert.deepEqual(await column(admin, waiting, [pid]), ["PgSleep"]);
+    });
   await often(() => db.transaction((tx) => sleep(tx, 0)));
   const tx = await db.begin();
   const cancelled = rejection(sleep(tx, 60), "other");
   await tx.close();
   assert.equal((await cancelled).code, "57014");
 
+  const inTransaction = (work: (on: Queryable) => Promise<unknown>) => db.transaction(work);
+  for (const run of [inTransaction, (work: (on: Queryable) => Promise<unknown>) => work(db)]) {
+    const stop = new AbortController();
+    await often(() => run((on) => sleep(on, 0, stop.signal)));
+    assert.deepEqual(getEventListeners(stop.signal, "abort"), []);
+    const aborted = run((on) => {
+      const sleeping = sleep(on, 60, stop.signal);
+      asleep().then(() => stop.abort());
+      return sleeping;
+    });
+    await assert.rejects(aborted, { name: "AbortError" });
+    await assert.rejects(run((on) => sleep(on, 60, stop.signal)), { name: "AbortError" });
+  }
+
   await often(() => sleep(db, 0));
   const lost = rejection(sleep(db, 60), "connection");
-  await eventually(async () => {
-    const waiting = "SELECT wait_event FROM pg_stat_activity WHERE pid = ?";
-    assert.deepEqual(await column(admin, waiting, [pid]), ["PgSleep"]);
-  });
+  await asleep();
   await admin.query("SELECT pg_terminate_backend(?)", [pid]);
   assert.equal((await lost).code, "57P01");
 });
@@ -79,15 +97,15 @@ postgresTest("a repeated statement ends with its scope, or its server", async (a
 postgresTest("a write that waits for a change of type uses the new type", async (db, database) => {
   const admin = await database.connect();
   await admin.execute("CREATE TABLE t(at timestamptz)");
-  const { signal } = new AbortController();
-  const insert = (options = {}) => db.execute("INSERT INTO t VALUES (?)", [AT], options);
-  for (const options of [{}, { signal }]) {
+  const insert = (at: string) => db.execute("INSERT INTO t VALUES (?)", [at]);
+  // The longer one goes through the client.
+  for (const at of [AT, AT.padEnd(1_100)]) {
     await admin.executeDirectly("TRUNCATE t; ALTER TABLE t ALTER at TYPE timestamptz USING NULL");
-    await often(() => insert(options));
+    await often(() => insert(at));
     assert.notDeepEqual(await sentinelsOf(db), [0]);
     await using change = await admin.begin();
     await change.executeDirectly("TRUNCATE t; ALTER TABLE t ALTER at TYPE text");
-    const waiting = insert(options);
+    const waiting = insert(at);
     await eventually(async () => {
       const blocked =
         "SELECT count(*) FROM pg_locks WHERE relation = 't'::regclass AND NOT granted";
@@ -95,7 +113,7 @@ postgresTest("a write that waits for a change of type uses the new type", async 
     });
     await change.commit();
     await waiting;
-    assert.deepEqual(await column(admin, "SELECT at FROM t"), [AT]);
+    assert.deepEqual(await column(admin, "SELECT at FROM t"), [at]);
   }
 });
 

@@ -97,7 +97,7 @@ export class Sender {
     withPrelude = true,
   ): Promise<ClientResult[]> {
     if (this.#loader !== undefined || this.#settings.needsRepair) await this.#tidy(request);
-    request.signal?.throwIfAborted();
+    if (this.#wire.isTooLate(request.signal)) throw request.signal!.reason;
     const begin = this.#unsentBegin;
     const before = this.#takeOpening(withPrelude).map((text) => {
       const query = this.#wire.query(text, [], "cached");
@@ -121,7 +121,8 @@ export class Sender {
   sendShort<T>(run: ShortRun, exchange: Omit<Exchange<T>, "columns">): Promise<T> | undefined {
     const { shortcut } = this.#wire;
     const compiled = shortcut.ready(run.statement, run.params);
-    if (compiled === undefined || !shortcut.isOpen || !this.#isTidy) return undefined;
+    const { arrays, signal, viaClient } = exchange;
+    if (!compiled || !shortcut.isOpen || !this.#isTidy || signal?.aborted) return undefined;
     let { answered } = exchange;
     if (this.#unsentBegin !== undefined) {
       const begin = this.#compiledBegin();
@@ -136,8 +137,7 @@ export class Sender {
     this.log(run.sql);
     if (run.sentinel !== undefined) shortcut.messages.bind(run.sentinel, run.params);
     shortcut.messages.bind(compiled.name, run.params).execute().sync();
-    const { arrays, viaClient } = exchange;
-    return shortcut.send({ columns: compiled.columns!, arrays, answered, viaClient });
+    return shortcut.send({ columns: compiled.columns!, arrays, signal, answered, viaClient });
   }
 
   /** Sends bare text, as a COPY must be sent. Gives the last statement's result. */
@@ -174,9 +174,9 @@ export class Sender {
       return command as string | undefined;
     };
     const { shortcut } = this.#wire;
-    if (text !== "COMMIT" || signal !== undefined || !shortcut.isOpen) return await viaClient();
+    if (text !== "COMMIT" || signal?.aborted || !shortcut.isOpen) return await viaClient();
     shortcut.messages.query(text);
-    return await shortcut.send({ columns: [], answered: tagOfCommit, viaClient });
+    return await shortcut.send({ columns: [], signal, answered: tagOfCommit, viaClient });
   }
 
   /** Has the server compile a statement and tell of its parameters and columns. */

@@ -7,7 +7,7 @@ const [BOUND, COMPLETE, ROW, READY] = [0x32, 0x43, 0x44, 0x5a];
 const [SPACE, ZERO] = [0x20, 0x30];
 const HEADER = 5;
 /** For more rows the client is quicker, since it compiles a reader. */
-const MAX_ROWS = 16;
+const MAX_ROWS = 64;
 
 /** What the server answered to the last statement of a request. */
 export interface ShortAnswer {

@@ -14,6 +14,7 @@ const MAX_PARAMETERS_LENGTH = 1_024;
 export interface Exchange<T> {
   readonly columns: readonly ClientColumn[];
   readonly arrays?: boolean | undefined;
+  readonly signal: AbortSignal | undefined;
   answered(answer: ShortAnswer): T | Promise<T>;
   /** Gives the very same request to the client, which must write it before this returns. */
   viaClient(): Promise<T>;
@@ -32,12 +33,20 @@ export class Shortcut implements SocketTap {
   readonly #socket: PostgresSocket;
   readonly #state: ClientConnection;
   readonly #hasTimeLimit: boolean;
+  readonly #cancel: () => void;
   #pending: Pending | undefined;
   /** During a handover: the request that the server has already, until the client writes it too. */
   #sent: Buffer | undefined;
   #ahead: Buffer | undefined;
 
-  constructor(socket: PostgresSocket, state: ClientConnection, hasTimeLimit: boolean) {
+  /** `cancel` hands the request over, and has the client cancel it. */
+  constructor(
+    socket: PostgresSocket,
+    state: ClientConnection,
+    hasTimeLimit: boolean,
+    cancel: () => void,
+  ) {
+    this.#cancel = cancel;
     this.#socket = socket;
     this.#state = state;
     this.#hasTimeLimit = hasTimeLimit;
@@ -72,6 +81,7 @@ export class Shortcut implements SocketTap {
   send<T>(exchange: Exchange<T>): Promise<T> {
     const request = this.messages.take();
     this.#socket.write(request);
+    exchange.signal?.addEventListener("abort", this.#cancel);
     return new Promise((resolve, reject) => {
       this.#pending = { request, exchange, resolve, reject } as Pending;
     });
@@ -88,7 +98,7 @@ export class Shortcut implements SocketTap {
   handOver(): void {
     const pending = this.#pending;
     if (pending === undefined) return;
-    this.#pending = undefined;
+    this.#end(pending);
     this.#sent = pending.request;
     pending.resolve(pending.exchange.viaClient());
     if (this.#sent !== undefined) this.#giveUp();
@@ -116,7 +126,7 @@ export class Shortcut implements SocketTap {
       this.handOver();
       return this.#socket.destroyed;
     }
-    this.#pending = undefined;
+    this.#end(pending);
     this.#state.status = answer.status;
     try {
       pending.resolve(exchange.answered(answer));
@@ -124,6 +134,11 @@ export class Shortcut implements SocketTap {
       pending.reject(error);
     }
     return true;
+  }
+
+  #end({ exchange }: Pending): void {
+    this.#pending = undefined;
+    exchange.signal?.removeEventListener("abort", this.#cancel);
   }
 
   /** The client would take the answer for that of another request. */

@@ -162,11 +162,10 @@ export class StatementRunner {
     }
     const viaClient = () =>
       this.#sendViaClient(command, { plan, kept, sentinel, written, retryAfter });
-    // The client refuses a query whose signal has fired, so it could not take that one over.
-    if (kept === undefined || signal !== undefined) return viaClient();
+    if (kept === undefined) return viaClient();
     const run = { sql: statement.source, statement: kept.sentAs, params: written, sentinel };
     const answered = (answer: ShortAnswer) => this.#reader.read(answer, answer.rows, arrays);
-    return this.#sender.sendShort(run, { arrays, answered, viaClient }) ?? viaClient();
+    return this.#sender.sendShort(run, { arrays, signal, answered, viaClient }) ?? viaClient();
   }
 
   /** In a transaction, a sentinel that fails would abort it. A pooler does not keep them. */
@@ -186,7 +185,7 @@ export class StatementRunner {
     let rows: unknown[] = [];
     try {
       if (this.#sender.isClear) {
-        signal?.throwIfAborted();
+        if (this.#wire.isTooLate(signal)) throw signal!.reason;
         this.#sender.log(statement.source);
         if (sentinel) this.#wire.shortcut.putAhead((messages) => messages.bind(sentinel, written));
         // The client's own array has a class of its own.

@@ -76,7 +76,12 @@ export class Wire {
         !destroyed && !writableEnded
       );
       if (socket === undefined) throw connectionLost("connect");
-      wire.#shortcut = new Shortcut(socket, wire.#connection, !!route.options.query_timeout);
+      wire.#shortcut = new Shortcut(
+        socket,
+        wire.#connection,
+        !!route.options.query_timeout,
+        wire.cancel,
+      );
       return [wire, row!];
     } catch (error) {
       // The client takes leave of a server of the wrong kind, and then says only that it is lost.
@@ -128,9 +133,14 @@ export class Wire {
     return this.#client.batch(queries) as unknown as Sendable<ClientResult[]>;
   }
 
+  /** Whether a signal forbids sending. A request that is being handed over has been sent already. */
+  isTooLate(signal: AbortSignal | undefined): boolean {
+    return signal?.aborted === true && !this.#shortcut?.isHandingOver;
+  }
+
   /** Sends a query, cancelling it on an abort. Its failure is the client's, not yet explained. */
   send<T>(query: Sendable<T>, signal: AbortSignal | undefined): Promise<T> {
-    if (signal?.aborted) return Promise.reject(signal.reason);
+    if (this.isTooLate(signal)) return Promise.reject(signal!.reason);
     this.#watch(query, signal);
     this.#timers.startNow(query);
     return query.watch(this.#succeed, this.#fail);
