@@ -159,3 +159,36 @@ Deno.test(":memory: needs no permission and makes no folder, but opens one that 
   }
   assert.equal(await run("--allow-read=:memory:", "--allow-write=:memory:"), "stored\n");
 });
+
+Deno.test("an expiry outlasts a restart, and a backup and restore", async () => {
+  await using rig = new Rig();
+  const folder = rig.folder();
+  {
+    await using client = await open(`${folder}/old`);
+    await client.set("long", "", { expireIn: 3_600_000 });
+    await client.set("short", "", { expireIn: 500 });
+    await client.backup(`${folder}/backup`);
+  }
+  await restore(`${folder}/backup`, { directory: `${folder}/new` });
+  for (const name of ["old", "new"]) {
+    const client = await rig.open({ directory: `${folder}/${name}` });
+    await eventually(async () => assert.deepEqual(await Array.fromAsync(client.list()), ["long"]));
+  }
+});
+
+Deno.test("shared needs only the permissions that the manual names", async () => {
+  await using rig = new Rig();
+  const directory = rig.folder();
+  const sockets = ["client.sock", "admin.sock", "data/bind"].map((at) => `unix:${directory}/${at}`);
+  const flags = [
+    `--allow-read=${directory}`,
+    `--allow-write=${directory}`,
+    `--allow-net=${sockets}`,
+  ];
+  const stdin = `${IMPORTS} ${openShared(directory)}
+    await using second = await open(${JSON.stringify(directory)}, { shared: true });
+    await second.set("a", "1");
+    await client.close();
+    console.log(await second.text("a"));`;
+  assert.equal(await succeed(runDeno(["run", "--no-prompt", ...flags, "-"], { stdin })), "1\n");
+});
