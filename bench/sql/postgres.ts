@@ -184,19 +184,31 @@ async function compareOverTls(): Promise<void> {
   const server = opened.use(await PostgresServer.start({ settings: { ssl: "on" }, files }));
   const url = server.url.replace("127.0.0.1", "localhost");
   const pool = opened.use(createPool(url, { max, caCerts: [authority.cert] }));
-  const direct = opened.adopt(postgres(url, { max, ssl: { ca: authority.cert } }), (c) => c.end());
   await createItems(pool, "items", ROWS);
-  await compare({
-    work: "PostgreSQL: point select over TLS",
-    unit: "queries/s",
-    ours: repeat(1_000, (id) => pool.query(`${SELECT} WHERE id = ?`, [id])),
-    peers: {
-      postgres: repeat(
-        1_000,
-        (id) => direct`SELECT id, name, price, stock FROM items WHERE id = ${id}`,
-      ),
-    },
-    targets: { postgres: 1 },
-    rounds: 15,
-  });
+  // A root of our own making gets the runtime's TLS. Most users' settings get another engine.
+  for (
+    const [name, ours, ssl] of [
+      ["TLS", pool, { ca: authority.cert }],
+      [
+        "TLS, with sslmode=require",
+        opened.use(createPool(`${url}?sslmode=require`, { max })),
+        "require",
+      ],
+    ] as const
+  ) {
+    const direct = opened.adopt(postgres(url, { max, ssl }), (client) => client.end());
+    await compare({
+      work: `PostgreSQL: point select over ${name}`,
+      unit: "queries/s",
+      ours: repeat(1_000, (id) => ours.query(`${SELECT} WHERE id = ?`, [id])),
+      peers: {
+        postgres: repeat(
+          1_000,
+          (id) => direct`SELECT id, name, price, stock FROM items WHERE id = ${id}`,
+        ),
+      },
+      targets: { postgres: 1 },
+      rounds: 15,
+    });
+  }
 }
