@@ -31,6 +31,8 @@ export interface Dialect {
   readonly supportsDefaultInValues: boolean;
   /** Whether a compiled statement is freed when it is done with, and not only by garbage collection. */
   readonly freesStatements: boolean;
+  /** Whether `unnest` makes rows of array parameters. */
+  readonly supportsUnnest: boolean;
   /** Whether `(a, b) > (?, ?)` can use an index. */
   readonly indexesRowComparisons: boolean;
 
@@ -72,6 +74,7 @@ export const COMMON_DIALECT: Omit<
   commitsImplicitly: () => false,
   supportsDefaultInValues: true,
   freesStatements: true,
+  supportsUnnest: false,
   indexesRowComparisons: true,
   maxStatementData: 100_000_000,
   serialStep: sql`1`,

@@ -17,6 +17,7 @@ import { clientTypes, encodeForPostgres } from "./values.ts";
 
 const dialect: Dialect = {
   ...COMMON_DIALECT,
+  supportsUnnest: true,
   name: "postgres",
   parser: new StatementParser(POSTGRES_SYNTAX),
   // The protocol takes 65,535, and the client two fewer.

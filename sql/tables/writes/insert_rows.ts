@@ -6,6 +6,7 @@ import type { Source } from "../join_tree.ts";
 import { isWrapper } from "../table_dialect.ts";
 import type { ColumnModel } from "../table_model.ts";
 import { type Cells, cellsOf, isIterable, returning } from "./cells.ts";
+import { insertByColumns } from "./insert_by_columns.ts";
 import { batchesOf, insertStatement, isNumbered } from "./insert_statements.ts";
 import { readBack } from "./read_back.ts";
 import { atomically, commandOf, type Run, runAlone, type WriteRequest } from "./write_request.ts";
@@ -119,16 +120,18 @@ function insertion(
 }
 
 function statementOf(
-  { db, root, columns }: WriteRequest,
+  request: WriteRequest,
   rows: readonly Cells[],
   conflict: Conflict | undefined,
 ): Fragment {
+  const { db, root, columns } = request;
   const onConflict = conflict ? ` ${conflict.clause}` : "";
   const returned = root.dialect.supportsReturning ? returning(root, columns) : "";
   const most = isWrapper(root.dialect)
     ? Infinity
     : BaseQueryable.sourceOf(db).dialect.maxParameters;
-  return insertStatement(root, rows, `${onConflict}${returned}`, most);
+  const ending = `${onConflict}${returned}`;
+  return insertByColumns(request, rows, ending) ?? insertStatement(root, rows, ending, most);
 }
 
 /** If so, a change of a column's type changes the result's, and the driver need not watch for it. */

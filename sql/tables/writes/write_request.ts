@@ -4,6 +4,7 @@ import { commandFor } from "../../calls/commands.ts";
 import type { Command } from "../../drivers/driver.ts";
 import type { Queryable } from "../../queryable.ts";
 import type { CallOptions, Result } from "../../results.ts";
+import { SqlError } from "../../sql_error.ts";
 import type { Fragment } from "../../text/fragment.ts";
 import { expandLists, hasLists } from "../../values/lists.ts";
 import type { Source } from "../join_tree.ts";
@@ -43,13 +44,27 @@ export async function atomically<T>(
   const source = BaseQueryable.sourceOf(request.db);
   const { signal } = request.call;
   source.lifetime.assertOpen("execute statement");
-  return await source.use((session) =>
-    session.atomically((link) =>
-      work(async (statement) => {
-        let command = asCommand(request, statement);
-        if (hasLists(command)) command = await expandLists(command, source.dialect, link);
-        return await link.run(command) as Result<unknown[]>;
-      }), { signal, caller: source.level }), signal);
+  return await source.use(async (session) => {
+    const attempt = () =>
+      session.atomically((link) =>
+        work(async (statement) => {
+          let command = asCommand(request, statement);
+          if (hasLists(command)) command = await expandLists(command, source.dialect, link);
+          return await link.run(command) as Result<unknown[]>;
+        }), { signal, caller: source.level });
+    try {
+      return await attempt();
+    } catch (error) {
+      // The transaction was our own, so we can start again as a single statement would.
+      if (session.innermost === undefined && isOutdated(error)) return await attempt();
+      throw error;
+    }
+  }, signal);
+}
+
+/** Whether a kept statement was refused because its table has changed. */
+function isOutdated(error: unknown): boolean {
+  return error instanceof SqlError && error.kind === "serialization" && error.code === "0A000";
 }
 
 function asCommand(request: WriteRequest, statement: Fragment | Command): Command {
