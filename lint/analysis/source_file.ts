@@ -1,6 +1,5 @@
 // One file's calls and variables. A plugin is given no scopes, so names are resolved here.
-import { exportsOf, type Origin } from "./neighbours.ts";
-import { moduleOf } from "./specifiers.ts";
+import { Neighbours, type Origin } from "./neighbours.ts";
 import { ancestorsOf, type Call, isFunction, nameOf, type Node, parentOf } from "./syntax.ts";
 
 export interface Variable {
@@ -26,16 +25,16 @@ export class SourceFile {
   /** `undefined` for a file that imports nothing of Scopekit's. */
   static of({ sourceCode, filename }: Deno.lint.RuleContext): SourceFile | undefined {
     const origins = new Map<Node, Origin>();
+    const neighbours = new Neighbours();
     for (const node of sourceCode.ast.body) {
       if (node.type !== "ImportDeclaration") continue;
-      const module = moduleOf(node.source.value, filename);
-      const originOf = module
-        ? (name: string) => ({ module, name })
-        : exportsOf(node.source.value, filename);
       for (const specifier of node.specifiers) {
-        const origin = specifier.type === "ImportSpecifier"
-          ? originOf?.(nameOf(specifier.imported)!)
-          : specifier.type === "ImportNamespaceSpecifier" && module && { module };
+        const name = specifier.type === "ImportSpecifier"
+          ? nameOf(specifier.imported)
+          : specifier.type === "ImportDefaultSpecifier"
+          ? "default"
+          : undefined;
+        const origin = neighbours.originOf(node.source.value, filename, name);
         if (origin) origins.set(specifier, origin);
       }
     }

@@ -98,6 +98,12 @@ export function returnedBy(node: Node): FunctionNode | undefined {
   return isFunction(parent) && parent.body === outer(node) ? parent : undefined;
 }
 
+/** `Promise.all(…)` and its like, which give the results on. */
+export function isGathering(call: Call): boolean {
+  const object = methodOf(call)?.object;
+  return object !== undefined && nameOf(object) === "Promise";
+}
+
 /** The call that a function is an argument of. */
 export function receiverOf(callback: Node): Call | undefined {
   const parent = parentOf(callback);

@@ -1,7 +1,7 @@
 // Works out which of Scopekit's types an expression has, from imports, calls and annotations.
 // Whatever cannot be traced to an import of Scopekit has no type, and is never reported.
 import { CALLS, ITEMS, lookUp, MODULES, PARTS, SELF, type Signature } from "../api.ts";
-import type { Origin } from "./neighbours.ts";
+import type { Exports, Origin } from "./neighbours.ts";
 import { isAssignedAgain, type SourceFile, type Variable } from "./source_file.ts";
 import {
   ancestorsOf,
@@ -16,13 +16,15 @@ import {
   receiverOf,
 } from "./syntax.ts";
 
-/** At most one of `name`, `signature`, `returns` and `members` is set. */
+/** At most one of `name`, `signature`, `returns`, `exports` and `members` is set. */
 export interface Type {
   /** A module or a type of api.ts. */
   name?: string | undefined;
   signature?: Signature;
-  /** What a function of another file gives. */
+  /** What a function gives, where that is written as a type. */
   returns?: Type;
+  /** Those of another file's namespace or interface. */
+  exports?: Exports;
   /** Those of an interface or a class that the file itself declares. */
   members?: readonly Node[];
   isPromise?: boolean | undefined;
@@ -58,7 +60,7 @@ export class Types {
     if (signature !== undefined) return signature;
     // A table is mostly imported from a generated module, so it is known by what it is given.
     const isTableCall = methodOf(call)?.name === "on" && call.arguments.length === 1 &&
-      lookUp(CALLS, this.nameOf(call.arguments[0]))?.begin !== undefined;
+      this.#isQueryable(call.arguments[0]);
     return isTableCall ? { gives: "sql.Resultset" } : undefined;
   }
 
@@ -71,6 +73,10 @@ export class Types {
     const value = parent?.type === "VariableDeclarator" ? parent.init ?? undefined : parent;
     const isParameter = isFunction(parent) && parent.id !== variable.id;
     return isFunction(value) && !isParameter && value.body ? value : undefined;
+  }
+
+  #isQueryable(node: Node | undefined): boolean {
+    return lookUp(CALLS, this.nameOf(node))?.begin !== undefined;
   }
 
   #infer(node: Node): Type {
@@ -96,11 +102,14 @@ export class Types {
         return this.#ofCall(node);
       case "TSTypeAnnotation":
         return this.of(node.typeAnnotation);
+      case "TSFunctionType":
+        return { returns: this.of(node.returnType) };
       case "TSTypeLiteral":
         return { members: node.members };
       case "TSUnionType": {
         const others = node.types.filter(({ type }) => !/^TS(Undefined|Null)Keyword$/.test(type));
-        return others.length === 1 ? this.of(others[0]) : {};
+        if (others.length === 1) return this.of(others[0]);
+        return others.every((type) => this.#isQueryable(type)) ? { name: "sql.Queryable" } : {};
       }
       case "TSTypeReference":
         return this.#ofTypeName(node.typeName, node.typeArguments?.params[0]);
@@ -122,6 +131,7 @@ export class Types {
 
   #ofMember(owner: Type, name: string | undefined): Type {
     if (name === undefined || owner.isPromise) return {};
+    if (owner.exports !== undefined) return this.#ofImport(owner.exports(name));
     if (owner.members !== undefined) return this.#ofOwnMember(owner.members, name);
     if (owner.name === "root" && MODULES.includes(name)) return { name };
     const signature = lookUp(lookUp(CALLS, owner.name), name);
@@ -135,9 +145,14 @@ export class Types {
           if (parameter.type !== "TSParameterProperty") continue;
           if (nameOf(parameter.parameter) === name) return this.of(parameter.parameter);
         }
+      } else if (member.type === "MethodDefinition") {
+        if (member.kind === "set" || nameOf(member.key, member.computed) !== name) continue;
+        const type = this.of(member.value.returnType);
+        return member.kind === "get" ? type : { returns: type };
       } else if (member.type === "PropertyDefinition" || member.type === "TSPropertySignature") {
         if (nameOf(member.key, member.computed) !== name) continue;
-        return this.of(member.typeAnnotation ?? ("value" in member ? member.value : undefined));
+        const value = "value" in member ? member.value : undefined;
+        return this.of(member.typeAnnotation ?? value ?? assignedByConstructor(members, name));
       }
     }
     return {};
@@ -158,6 +173,7 @@ export class Types {
       return { name: call && this.signatureOf(call)?.callback };
     }
     switch (parent.type) {
+      case "ImportDefaultSpecifier":
       case "ImportNamespaceSpecifier":
       case "ImportSpecifier":
         return this.#ofImport(this.#file.origins.get(parent));
@@ -175,6 +191,7 @@ export class Types {
 
   #ofImport(origin: Origin | undefined): Type {
     if (origin === undefined) return {};
+    if ("exports" in origin) return origin;
     if ("module" in origin) {
       const module = { name: origin.module };
       return origin.name === undefined ? module : this.#ofMember(module, origin.name);
@@ -194,6 +211,7 @@ export class Types {
       return name.name === "Promise" ? { ...this.of(argument), isPromise: true } : {};
     }
     const origin = this.#file.origins.get(declaration);
+    if (origin !== undefined && "exports" in origin) return origin;
     if (origin !== undefined && "module" in origin) {
       return { name: origin.name ? qualify(origin.module, origin.name) : origin.module };
     }
@@ -212,6 +230,21 @@ export class Types {
 /** `stack.use(resource)` takes the resource over, and gives it back. */
 export function isStackUse(call: Call): boolean {
   return methodOf(call)?.name === "use" && call.arguments.length === 1;
+}
+
+/** The `value` of the constructor's `this.name = value`. */
+function assignedByConstructor(members: readonly Node[], name: string): Node | undefined {
+  for (const member of members) {
+    if (member.type !== "MethodDefinition" || member.kind !== "constructor") continue;
+    for (const statement of member.value.body?.body ?? []) {
+      if (statement.type !== "ExpressionStatement") continue;
+      if (statement.expression.type !== "AssignmentExpression") continue;
+      const { left, right } = statement.expression;
+      if (left.type !== "MemberExpression" || left.object.type !== "ThisExpression") continue;
+      if (nameOf(left.property, left.computed) === name) return right;
+    }
+  }
+  return undefined;
 }
 
 function qualify(module: string, name: string): string {

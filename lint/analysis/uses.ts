@@ -21,6 +21,8 @@ export type Use =
   | { kind: "member"; name: string | undefined; node: Node; call: Call | undefined }
   /** An argument of one of Scopekit's calls, which does not take it over. */
   | { kind: "argument"; call: Call }
+  /** An argument of one of the file's own functions. What that does with it follows. */
+  | { kind: "lent"; call: Call }
   | { kind: "loop" }
   /** Bound by `using`, or given to a stack or a wrapper. */
   | { kind: "owned" }
@@ -108,6 +110,9 @@ export class Uses {
     if (object !== undefined && nameOf(object) === "console") return;
     const isSpread = call.arguments.some(({ type }) => type === "SpreadElement");
     const callee = isSpread ? undefined : this.#types.functionOf(call);
+    if (callee !== undefined) yield { kind: "lent", call };
+    // A generator's body runs whenever its caller asks for more.
+    if (callee?.generator) yield { kind: "captured" };
     yield* this.#ofVariable(callee?.params[index], seen);
   }
 }

@@ -1,10 +1,9 @@
 // scopekit/check-status: a put that may have been rejected, with nobody the wiser.
 import type { SourceFile } from "../analysis/source_file.ts";
 import {
-  type Call,
   chainedCall,
+  isGathering,
   methodOf,
-  nameOf,
   type Node,
   parentOf,
   receiverOf,
@@ -45,10 +44,4 @@ function isDropped(result: Node, file: SourceFile): boolean {
   const receiver = callback && receiverOf(callback);
   const method = receiver && methodOf(receiver)?.name;
   return method === "forEach" || (method === "map" && isDropped(receiver!, file));
-}
-
-/** `Promise.all(…)` and its like, which give the results on. */
-function isGathering(call: Call): boolean {
-  const object = methodOf(call)?.object;
-  return object !== undefined && nameOf(object) === "Promise";
 }

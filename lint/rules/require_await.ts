@@ -6,10 +6,13 @@ import {
   chainedCall,
   enclosingFunction,
   inner,
+  isGathering,
   methodOf,
   type Node,
   outer,
   parentOf,
+  receiverOf,
+  returnedBy,
 } from "../analysis/syntax.ts";
 import { Types } from "../analysis/types.ts";
 import { lookUp, RESOURCES } from "../api.ts";
@@ -17,10 +20,14 @@ import { lookUp, RESOURCES } from "../api.ts";
 export function requireAwait(file: SourceFile, context: Deno.lint.RuleContext): void {
   const types = new Types(file);
 
-  /** The resource that `node` works on, if a `using` of the same function ends it. */
-  const scopedResourceOf = (node: Node, seen = new Set<Node>()): string | undefined => {
+  /** The resource that `node` works on, if a `using` of the function `home` ends it. */
+  const scopedResourceOf = (
+    node: Node,
+    home: Node | undefined,
+    seen = new Set<Node>(),
+  ): string | undefined => {
     const from = (nodes: (Node | null | undefined)[]) =>
-      nodes.map((next) => next && scopedResourceOf(next, seen)).find(Boolean) ?? undefined;
+      nodes.map((next) => next && scopedResourceOf(next, home, seen)).find(Boolean) ?? undefined;
     const value = inner(node);
     if (value.type === "MemberExpression") return from([value.object]);
     if (value.type === "CallExpression") {
@@ -33,7 +40,7 @@ export function requireAwait(file: SourceFile, context: Deno.lint.RuleContext): 
     const type = types.nameOf(value);
     if (declaration === undefined || type === undefined || seen.has(declaration)) return undefined;
     seen.add(declaration);
-    if (enclosingFunction(declaration) !== enclosingFunction(node)) return undefined;
+    if (enclosingFunction(declaration) !== home) return undefined;
     if (lookUp(RESOURCES, type) === undefined) return from([declaration.declarations[0]!.init]);
     return declaration.kind.endsWith("using") ? variable!.id.name : undefined;
   };
@@ -47,6 +54,17 @@ export function requireAwait(file: SourceFile, context: Deno.lint.RuleContext): 
         { fix: (fixer) => fixer.insertTextBeforeRange(node.range, "await ") }),
     });
 
+  /** Where a promise is returned: itself, or the variable that holds it and has no other use. */
+  const returnOf = (promise: Node): Node | undefined => {
+    const parent = parentOf(promise)!;
+    if (parent.type !== "VariableDeclarator" || parent.id.type !== "Identifier") {
+      return isReturned(promise) ? promise : undefined;
+    }
+    const [only, ...others] = file.variableOf(parent.id)?.references ?? [];
+    return only && others.length === 0 && isReturned(only) ? only : undefined;
+  };
+
+  const reported = new Set<Node>();
   for (const call of file.calls) {
     if (!types.signatureOf(call)?.isAsync && !types.functionOf(call)?.async) continue;
     const promise = lastOfChain(call);
@@ -61,9 +79,12 @@ export function requireAwait(file: SourceFile, context: Deno.lint.RuleContext): 
         );
       }
     }
-    const resource = isReturned(promise) ? scopedResourceOf(call) : undefined;
+    const returned = returnOf(gathered(promise));
+    if (returned === undefined || reported.has(returned)) continue;
+    const resource = scopedResourceOf(call, enclosingFunction(returned));
     if (resource === undefined) continue;
-    report(promise, `The scope releases \`${resource}\` before this call has ended`, true);
+    reported.add(returned);
+    report(returned, `The scope releases \`${resource}\` before this call has ended`, true);
   }
 }
 
@@ -77,6 +98,17 @@ function isCommit(call: Call, types: Types): boolean {
 function lastOfChain(promise: Node): Node {
   const next = chainedCall(promise, "then", "catch", "finally");
   return next === undefined ? outer(promise) : lastOfChain(next);
+}
+
+/** The `Promise.all(…)` that takes the promise, in an array or from a `map`; else the promise. */
+function gathered(promise: Node): Node {
+  const callback = returnedBy(promise);
+  const receiver = callback && receiverOf(callback);
+  const parent = parentOf(promise)!;
+  const isMapped = receiver !== undefined && methodOf(receiver)?.name === "map";
+  const list = isMapped ? receiver : parent.type === "ArrayExpression" ? parent : undefined;
+  const all = list && parentOf(list);
+  return all?.type === "CallExpression" && isGathering(all) ? lastOfChain(all) : promise;
 }
 
 function isReturned(node: Node): boolean {

@@ -1,12 +1,22 @@
 // scopekit/require-commit: writes that the end of the scope is sure to undo.
 import type { SourceFile } from "../analysis/source_file.ts";
-import { ancestorsOf, type Call, inner, mayHaveOption, type Node } from "../analysis/syntax.ts";
+import {
+  ancestorsOf,
+  type Call,
+  inner,
+  mayHaveOption,
+  type Node,
+  parentOf,
+  withAwait,
+} from "../analysis/syntax.ts";
 import { Types } from "../analysis/types.ts";
 import { type Use, Uses } from "../analysis/uses.ts";
 
 const WRITING_METHOD =
   /^(execute(Many|Directly)?|insert(Many)?|upsert|update|delete|save|commit|transaction)$/;
 const WRITING_SQL = /^\s*(insert|update|delete|merge|replace|create|alter|drop|truncate)\b/i;
+/** A transaction with a table of its own may well be meant to leave nothing. */
+const SCRATCH_SQL = /^\s*create\s+temp(orary)?\b/i;
 const READING_SQL = /^\s*(select|set|show|explain|lock|values|pragma)\b/i;
 
 export function requireCommit(file: SourceFile, context: Deno.lint.RuleContext): void {
@@ -42,7 +52,9 @@ export function requireCommit(file: SourceFile, context: Deno.lint.RuleContext):
 
   function settles(use: Use): boolean {
     if (use.kind !== "member") return use.kind === "handed on";
-    if (use.name === undefined || use.name === "commit") return true;
+    if (use.name === undefined || (use.call && SCRATCH_SQL.test(startOfSql(use.call)))) return true;
+    // `await tx.commit;` calls nothing.
+    if (use.name === "commit") return parentOf(withAwait(use.node))?.type !== "ExpressionStatement";
     // Undoing is meant only where it is not the clean-up after a failure.
     return /^(rollback|close)$/.test(use.name) && !isCleanUp(use.node);
   }

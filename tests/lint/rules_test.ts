@@ -3,7 +3,8 @@ import assert from "node:assert/strict";
 import plugin from "../../lint/mod.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
-const PRELUDE = `import { connect, createPool, type Pool, sql } from "@scopekit/core/sql";
+const PRELUDE =
+  `import { connect, type Connection, createPool, type Pool, sql } from "@scopekit/core/sql";
 import { http, io, stasher, tls, xml } from "@scopekit/core";
 import { notes } from "./tables.ts";
 import * as other from "npm:other";
@@ -20,7 +21,7 @@ function assertReports(source: string, path?: string): void {
     `${id.replace("scopekit/", "")}: ${lines[lineOf(range[0]) - 1]!.trim()}`
   );
   const expected = lines.flatMap((line) =>
-    /\/\/ ! (.*)/.exec(line)?.[1]!.split(" ").map((rule) => `${rule}: ${line.trim()}`) ?? []
+    /\/\/ ! (.*)/.exec(line)?.[1]?.split(" ").map((rule) => `${rule}: ${line.trim()}`) ?? []
   );
   assert.deepEqual(found.sort(), expected.sort(), source);
 }
@@ -123,7 +124,7 @@ Deno.test("require-using's fix writes the keyword that the type needs, where it 
   assert.equal(fixed("/* é😀 */ let doc = xml.parse(a);"), "/* é😀 */ using doc = xml.parse(a);");
   assert.equal(fixed("xml.parse(a);"), "using _line6 = xml.parse(a);");
   const loop = (keyword: string) =>
-    `await using all = tls.listen(o); for await (${keyword} one of all) one.verifyPeer();`;
+    `await using all = tls.listen(o); for await (${keyword} one of all) await one.write(a);`;
   assert.equal(fixed(loop("const")), loop("await using"));
   for (
     const body of [
@@ -167,6 +168,7 @@ Deno.test("require-commit passes what reads, commits, rolls back on purpose or i
     ...[
       `await tx.query("SELECT 1"); await tx.query(text); await notes.on(tx).all()`,
       `await tx.execute("SET LOCAL role = reader")`,
+      `await tx.execute("CREATE TEMP TABLE t(a INT)"); await tx.insertMany("t", ["a"], rows)`,
       `await tx.execute(text); if (flag) await tx.commit()`,
       `await tx.execute(text); await tx.rollback()`,
       `await tx.execute(text); await other.finish(tx)`,
@@ -242,7 +244,16 @@ Deno.test("types are followed through aliases, namespaces, URLs and annotations"
     type Store = kit.stasher.Client;
     class Shop {
       #pool: Pool;
-      constructor(private store: Store) {}
+      assigned;
+      constructor(private store: Store, pool: Pool) { this.assigned = pool; }
+      get replica(): Pool { return cached; }
+      async pick(): Promise<Pool> { return cached; }
+      async count(find: () => Pool) {
+        await this.assigned.acquire(); // ! require-using
+        await this.replica.acquire(); // ! require-using
+        await (await this.pick()).acquire(); // ! require-using
+        await find().acquire(); // ! require-using
+      }
       async sell({ db }: { db: Database }, context: Context) {
         const a = await this.#pool.acquire(); // ! require-using
         const b = await db.prepare(text); // ! require-using
@@ -304,5 +315,111 @@ export async function shared(url = "a"): Promise<sql.Pool> {}`,
       const i = await shared(), j = await missing.begin();
     }`,
     `${folder.path}/main.ts`,
+  );
+});
+
+Deno.test("exports are followed through a deps.ts, a barrel, a default and a cycle", () => {
+  using folder = tempDir();
+  const files = {
+    "deps.ts": `export * from "@scopekit/core/sql";
+export * from "@scopekit/core/xml";
+export * from "npm:other";
+export function parseFile() {}`,
+    "db.ts": `import { createPool, type Pool } from "./deps.ts";
+import * as deps from "./deps.ts";
+export * from "./all.ts";
+export const pool = createPool(url);
+const second = deps.createPool(url);
+async function make(): Promise<Pool> {}
+export const third = await make();
+export { second as replica };
+export interface Context {
+  readonly pool: Pool;
+  nested: {
+    other: Pool;
+  };
+}
+export type Services = { name: string; main?: deps.Pool };
+export default pool;`,
+    "all.ts": `export * from "./db.ts";\nexport { loop } from "./all.ts";`,
+  };
+  for (const [name, text] of Object.entries(files)) {
+    Deno.writeTextFileSync(`${folder.path}/${name}`, text);
+  }
+  assertReports(
+    `import { type Context, type Services, loop, missing, pool, replica, third } from "./all.ts";
+    import { parseFile } from "./deps.ts";
+    import main, * as db from "./db.ts";
+    await pool.acquire(); // ! require-using
+    await replica.acquire(); // ! require-using
+    await third.acquire(); // ! require-using
+    await main.acquire(); // ! require-using
+    await db.pool.acquire(); // ! require-using
+    async function handle(context: Context, { main }: Services) {
+      await context.pool.acquire(); // ! require-using
+      await main?.acquire(); // ! require-using
+      await context.other.acquire();
+    }
+    await loop.acquire(); await missing.acquire(); await db.second.acquire(); await parseFile(a);`,
+    `${folder.path}/main.ts`,
+  );
+});
+
+Deno.test("require-using's fix never releases what is still in use", () => {
+  const open = "const db = await pool.acquire();";
+  const work = "async function work(it) { await it.query(a); }";
+  for (
+    const body of [
+      `${open} db.query(a).then(log);`,
+      `${open} const rows = db.query(a); return rows;`,
+      `${open} const all = notes.on(db); all.count().then(log);`,
+      `${open} ids.forEach(async (id) => { await db.query(id); });`,
+      `${open} return ids.map((id) => db.query(id));`,
+      `${open} work(db); ${work}`,
+      `await using all = tls.listen(o); for await (const one of all) work(one); ${work}`,
+      "const output = new io.BufferedWriter(Deno.stdout); await output.write(a);",
+      "const output = new io.BufferedWriter(this.conn); await output.write(a);",
+    ]
+  ) {
+    assert.equal(lint(`${PRELUDE}\n${body}\n}`).length, 1, body);
+    assert.equal(fixed(body), body);
+  }
+  for (
+    const body of [
+      `${open} await work(db); ${work}`,
+      `${open} await Promise.all(ids.map((id) => db.query(id)));`,
+    ]
+  ) assert.equal(fixed(body), body.replace("const", "await using"));
+  const wrapping = (keyword: string) =>
+    `const file = await Deno.open(a); ${keyword} input = new io.BufferedReader(file);`;
+  assert.equal(fixed(wrapping("const")), wrapping("await using"));
+});
+
+Deno.test("require-using passes a borrowed transport, a generator's resource and main's server", () => {
+  assertEach(
+    "const input = new io.BufferedReader(this.conn); return await input.readLine();",
+    "const input = new io.BufferedReader(io.fromStream(request.body)); await input.readLine();",
+    "const file = await Deno.open(a); await new io.BufferedReader(file).readLine(); file.close();",
+    "const output = new io.BufferedWriter(Deno.stdout); await output.write(a); await output.flush();",
+    `const db = await pool.acquire(); return rows(db);
+     async function* rows(it) { yield await it.query(a); }`,
+  );
+  assertReports(`import { serve } from "@scopekit/core/http";
+    async function main() { const server = await serve(a, b); console.log(server.urls); }
+    if (import.meta.main) await main();`);
+});
+
+Deno.test("a promise is followed into Promise.all and a variable, and a commit must be called", () => {
+  assertEach(
+    ...[
+      "return Promise.all([tx.query(a), tx.query(b)])",
+      "return Promise.all(ids.map((id) => tx.query(id)))",
+      "const rows = tx.query(a); return rows",
+    ].map((use) => `await using tx = await pool.begin();\n${use}; // ! require-await`),
+    "await using tx = await pool.begin(); const rows = tx.query(a); await rows; return rows;",
+    `async function either(db: Pool | Connection) {
+       await using tx = await db.begin(); // ! require-commit
+       await tx.execute(text); await tx.commit;
+     }`,
   );
 });
