@@ -46,8 +46,12 @@ export function optionsCheck<T extends object>(
   };
 }
 
-/** Whether `key` is `name` in another case, with separators, or with one slip of the hand. */
+/** What others put around the same name: `isReadOnly`, `abortSignal`, `timeoutMs`. */
+const AFFIX = /^(is|abort)(?=[A-Z_])|(Ms|Millis|Secs?|Seconds|_(ms|millis|secs?|seconds))$/;
+
+/** Whether `key` is `name` in another case, with separators or an affix, or with one slip. */
 function isMisspelling(key: string, name: string): boolean {
+  if (key.replace(AFFIX, "").replace(/[-_]/g, "").toLowerCase() === name.toLowerCase()) return true;
   const typed = key.replace(/[-_]/g, "").toLowerCase();
   const meant = name.toLowerCase();
   if (typed === meant) return true;

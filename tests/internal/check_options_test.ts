@@ -16,9 +16,17 @@ const check = optionsCheck<Options>(
 
 Deno.test("a misspelt option is refused, and the real one named", () => {
   const slips = {
-    readOnly: ["readonly", "read_only", "read-only", "READONLY", "readOnyl", "redOnly"],
+    readOnly: [
+      "readonly",
+      "read_only",
+      "read-only",
+      "READONLY",
+      "readOnyl",
+      "redOnly",
+      "isReadOnly",
+    ],
     caCerts: ["caCert", "cacerts", "ca_certs", "caCertss"],
-    timeout: ["timeOut", "timout", "timeuot", "tineout"],
+    timeout: ["timeOut", "timout", "timeuot", "tineout", "timeoutMs", "timeout_seconds"],
     port: ["Port", "ports"],
   };
   for (const [meant, keys] of Object.entries(slips)) {
