@@ -57,6 +57,8 @@ export function routes(
     })
     .get("/style.css", (c) => c.body(STYLESHEET, 200, { "content-type": "text/css" }))
     .get("/favicon.ico", () => drawCover("Bookshop"))
+    // A refused order leaves this address in the browser.
+    .get("/orders", (c) => c.redirect("/"))
     .post("/orders", async (c) => {
       const isbn = (await readForm(c.req.raw, SMALL)).get("isbn");
       return c.redirect(`/?ordered=${(await order(c, [{ isbn, quantity: 1 }])).id}`, 303);

@@ -145,6 +145,7 @@ Deno.test({
     assert.deepEqual(boxes.map((box) => box!.y === boxes[0]!.y), [true, true, false]);
     assert.equal(await page.evaluate("document.documentElement.scrollWidth"), 360);
     await send("GET", "/favicon.ico");
+    await send("GET", "/orders");
     assert.deepEqual(missing, []);
   },
 });
