@@ -106,6 +106,11 @@ Deno.test("it is used from its tarball, which holds no tests or benchmarks", asy
   await succeed(run("npm", ["install", "--prefer-offline", "./core.tgz"], { cwd }));
   await assertConsumerRuns(cwd, []);
   await assertPluginLoads(cwd, "./node_modules/@scopekit/core/lint/mod.js", "@scopekit/core/sql");
+
+  const cli = "node_modules/@scopekit/core/sql/cli.js";
+  const generate = ["generate", `${ROOT}examples/bookshop/schema.xml`, "--output", "tables.ts"];
+  await succeed(runDeno(["run", "-A", cli, ...generate], { cwd }));
+  await succeed(runDeno(["run", "--check", "tables.ts"], { cwd }));
 });
 
 Deno.test("the published files hold no tests or benchmarks", async () => {
