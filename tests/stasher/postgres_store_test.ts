@@ -80,6 +80,16 @@ Deno.test("the PostgreSQL store", async (t) => {
     assert.equal(await textOf(client, "a"), "1");
   });
 
+  await t.step("a URL that makes commits asynchronous is warned of", async () => {
+    using log = captureLog();
+    await using rig = new Rig();
+    const url = new URL(server.url);
+    url.searchParams.set("synchronous_commit", "off");
+    const admin = await rig.admin(await rig.node({ store: newRepository(url.href) }));
+    assert.match((await admin.status()).warnings![0]!, /is off, so a crash can lose/);
+    assert.deepEqual(log.errors.map(({ message }) => message), ["The store needs attention"]);
+  });
+
   await t.step("nothing is made outside the repository's schema", async () => {
     const tables = await db.query(`SELECT tablename FROM pg_tables
       WHERE schemaname !~ '^(stasher_test_|pg_catalog|information_schema)'`);

@@ -6,6 +6,12 @@ const EXPLANATIONS: [RegExp, string][] = [[
   /CommonName of client/,
   "with authentication on, its gateway refuses a client certificate that has a common name. " +
   "Use one without, and sign in with a username and a password",
+], [
+  /user name is empty/,
+  "it has authentication on. Give a username and a password",
+], [
+  /permission denied/,
+  "permission denied. The user's role must read and write the keys under /stasher/<repository>/",
 ]];
 /** gRPC's codes for a request that was broken off: it may have been proposed, and may yet commit. */
 const BROKEN_OFF = [1, UNKNOWN, 4, 10, 13, 14];

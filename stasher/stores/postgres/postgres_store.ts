@@ -274,8 +274,17 @@ class PostgresStore implements Store {
     return Promise.resolve();
   }
 
-  warnings(): Promise<string[]> {
-    return Promise.resolve([]);
+  /** A URL that is shared with other programs may overrule the store's own setting. */
+  async warnings(): Promise<string[]> {
+    const [[level, hasStandby]] = await this.#db.query(
+      "SELECT current_setting('synchronous_commit'), current_setting('synchronous_standby_names') <> ''",
+    ) as [[string, boolean]];
+    const danger = level === "off" ? "a crash" : level === "local" && hasStandby && "a failover";
+    if (!danger) return [];
+    return [
+      `synchronous_commit is ${level}, so ${danger} can lose processed puts. ` +
+      "Take that setting out of the store's URL",
+    ];
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
