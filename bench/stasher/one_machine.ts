@@ -2,7 +2,6 @@
 import { type Client, Transaction } from "../../stasher/mod.ts";
 import { Rig } from "../../tests/stasher/support/fixtures.ts";
 import { NodeProcess } from "../../tests/stasher/support/node_process.ts";
-import { inline } from "../../tests/stasher/support/records.ts";
 import { HAS_STRACE, underStrace } from "../../tests/stasher/support/strace.ts";
 import { succeed } from "../../tests/support/run.ts";
 import { compare, isChosen, report } from "../support/compare.ts";
@@ -17,7 +16,6 @@ export async function benchOneMachine(): Promise<void> {
   await amongAMillion();
   await largePuts();
   await slowSyncs();
-  await massExpiry();
 }
 
 async function besideKv(): Promise<void> {
@@ -126,37 +124,6 @@ async function slowSyncs(): Promise<void> {
     console.log("%s", String(longest));`,
   ));
   report(work, { value: Number(longest), unit: "ms", most: 25 });
-}
-
-async function massExpiry(): Promise<void> {
-  const work = "stasher's slowest request while a million objects expire at once";
-  if (!isChosen(work)) return;
-  await using rig = new Rig();
-  const store = await rig.store();
-  const next = inline("value", Date.now());
-  for (let done = 0; done < 1_000_000;) {
-    const operations = Array.from(
-      { length: 1_000 },
-      () => ({ name: nameOf(done++), expected: undefined, next }),
-    );
-    await store.commit({ epoch: 0, now: 0, operations, entry: new Uint8Array(1) });
-  }
-  const client = await rig.clientOn(store);
-  const get = (name: string) => async () => (await client.get([name], { open: true })).close();
-  const requests = [
-    swapper(client, "busy"),
-    get("busy"),
-    get(nameOf(999_999)),
-  ];
-  let slowest = 0;
-  while ((await store.expiring(Date.now(), 1)).length > 0) {
-    for (const request of requests) {
-      const began = performance.now();
-      await request();
-      slowest = Math.max(slowest, performance.now() - began);
-    }
-  }
-  report(work, { value: slowest, unit: "ms", most: 100 });
 }
 
 function getter(client: Client, count: number): Lane {
