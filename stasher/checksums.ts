@@ -32,8 +32,12 @@ export function isIntact({ size, bytes, blob, checksums }: StoredRecord): boolea
 }
 
 /** Throws unless {@linkcode isIntact}. `action` completes "Cannot …". */
-export function checkInline(name: string, record: StoredRecord, action: string): void {
-  if (!isIntact(record)) throw new DamageError(action, name, "it does not match its checksum");
+export function checkInline(name: string, record: Omit<NamedRecord, "name">, action: string): void {
+  if (isIntact(record)) return;
+  const problem = record.isUnreadable
+    ? "its page of the file cannot be read"
+    : "it does not match its checksum";
+  throw new DamageError(action, name, problem);
 }
 
 /** Gives back what the store has for a chunk of an object, or throws if that is not the chunk. */

@@ -31,6 +31,8 @@ export interface StoredRecord {
 
 export interface NamedRecord extends StoredRecord {
   name: string;
+  /** Set by a snapshot that found the name of an object, and nothing else of it. */
+  isUnreadable?: true;
 }
 
 /** Expects nothing: whatever is there is replaced. For writes only. */

@@ -1,12 +1,14 @@
 // The one connection to a repository's database: its transactions, and when they are durable.
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import type { DatabaseSync, StatementSync } from "node:sqlite";
 import { logDebug } from "../../../internal/log.ts";
 import { asStasherError, messageOf, StasherError } from "../../errors.ts";
 import { removeIfPresent, sizeOf } from "../../files.ts";
+import type { Head } from "../store.ts";
 import { hasCode, openDatabase, pragma } from "./database.ts";
 import { Reserve } from "./reserve.ts";
-import { createSchema, formatOf, migrateFromFormat1 } from "./schema.ts";
+import { RevisionNote } from "./revision_note.ts";
+import { createSchema, formatOf, headOf, migrateFromFormat1 } from "./schema.ts";
 import { WriteAheadLog } from "./write_ahead_log.ts";
 
 export const DATABASE_FILE = "repository.db";
@@ -20,7 +22,7 @@ export class Connection implements AsyncDisposable {
   readonly #sql: Record<"beginReading" | "beginWriting" | "commit", StatementSync>;
   readonly #descriptors: DisposableStack;
   /** Absent for a repository in memory. */
-  #disk: { log: WriteAheadLog; reserve: Reserve } | undefined;
+  #disk: { log: WriteAheadLog; reserve: Reserve; note: RevisionNote } | undefined;
   #lastTurn: Promise<unknown> = Promise.resolve();
   #isReading = false;
   #wasFull = false;
@@ -54,6 +56,9 @@ export class Connection implements AsyncDisposable {
     const descriptors = opened.use(new DisposableStack());
     const db = opened.adopt(await openDatabase(path), (db) => db.close());
     const format = formatOf(db);
+    // This comes before any write, so that a log which was left behind can still be put back.
+    const note = new RevisionNote(join(dirname(path), "revision"));
+    await note.check(headOf(db), path);
     db.exec("PRAGMA cache_size = -16384");
     const connection = new Connection(db, descriptors);
     const log = await WriteAheadLog.open(db, path, descriptors, () => connection.#endReading());
@@ -63,7 +68,7 @@ export class Connection implements AsyncDisposable {
       db.exec("COMMIT");
     }
     await log.checkpoint();
-    connection.#disk = { log, reserve: new Reserve(db, reservePath) };
+    connection.#disk = { log, reserve: new Reserve(db, reservePath), note };
     opened.move();
     return connection;
   }
@@ -105,6 +110,7 @@ export class Connection implements AsyncDisposable {
     try {
       if (this.#brokenBy !== undefined) throw this.#brokenBy;
       this.#endReading();
+      this.#disk?.log.noteWrite();
       this.#sql.beginWriting.run();
       isCommitting = work();
       if (isCommitting) this.#sql.commit.run();
@@ -133,8 +139,9 @@ export class Connection implements AsyncDisposable {
     }
   }
 
-  /** Gives free pages back to the disk, and takes the reserve again if it was spent. */
-  async tidy(): Promise<void> {
+  /** Gives free pages back to the disk, and takes the reserve again if it was spent, and notes the head. */
+  async tidy(durable: Head): Promise<void> {
+    await this.#disk?.note.write(durable);
     const free = this.read(() => pragma(this.db, "freelist_count"));
     const excess = Math.min(free - SPARE_PAGES, VACUUM_PAGES);
     // In steps, so that the write-ahead log stays within the reserve.

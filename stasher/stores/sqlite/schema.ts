@@ -1,9 +1,9 @@
 // The tables of a repository's file. A new one is made in format 1 and migrated, so all are alike.
 import type { DatabaseSync } from "node:sqlite";
 import { StasherError } from "../../errors.ts";
-import { UPGRADING } from "../store.ts";
+import { type Head, UPGRADING } from "../store.ts";
 import { checkFormat } from "../store_errors.ts";
-import { pragma } from "./database.ts";
+import { pragma, query } from "./database.ts";
 
 /** "stsh", which marks the file as ours. */
 const APPLICATION_ID = 0x73747368;
@@ -40,6 +40,15 @@ export function formatOf(db: DatabaseSync): number {
   const format = pragma(db, "user_version");
   checkFormat(format);
   return format;
+}
+
+/** With the last revision that is no longer in the log. It is the same in every format. */
+export function headOf(db: DatabaseSync): Head & { trimmed: number } {
+  const [repository, epoch, trimmed, revision] = query<[string, number, number, number]>(
+    db,
+    "SELECT *, coalesce((SELECT max(revision) FROM log), trimmed) FROM state",
+  )()[0]!;
+  return { repository, epoch, revision, trimmed };
 }
 
 /** To be run in a transaction. */

@@ -23,6 +23,7 @@ import {
 } from "../store.ts";
 import { sweptError } from "../store_errors.ts";
 import { Connection, DATABASE_FILE } from "./connection.ts";
+import { headOf } from "./schema.ts";
 import { takeSnapshot } from "./snapshot.ts";
 import { type NameColumn, prepareStatements, type Statements } from "./statements.ts";
 
@@ -83,8 +84,8 @@ class SqliteStore implements Store {
     this.#path = path;
     this.#history = history;
     this.#sql = prepareStatements(connection.db);
-    const [repository, epoch, trimmed, revision] = this.#sql.head()[0]!;
-    this.#head = { repository, epoch, revision };
+    const { trimmed, ...head } = headOf(connection.db);
+    this.#head = head;
     this.#trimmed = trimmed;
     connection.onUndone = () => {
       for (const blob of this.#unsyncedUploads) this.#spoiledUploads.add(blob);
@@ -223,7 +224,7 @@ class SqliteStore implements Store {
   }
 
   tidy(): Promise<void> {
-    return this.#connection.tidy();
+    return this.#connection.tidy(this.#head);
   }
 
   async warnings(): Promise<string[]> {

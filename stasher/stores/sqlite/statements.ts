@@ -23,10 +23,6 @@ export function prepareStatements(db: DatabaseSync) {
   const set = "SET uuid = ?2, size = ?3, blob = ?4, bytes = ?5, checksums = ?6, expires = ?7";
   const insert = "INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (name)";
   return {
-    head: query<[string, number, number, number]>(
-      db,
-      "SELECT *, coalesce((SELECT max(revision) FROM log), trimmed) FROM state",
-    ),
     find: query<RecordRow>(db, `SELECT ${RECORD_COLUMNS} FROM objects WHERE name = ?`),
     load: query<RecordRow>(db, `SELECT ${RECORD_COLUMNS}, bytes FROM objects WHERE name = ?`),
     names: query<[NameColumn]>(db, `SELECT ${NAME} ${range} LIMIT ?`),

@@ -26,6 +26,7 @@ export class WriteAheadLog {
   readonly #countBytes = new Uint8Array(this.#count.buffer);
   /** The frames that must survive: they have been synced, and may not be in the database yet. */
   #durable: number;
+  #isSynced = false;
 
   /**
    * `files` takes the descriptors, and must outlive `db`: closing any descriptor of a file drops the
@@ -62,7 +63,12 @@ export class WriteAheadLog {
   }
 
   get isCheckpointDue(): boolean {
-    return this.#frames() >= CHECKPOINT_FRAMES;
+    return (this.#isSynced ? this.#durable : this.#frames()) >= CHECKPOINT_FRAMES;
+  }
+
+  /** To be called before each transaction that writes. */
+  noteWrite(): void {
+    this.#isSynced = false;
   }
 
   /** Makes all that has been committed durable. After a failure, call `dropUnsynced()`. */
@@ -70,6 +76,7 @@ export class WriteAheadLog {
     const frames = this.#frames();
     await this.#files.log.syncData();
     this.#durable = frames;
+    this.#isSynced = true;
   }
 
   /**
