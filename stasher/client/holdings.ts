@@ -20,6 +20,7 @@ import {
   RenewedObject,
 } from "./held_object.ts";
 import { type LinkSource, readThrough } from "./link_source.ts";
+import { refuseMisplaced, showNumber } from "./misplaced_options.ts";
 import { put, type PutContext, uuidOf } from "./put.ts";
 import { persist } from "./subscription.ts";
 import { stepsOf, Transaction, type Value } from "./transaction.ts";
@@ -91,6 +92,7 @@ export class Holdings {
   }
 
   #check(action: string, name: string, options: HoldOptions): number {
+    refuseMisplaced(action, options);
     checkOptions(options);
     this.#client.assertOpen(action);
     const { ttl = DEFAULT_TTL, signal } = options;
@@ -98,7 +100,8 @@ export class Holdings {
     checkName(name, action);
     if (typeof ttl === "number" && ttl >= LEAST_TTL && ttl <= MAX_DELAY) return Math.ceil(ttl);
     throw new RangeError(
-      `Cannot ${action}: ttl must be from ${LEAST_TTL} to ${MAX_DELAY} milliseconds, received ${ttl}`,
+      `Cannot ${action}: ttl must be from ${LEAST_TTL} to ${MAX_DELAY} milliseconds, ` +
+        `received ${showNumber(ttl)}`,
     );
   }
 

@@ -23,6 +23,7 @@ import type { HeldObject, HoldOptions, Lock } from "./held_object.ts";
 import { Holdings } from "./holdings.ts";
 import { InitialState } from "./initial_state.ts";
 import { type LinkSource, readThrough, type Requester } from "./link_source.ts";
+import { CONDITIONS, refuseMisplaced, SELECTIONS } from "./misplaced_options.ts";
 import { FoundMap, FoundObject, type ObjectMap, type StoredObject } from "./object_map.ts";
 import { failed, put, type PutContext, type PutOptions, type PutResult, uuidOf } from "./put.ts";
 import { scan, type ScannedObject, type ScanOptions } from "./scan.ts";
@@ -93,6 +94,7 @@ export class LinkedClient implements Client {
     if (typeof options !== "object") {
       throw new TypeError("Cannot delete: to require a uuid, use a Transaction");
     }
+    refuseMisplaced("delete", options, CONDITIONS);
     checkRequest(options);
     this.#lifetime.assertOpen("delete");
     return await deleteExisting(this.#context, [name], options.signal) === 1;
@@ -102,6 +104,7 @@ export class LinkedClient implements Client {
     if (typeof hierarchy !== "string") {
       throw new TypeError('Cannot delete all: give a hierarchy, or "" for the whole repository');
     }
+    refuseMisplaced("delete all", options, SELECTIONS);
     checkRequest(options);
     this.#lifetime.assertOpen("delete all");
     return await deleteAll(this.#context, this.#ask, hierarchy, options.signal);
@@ -115,8 +118,12 @@ export class LinkedClient implements Client {
     return this.#holdings.hold(name, value, options);
   }
 
-  lock(name: string, options: HoldOptions = {}): Promise<Lock> {
-    return this.#holdings.lock(name, options);
+  async lock(name: string, options: HoldOptions = {}, callback?: unknown): Promise<Lock> {
+    // As `navigator.locks.request()` takes one.
+    if (typeof options === "function" || callback !== undefined) {
+      throw new TypeError("Cannot lock: it takes no callback. Hold the lock with `await using`");
+    }
+    return await this.#holdings.lock(name, options);
   }
 
   async get(given: Iterable<string>, options: GetOptions = {}): Promise<ObjectMap> {
@@ -285,6 +292,7 @@ export class LinkedClient implements Client {
     options: RequestOptions | undefined,
     take: (object: StoredObject) => Promise<T>,
   ): Promise<T | undefined> {
+    refuseMisplaced("get", options);
     checkRequest(options);
     checkName(name, "get");
     const names = [name], signal = options?.signal;

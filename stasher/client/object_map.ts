@@ -32,6 +32,8 @@ export interface ChunkSource {
   /** Once it has ended, no contents can be read, large or small. */
   readonly lifetime?: Lifetime;
   read(name: string, found: Found, index: number): Promise<Uint8Array>;
+  /** Gives the bytes of a small object for the caller to keep, more cheaply than `slice()`. */
+  copy?(found: Found): Uint8Array<ArrayBuffer>;
 }
 
 export class FoundObject implements StoredObject {
@@ -64,7 +66,12 @@ export class FoundObject implements StoredObject {
 
   async bytes(): Promise<Uint8Array<ArrayBuffer>> {
     this.#assertReadable();
-    if (this.#found.bytes !== undefined) return this.#found.bytes.slice();
+    const found = this.#found;
+    if (found.bytes !== undefined) return this.#source?.copy?.(found) ?? found.bytes.slice();
+    return await this.#gather();
+  }
+
+  async #gather(): Promise<Uint8Array<ArrayBuffer>> {
     const whole = new Uint8Array(this.size);
     let done = 0;
     for await (const chunk of this.#chunks()) {

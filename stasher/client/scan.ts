@@ -7,6 +7,7 @@ import { checkPlace, prefixOf } from "../names.ts";
 import { type Link, release } from "../protocol/link.ts";
 import type { Found, Reply, Scanned } from "../protocol/messages.ts";
 import type { Requester } from "./link_source.ts";
+import { RANGES, refuseMisplaced } from "./misplaced_options.ts";
 import { type ChunkSource, FoundObject, handlesOf, type StoredObject } from "./object_map.ts";
 
 /** The options of `client.scan()`. */
@@ -56,12 +57,36 @@ class Page implements ChunkSource, Disposable {
   readonly more: boolean;
   readonly #ask: Requester;
   #link: Link | undefined;
+  /** Has the contents whose own buffers were given away, so that they can be read again. */
+  #kept: Uint8Array | undefined;
+  #keptLength = 0;
 
   constructor(ask: Requester, link: Link, { objects, more }: Reply<"scan">) {
     this.objects = objects;
     this.more = more;
     this.#ask = ask;
     this.#link = link;
+  }
+
+  /** What the page counts for against `SCAN_PAGE.bytes`, if it was opened. */
+  get weight(): number {
+    return this.objects.reduce((sum, { size }) => sum + Math.min(size, MAX_INLINE_VALUE), 0);
+  }
+
+  /**
+   * Making a buffer costs far more than filling it. So a value that came from the store in a buffer
+   * of its own is given away in that one, and the copies of a whole page share another.
+   */
+  copy(found: Found): Uint8Array<ArrayBuffer> {
+    const bytes = found.bytes as Uint8Array<ArrayBuffer>;
+    if (bytes.buffer.byteLength !== bytes.length) return bytes.slice();
+    // With a byte to spare, no copy has this buffer to itself.
+    const kept = this.#kept ??= new Uint8Array(
+      this.objects.reduce((sum, { bytes }) => sum + (bytes?.length ?? 0), 1),
+    );
+    kept.set(bytes, this.#keptLength);
+    found.bytes = kept.subarray(this.#keptLength, this.#keptLength += bytes.length);
+    return bytes;
   }
 
   read(name: string, { uuid, handle }: Found, index: number): Promise<Uint8Array> {
@@ -85,11 +110,62 @@ class Page implements ChunkSource, Disposable {
   }
 }
 
-export async function* scan(
+/** Each loop over it scans anew. */
+export function scan(
   ask: Requester,
   hierarchy: string,
   options: ScanOptions,
-): AsyncGenerator<ScannedObject, void> {
+): AsyncIterable<ScannedObject> {
+  return {
+    [Symbol.asyncIterator]: () => new Scan(readPages(ask, hierarchy, options), options?.signal),
+  };
+}
+
+type Step = IteratorResult<ScannedObject, undefined>;
+
+/** Gives the objects of the pages. A generator would take three turns of promises for each. */
+class Scan implements AsyncIterator<ScannedObject, undefined> {
+  readonly #pages: AsyncGenerator<Page, undefined>;
+  readonly #signal: AbortSignal | undefined;
+  #page: Page | undefined;
+  #index = 0;
+  #turning: Promise<boolean> | undefined;
+
+  constructor(pages: AsyncGenerator<Page, undefined>, signal: AbortSignal | undefined) {
+    this.#pages = pages;
+    this.#signal = signal;
+  }
+
+  next(): Promise<Step> {
+    const found = this.#signal?.aborted ? undefined : this.#page?.objects[this.#index++];
+    if (found) return Promise.resolve({ done: false, value: new NamedObject(found, this.#page!) });
+    this.#turning ??= this.#turnPage().finally(() => this.#turning = undefined);
+    return this.#turning.then((hasPage) => hasPage ? this.next() : this.return());
+  }
+
+  async return(): Promise<Step> {
+    await this.#pages.return(undefined);
+    this.#page = undefined;
+    return { done: true, value: undefined };
+  }
+
+  async #turnPage(): Promise<boolean> {
+    this.#page = undefined;
+    this.#page = (await this.#pages.next()).value;
+    this.#index = 0;
+    return this.#page !== undefined;
+  }
+}
+
+async function* readPages(
+  ask: Requester,
+  hierarchy: string,
+  options: ScanOptions,
+): AsyncGenerator<Page, undefined> {
+  if (typeof hierarchy !== "string") {
+    throw new TypeError('Cannot scan: give a hierarchy such as "users/", or "" for all');
+  }
+  refuseMisplaced("scan", options, RANGES);
   checkScan(options);
   const { open = false, reverse = false, signal } = options;
   let { after = "" } = options;
@@ -100,17 +176,13 @@ export async function* scan(
     const request = { hierarchy, after, reverse: Boolean(reverse), limit, open: Boolean(open) };
     const read = async (link: Link) => new Page(ask, link, await link.call("scan", request));
     using page = await ask("scan", read, signal, (late) => late[Symbol.dispose]());
-    const { objects } = page;
-    let bytes = 0;
-    for (const found of objects) {
-      signal?.throwIfAborted();
-      if (open) bytes += Math.min(found.size, MAX_INLINE_VALUE);
-      yield new NamedObject(found, page);
-    }
+    yield page;
+    signal?.throwIfAborted();
     if (!page.more) return;
+    const { objects } = page;
     after = objects.at(-1)!.name;
     left -= objects.length;
     // Asks for no more than would fit, since the node would read the rest for nothing.
-    size = Math.ceil(objects.length * Math.min(4, SCAN_PAGE.bytes / bytes));
+    size = Math.ceil(objects.length * (open ? Math.min(4, SCAN_PAGE.bytes / page.weight) : 4));
   }
 }

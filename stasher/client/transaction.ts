@@ -2,6 +2,7 @@ import { optionsCheck } from "../../internal/check_options.ts";
 import type { Reader } from "../../io/mod.ts";
 import { MAX_INLINE_VALUE } from "../limits.ts";
 import type { Action } from "../protocol/messages.ts";
+import { CONDITIONS, refuseMisplaced, showNumber } from "./misplaced_options.ts";
 
 /**
  * The contents of an object. A string is stored as UTF-8. A stream or a reader is read to its end,
@@ -71,6 +72,7 @@ export class Transaction {
 
   /** Adds or replaces an object, whatever is there. */
   set(name: string, value: Value, options?: WriteOptions): this {
+    refuseMisplaced("set", options, CONDITIONS);
     return this.#add("set", name, undefined, takeValue(value), expiryOf(options));
   }
 
@@ -104,9 +106,7 @@ export class Transaction {
 
 function expiryOf(options: WriteOptions | undefined): number | undefined {
   if (options === undefined) return undefined;
-  if (typeof options !== "object") {
-    throw new TypeError("Cannot write: the options must be an object, such as { expireIn }");
-  }
+  refuseMisplaced("write", options);
   checkWrite(options);
   const { expireIn } = options;
   if (expireIn === undefined) return undefined;
@@ -114,7 +114,8 @@ function expiryOf(options: WriteOptions | undefined): number | undefined {
     return Math.ceil(expireIn);
   }
   throw new RangeError(
-    `Cannot write: expireIn must be a number of milliseconds above 0, received ${expireIn}`,
+    "Cannot write: expireIn must be a number of milliseconds, above 0 and below 2 ** 53, " +
+      `received ${showNumber(expireIn)}`,
   );
 }
 

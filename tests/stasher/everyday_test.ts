@@ -82,6 +82,40 @@ testEverywhere("everyday calls", {
     assert.deepEqual(await namesOf(client, top), [at, `${at}-`, `${at}0`]);
   },
 
+  async "a scan's bytes are the caller's own, and it can be run again"(client, _, top) {
+    const values = [pattern(100, 1), pattern(0), pattern(3, 2), pattern(20_000, 3)];
+    for (const [i, value] of values.entries()) await client.set(`${top}${i}`, value);
+    for (const limit of [1, 4]) {
+      const scan = client.scan(top, { open: true, limit });
+      const objects = await Array.fromAsync(scan);
+      for (let round = 0; round < 3; round++) {
+        for (const [i, object] of objects.entries()) {
+          const bytes = await object.bytes();
+          assertBytes(new Uint8Array(bytes.buffer), values[i]!);
+          bytes.fill(0).buffer.transfer();
+        }
+      }
+      assert.equal((await Array.fromAsync(scan)).length, limit);
+    }
+  },
+
+  async "a scan keeps its order when asked ahead, and ends when left or aborted"(client, _, top) {
+    const names = times(40, (i) => `${top}${10 + i}`);
+    await fill(client, names);
+    const ahead = client.scan(top)[Symbol.asyncIterator]();
+    const steps = await Promise.all(times(42, () => ahead.next()));
+    assert.deepEqual(steps.map(({ value }) => value?.name), [...names, undefined, undefined]);
+    const left = client.scan(top)[Symbol.asyncIterator]();
+    await left.next();
+    await left.return!();
+    assert.ok((await left.next()).done);
+    const stop = new AbortController();
+    const aborted = client.scan(top, { signal: stop.signal })[Symbol.asyncIterator]();
+    await aborted.next();
+    stop.abort(new Error("enough"));
+    await assert.rejects(aborted.next(), /enough/);
+  },
+
   async "a scan's large contents are kept while it is on them"(client, other, top) {
     const [a, b] = [pattern(300_000, 1), pattern(40_000, 2)];
     await commit(client, new Transaction().set(`${top}a`, a).set(`${top}b`, b));
