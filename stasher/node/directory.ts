@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { delay } from "../../internal/delay.ts";
 import { createAtomicFile } from "../../io/mod.ts";
 import { Dialer } from "../client/dialer.ts";
@@ -77,7 +77,8 @@ export class Directory implements Disposable {
     if (path === "") {
       throw new TypeError("Cannot open the repository: the directory's path is empty");
     }
-    const data = join(path, "data");
+    // A backup opens the file again, perhaps after `Deno.chdir()`.
+    const data = resolve(path, "data");
     try {
       await Deno.mkdir(path, { recursive: true, mode: 0o750 });
       await Deno.mkdir(data, { recursive: true, mode: 0o700 });

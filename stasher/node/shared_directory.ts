@@ -1,15 +1,17 @@
 // One directory for several processes. Whichever has its lock serves the others on its sockets, and
 // when that one goes, they race for the lock. The system frees it only once its holder cannot write.
+import { join } from "node:path";
 import { abortable } from "../../internal/abortable.ts";
 import { backoff } from "../../internal/backoff.ts";
 import { delay } from "../../internal/delay.ts";
 import { logDebug } from "../../internal/log.ts";
-import { Dialer } from "../client/dialer.ts";
+import { Dialer, NoNodeError } from "../client/dialer.ts";
 import type { LinkSource } from "../client/link_source.ts";
 import { asStasherError, hasStatus, messageOf, StasherError } from "../errors.ts";
+import { sizeOf } from "../files.ts";
 import type { OpenOptions } from "../node_types.ts";
 import type { Link } from "../protocol/link.ts";
-import { ADMIN_SOCKET, CLIENT_SOCKET, socketPath } from "../protocol/socket_path.ts";
+import { ADMIN_SOCKET, anchored, CLIENT_SOCKET, socketPath } from "../protocol/socket_path.ts";
 import { Directory, InUseError } from "./directory.ts";
 import { type CommandKind, type Holder, holderOf } from "./holder.ts";
 import { LocalLink } from "./local_link.ts";
@@ -33,12 +35,13 @@ export class SharedDirectory implements LinkSource {
   #joining: Promise<Link> | undefined;
   /** A command that has met a node leaves the directory to it, so that the node can restart. */
   #mayServe = true;
+  #hasJoined = false;
 
   /** `options` apply whenever this process serves. */
   constructor(path: string, kind: "shared" | CommandKind, options: OpenOptions = {}) {
     // Refuses a path that is too long before anything is made.
     socketPath(path, CLIENT_SOCKET);
-    this.#path = path;
+    this.#path = path = anchored(path);
     this.#kind = kind;
     this.#options = { ...options, directory: path, signal: this.#stop.signal };
     // Whoever may open the directory is its own user, and is not counted among the connections.
@@ -69,6 +72,7 @@ export class SharedDirectory implements LinkSource {
     for (let failures = 0;; failures++) {
       signal.throwIfAborted();
       const refusal = this.#mayServe ? await this.#serve() : undefined;
+      this.#hasJoined = true;
       if (this.#local !== undefined) return this.#local;
       const holder = refusal?.holder;
       if (holder?.kind === "exclusive" || holder?.kind === "restore") throw refusal;
@@ -77,9 +81,7 @@ export class SharedDirectory implements LinkSource {
       } catch (error) {
         if (!hasStatus(error, "disconnected") || signal.aborted) throw error;
         if (performance.now() - began > patienceWith(holder)) {
-          if (refusal === undefined) throw error;
-          const message = `${refusal.message}, and is not served (${error.message})`;
-          throw new StasherError("disconnected", message);
+          throw refusal === undefined ? error : unservedError(this.#path, refusal, error);
         }
       }
       await delay(backoff(failures, 4, 100), signal);
@@ -89,6 +91,10 @@ export class SharedDirectory implements LinkSource {
   /** Takes the directory and serves it, or tells who has it. */
   async #serve(): Promise<InUseError | undefined> {
     try {
+      // A takeover would otherwise go on, unnoticed, with a new and empty repository.
+      if (this.#hasJoined && sizeOf(join(this.#path, "data")) === undefined) {
+        throw new StasherError("failed", `Cannot open ${this.#path}: it has been moved or deleted`);
+      }
       await using opened = new AsyncDisposableStack();
       const claimed = opened.use(await Directory.claimNow(this.#path, this.#kind));
       const repository = await openRepository(this.#options, opened, claimed);
@@ -128,6 +134,16 @@ export class SharedDirectory implements LinkSource {
     }
     return link;
   }
+}
+
+function unservedError(path: string, refusal: InUseError, failure: StasherError): StasherError {
+  const guess = failure instanceof NoNodeError ? "its sockets are gone" : "it may be frozen";
+  return new StasherError(
+    "disconnected",
+    refusal.holder === undefined
+      ? `${refusal.message}, and is not served (${failure.message})`
+      : `Cannot open ${path}: process ${refusal.holder.pid} has it but does not answer: ${guess}`,
+  );
 }
 
 function patienceWith(holder: Holder | undefined): number {

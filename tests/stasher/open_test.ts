@@ -53,6 +53,38 @@ Deno.test("calls, subscriptions and locks go on as the directory changes hands",
   assert.ok(!lock.lost.aborted);
 });
 
+Deno.test("a takeover and a backup find the directory after the process has moved", async () => {
+  await using rig = new Rig();
+  const [home, elsewhere] = [rig.folder(), rig.folder()];
+  await using script = Script.of(`
+    for (const path of ${
+    JSON.stringify([home, elsewhere])
+  }) Deno.mkdirSync(path, { recursive: true });
+    Deno.chdir(${JSON.stringify(home)});
+    const first = await open("a", { shared: true }), second = await open("a", { shared: true });
+    const alone = await open("b");
+    await first.set("name", "kept");
+    Deno.chdir(${JSON.stringify(elsewhere)});
+    await first.close();
+    await alone.backup("backup");
+    console.log(await second.text("name"));`);
+  assert.equal(await script.line(), "kept");
+  assert.deepEqual([...Deno.readDirSync(elsewhere)].map(({ name }) => name), ["backup"]);
+});
+
+Deno.test("a takeover makes no new repository where the directory has gone", async () => {
+  await using rig = new Rig();
+  const directory = `${rig.folder()}/here`;
+  const first = rig.use(await open(directory, SHARED));
+  const second = rig.use(await open(directory, SHARED));
+  await first.set("name", "kept");
+  await Deno.rename(directory, `${directory}.away`);
+  await first.close();
+  await assert.rejects(second.text("name"), failure("failed", /moved or deleted/));
+  await Deno.rename(`${directory}.away`, directory);
+  assert.equal(await second.text("name"), "kept");
+});
+
 Deno.test("an idle client takes over at once, for those who connect", async () => {
   await using rig = new Rig();
   const directory = rig.folder();
