@@ -51,8 +51,15 @@ const holderCode = (process: number, directory: string) => `
     }
   }`;
 
-/** Without a store's URL there is one node, on SQLite, and with one there are two. */
-export async function runLockHistory(rig: Rig, url: string | undefined, rounds: number) {
+/**
+ * Brings on each fault once, and again until `duration` is over. Without a store's URL there is one
+ * node, on SQLite, and with one there are two.
+ */
+export async function runLockHistory(
+  rig: Rig,
+  url: string | undefined,
+  { duration = 0 } = {},
+) {
   const start = async () =>
     rig.use(await NodeProcess.start(rig.folder(), url ? ["--store", url] : []));
   const nodes = await Promise.all(url ? [start(), start()] : [start()]);
@@ -88,7 +95,8 @@ export async function runLockHistory(rig: Rig, url: string | undefined, rounds: 
     return process;
   };
 
-  for (let round = 0; round < rounds; round++) {
+  const end = performance.now() + duration;
+  for (let round = 0; round === 0 || performance.now() < end; round++) {
     const frozen = await freezeInMidst(round % 3), before = refusals.length;
     // The subscription may be behind, so the proof that another has had the lock is to take it.
     await (await observer.lock("lock")).close();
