@@ -1,3 +1,5 @@
+import { setImmediate } from "node:timers";
+
 /** Waits for the next turn of the event loop. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));

@@ -27,7 +27,7 @@ Deno.test("a user's program runs on the oldest Deno", { ignore: !oldest }, async
   using project = linkedProject();
   const modules = "io,tls,http,sql,xml,stasher";
   for (const database of [[], [postgresUrl()]]) {
-    const args = ["run", "-A", "--quiet", "main.ts", modules, project.path, ...database];
+    const args = ["run", "-A", "--check", "--quiet", "main.ts", modules, project.path, ...database];
     const output = await succeed(run(oldest!, args, { cwd: project.path }));
     assert.equal(output.trim().replaceAll("\n", ","), modules);
   }

@@ -1,5 +1,6 @@
 // The bytes of each character in a legacy charset. The runtime encodes only UTF-8, so a table is
 // made by asking the charset's decoder.
+import { getOrInsert } from "../../internal/get_or_insert.ts";
 import { createDecoder, isMultiByte } from "../../internal/charsets.ts";
 
 /** By UTF-16 unit, its code: one, two or four bytes with the first highest, or 0 for none. */
@@ -36,7 +37,7 @@ const FIRST_ASTRAL_QUAD = 189_000;
 const tables = new Map<string, CharsetTable>();
 
 export function tableOf(charset: string): CharsetTable {
-  return tables.getOrInsertComputed(charset, () => {
+  return getOrInsert(tables, charset, () => {
     const table = new Uint32Array(0x10000);
     const decoder = createDecoder(charset, { fatal: false });
     const bytes = new Uint8Array(4);

@@ -1,3 +1,4 @@
+import { getOrInsert } from "../../internal/get_or_insert.ts";
 import { XML_NAMESPACE, XMLNS_NAMESPACE } from "./names.ts";
 import { Kind, type Node, NONE, type Tree } from "./tree.ts";
 
@@ -42,8 +43,8 @@ export function forgetAttributeIndexes(tree: Tree): void {
 }
 
 function indexOf(tree: Tree, element: Node): Map<number, Node> {
-  const byElement = indexes.getOrInsertComputed(tree, () => new Map());
-  return byElement.getOrInsertComputed(element, () => {
+  const byElement = getOrInsert(indexes, tree, () => new Map());
+  return getOrInsert(byElement, element, () => {
     const index = new Map<number, Node>();
     for (let node = tree.firstAttribute(element); node !== NONE; node = tree.next(node)) {
       index.set(tree.name(node).key, node);
@@ -79,7 +80,7 @@ export function namespacesInScope(tree: Tree, element: Node): Map<string, string
     for (let node = tree.firstAttribute(element); node !== NONE; node = tree.next(node)) {
       if (tree.kind(node) !== Kind.Declaration) continue;
       const { prefix, local } = tree.name(node);
-      scope.getOrInsert(prefix === "" ? "" : local, tree.value(node));
+      getOrInsert(scope, prefix === "" ? "" : local, () => tree.value(node));
     }
   }
   return scope;

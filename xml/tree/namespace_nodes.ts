@@ -1,3 +1,4 @@
+import { getOrInsert } from "../../internal/get_or_insert.ts";
 import { namespacesInScope } from "./attributes.ts";
 import { XML_NAMESPACE } from "./names.ts";
 import { Kind, type Node, NONE, type Tree } from "./tree.ts";
@@ -8,8 +9,8 @@ const firstByElement = new WeakMap<Tree, Map<Node, Node>>();
 /** The first of an element's namespace nodes, which are chained by `next`. */
 export function firstNamespaceNode(tree: Tree, element: Node): Node {
   if (tree.kind(element) !== Kind.Element) return NONE;
-  const made = firstByElement.getOrInsertComputed(tree, () => new Map());
-  return made.getOrInsertComputed(element, () => {
+  const made = getOrInsert(firstByElement, tree, () => new Map());
+  return getOrInsert(made, element, () => {
     let first = NONE;
     for (const [prefix, uri] of namespacesInScope(tree, element).set("xml", XML_NAMESPACE)) {
       if (uri === "") continue;

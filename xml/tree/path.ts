@@ -1,3 +1,4 @@
+import { getOrInsert } from "../../internal/get_or_insert.ts";
 import { namespaceOf } from "./attributes.ts";
 import type { Name } from "./names.ts";
 import { DOCUMENT, isCharacterData, Kind, type Node, NONE, type Tree } from "./tree.ts";
@@ -51,7 +52,7 @@ export function knownPositions(
   parent: Node,
   group: Group,
 ): Map<Node, number> | undefined {
-  const numbering = tree.childNumbering.getOrInsertComputed(parent, () => ({ counts: 0 }));
+  const numbering = getOrInsert(tree.childNumbering, parent, () => ({ counts: 0 }));
   if (++numbering.counts <= MOST_COUNTS) return undefined;
   return (numbering.positions ??= numberChildren(tree, parent)).get(group);
 }
@@ -72,7 +73,7 @@ function rank(tree: Tree, node: Node, group: Group): { position: number; size: n
 function numberChildren(tree: Tree, parent: Node): Map<Group, Map<Node, number>> {
   const groups = new Map<Group, Map<Node, number>>();
   const add = (group: Group, node: Node) => {
-    const positions = groups.getOrInsertComputed(group, () => new Map());
+    const positions = getOrInsert(groups, group, () => new Map());
     positions.set(node, positions.size + 1);
   };
   for (let child = tree.firstChild(parent); child !== NONE; child = tree.next(child)) {

@@ -1,4 +1,5 @@
 // XPath 1.0's core function library.
+import { getOrInsert } from "../../internal/get_or_insert.ts";
 import { quoted } from "../characters.ts";
 import { XPathError } from "../errors.ts";
 import { languageOf } from "../tree/inherited.ts";
@@ -189,7 +190,7 @@ function indexIds(tree: Tree): Map<string, Node> {
   const elements = new Map<string, Node>();
   for (let element = tree.root; element !== NONE; element = tree.following(element, DOCUMENT)) {
     for (let node = tree.firstAttribute(element); node !== NONE; node = tree.next(node)) {
-      if (tree.isId(node)) elements.getOrInsert(words(tree.value(node)).join(" "), element);
+      if (tree.isId(node)) getOrInsert(elements, words(tree.value(node)).join(" "), () => element);
     }
   }
   return elements;

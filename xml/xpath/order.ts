@@ -1,3 +1,4 @@
+import { getOrInsert } from "../../internal/get_or_insert.ts";
 import { firstNamespaceNode } from "../tree/namespace_nodes.ts";
 import { knownPositions } from "../tree/path.ts";
 import { DOCUMENT, isChild, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
@@ -31,7 +32,7 @@ function byLinks(tree: Tree, nodes: Node[]): Node[] {
   for (let node of wanted) {
     for (; node !== DOCUMENT && !reached.has(node); node = tree.parent(node)) {
       reached.add(node);
-      branches.getOrInsert(tree.parent(node), []).push(node);
+      getOrInsert(branches, tree.parent(node), () => []).push(node);
     }
   }
   const sorted: Node[] = [];

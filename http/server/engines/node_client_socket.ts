@@ -26,6 +26,8 @@ export interface OpenRequest {
   onClientLeft(): void;
 }
 
+/** Deno 2.7 has no global `BufferEncoding`. */
+type Encoding = NonNullable<Parameters<Buffer["toString"]>[0]>;
 type Done = (error?: Error | null) => void;
 
 /** With this many pipelined requests unanswered, no more are read. */
@@ -146,13 +148,13 @@ export class ClientSocket extends NodeSocket {
     this.push(isBody ? bytes : escapeTarget(bytes));
   }
 
-  override _write(chunk: Buffer | string, encoding: BufferEncoding, done: Done): void {
+  override _write(chunk: Buffer | string, encoding: Encoding, done: Done): void {
     this._writev([{ chunk, encoding }], done);
   }
 
   /** Most responses are one short text in ASCII, which goes out through a buffer that is reused. */
   override _writev(
-    pieces: { chunk: Buffer | string; encoding?: BufferEncoding }[],
+    pieces: { chunk: Buffer | string; encoding?: Encoding }[],
     done: Done,
   ): void {
     if (pieces.every(({ chunk }) => typeof chunk === "string")) {

@@ -1,4 +1,6 @@
 // When the client does what it puts off.
+import { clearImmediate, setImmediate } from "node:timers";
+
 type Timer = ReturnType<typeof setTimeout>;
 
 /** The `timers` option of one client. The client calls these without their object. */

@@ -1,4 +1,5 @@
 // COPY from the client: the rows of a bulk load, and the blocks of data in a script.
+import { setImmediate } from "node:timers";
 import type { Writable } from "node:stream";
 import type { Result } from "../../results.ts";
 import { SqlError } from "../../sql_error.ts";

@@ -1,4 +1,5 @@
 // One session on a SQLite database.
+import { setImmediate } from "node:timers";
 import type {
   Awaitable,
   Command,
