@@ -50,8 +50,10 @@ export class Call {
         const host = this.#host = this.#pool.acquire(url.origin);
         const sentAt = performance.now();
         // After synchronous work, the runtime has yet to notice which idle connections the server
-        // has closed. A request that cannot be repeated gives it a turn to do so.
+        // has closed. A request that cannot be repeated gives it two turns to do so: on a busy machine
+        // the first timer is due before any socket has been polled.
         if (sentAt - host.checkedAt > SHORTEST_KEEP_ALIVE && !canRepeat(wire)) {
+          await delay(1, signal);
           await delay(1, signal);
         }
 
