@@ -200,7 +200,7 @@ async function traceCommit(file: string, straceOptions: string[] = []) {
     ...[Deno.execPath(), "eval", "--no-config", script, file],
   ]);
   const calls = Deno.readTextFileSync(`${folder.path}/trace`).split("\n").flatMap((line) => {
-    if (/ rename.*\.tmp"/.test(line)) return ["rename"];
+    if (line.includes(" rename") && line.includes(`"${file}"`)) return ["rename"];
     const path = /sync\(\d+<([^>]+)>/.exec(line)?.[1];
     if (path === undefined || !path.startsWith(watched[1]!)) return [];
     return [path === watched[1] ? "sync folder" : "sync file"];
