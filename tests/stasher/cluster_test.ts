@@ -11,12 +11,23 @@ const backends = [
   { name: "PostgreSQL", start: startPostgres, ignore: false },
 ];
 
-for (const { name, start, ignore } of backends) {
-  Deno.test(`three nodes on ${name} keep every promise under faults`, { ignore }, async (t) => {
-    await using rig = new Rig();
-    const { workload, faults } = await startCluster(rig, await start(rig), 1);
-    for (const [name, fault] of faults) assert.ok(await t.step(name, fault));
-    const { processed, rejected } = tally(await workload.verify());
-    assert.ok(processed! > 50 && rejected! > 0, "the writers never met");
-  });
-}
+/** Steps that overlap cannot check for leaks. The test around them still does. */
+const OVERLAPPING = { sanitizeOps: false, sanitizeResources: false, sanitizeExit: false };
+
+// Most of a fault's time is spent waiting for a time limit, so the engines are tried side by side.
+Deno.test("three nodes keep every promise under faults", async (t) => {
+  await Promise.all(backends.map(({ name, start, ignore }) =>
+    t.step({
+      name: `on ${name}`,
+      ignore,
+      ...OVERLAPPING,
+      async fn(t) {
+        await using rig = new Rig();
+        const { workload, faults } = await startCluster(rig, await start(rig), 1);
+        for (const [name, fn] of faults) assert.ok(await t.step({ name, fn, ...OVERLAPPING }));
+        const { processed, rejected } = tally(await workload.verify());
+        assert.ok(processed! > 50 && rejected! > 0, "the writers never met");
+      },
+    })
+  ));
+});
