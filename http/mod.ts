@@ -40,7 +40,7 @@ export {
   unauthorized,
 } from "./basic_auth.ts";
 export type { BasicAuthOptions, BasicCredentialsOptions, Credentials } from "./basic_auth.ts";
-export type { HttpEngine } from "./choose_engine.ts";
+export type { HttpEngine } from "./runtime/choose_engine.ts";
 export { fetchHandler } from "./server/fetch_handler.ts";
 export { type Html, html, htmlResponse, unsafeHtml } from "./server/html.ts";
 export { HttpError, type HttpErrorOptions } from "./server/http_error.ts";

@@ -2,7 +2,7 @@ import { closeTransport } from "../internal/close_transport.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { BufferedReader } from "./buffered_reader.ts";
 import { BufferedWriter, type BufferedWriterOptions } from "./buffered_writer.ts";
-import { checkTransport } from "./check_transport.ts";
+import { checkTransport } from "./wrapping/check_transport.ts";
 import type { Reader, Writer } from "./types.ts";
 
 /** Both halves of a transport, each with a buffer of its own. */

@@ -2,16 +2,16 @@ import { closeTransport } from "../internal/close_transport.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkCount, checkLimit } from "../internal/check_number.ts";
 import { optionsCheck } from "../internal/check_options.ts";
-import { checkBufferSize } from "./buffer_size.ts";
-import { checkTransport } from "./check_transport.ts";
+import { checkBufferSize } from "./wrapping/buffer_size.ts";
+import { checkTransport } from "./wrapping/check_transport.ts";
 import { ReadLimitError } from "./errors.ts";
-import { ReadBuffer } from "./read_buffer.ts";
+import { ReadBuffer } from "./reading/read_buffer.ts";
 import {
   DEFAULT_MAX_LENGTH,
   type LineOptions,
   type TextOptions,
   TextScanner,
-} from "./text_scanner.ts";
+} from "./reading/text_scanner.ts";
 import type { Reader, WrapperOptions } from "./types.ts";
 import { withTimeout } from "./with_timeout.ts";
 

@@ -4,12 +4,12 @@ import { DrainingStream } from "../internal/draining_stream.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { writeAll } from "../internal/write_all.ts";
 import { checkAmount } from "../internal/check_number.ts";
-import { checkBufferSize } from "./buffer_size.ts";
-import { checkTransport } from "./check_transport.ts";
-import { defaultCloseTimeout, noteWrapper } from "./close_timeout.ts";
-import { OptionalWait } from "./optional_wait.ts";
+import { checkBufferSize } from "./wrapping/buffer_size.ts";
+import { checkTransport } from "./wrapping/check_transport.ts";
+import { defaultCloseTimeout, noteWrapper } from "./waiting/close_timeout.ts";
+import { OptionalWait } from "./waiting/optional_wait.ts";
 import type { WrapperOptions, Writer } from "./types.ts";
-import { Watchdog } from "./watchdog.ts";
+import { Watchdog } from "./waiting/watchdog.ts";
 
 /** Options of {@linkcode BufferedWriter}. */
 export interface BufferedWriterOptions extends WrapperOptions {

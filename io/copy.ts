@@ -2,7 +2,7 @@ import { abortable } from "../internal/abortable.ts";
 import { optionsCheck } from "../internal/check_options.ts";
 import { delay } from "../internal/delay.ts";
 import { writeAll } from "../internal/write_all.ts";
-import { checkBufferSize } from "./buffer_size.ts";
+import { checkBufferSize } from "./wrapping/buffer_size.ts";
 import type { Reader, Writer } from "./types.ts";
 
 /** Options of {@linkcode copy}. */

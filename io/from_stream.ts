@@ -1,7 +1,7 @@
 // Makes a transport of a web stream.
 import { optionsCheck } from "../internal/check_options.ts";
-import { readerOf, type StreamReader } from "./stream_reader.ts";
-import { type StreamWriter, type StreamWriterOptions, writerOf } from "./stream_writer.ts";
+import { readerOf, type StreamReader } from "./streams/stream_reader.ts";
+import { type StreamWriter, type StreamWriterOptions, writerOf } from "./streams/stream_writer.ts";
 import type { WrapperOptions } from "./types.ts";
 
 const checkOptions = optionsCheck<StreamWriterOptions>("wrap stream", {

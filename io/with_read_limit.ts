@@ -1,10 +1,10 @@
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkLimit } from "../internal/check_number.ts";
 import { optionsCheck } from "../internal/check_options.ts";
-import { checkTransport } from "./check_transport.ts";
+import { checkTransport } from "./wrapping/check_transport.ts";
 import { ReadLimitError } from "./errors.ts";
 import type { Reader, WrapperOptions } from "./types.ts";
-import { wrap, type Wrapped } from "./wrapper.ts";
+import { wrap, type Wrapped } from "./wrapping/wrapper.ts";
 
 /** The controls that {@linkcode withReadLimit} adds to a transport. */
 export interface ReadLimitControls {

@@ -1,11 +1,11 @@
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkAmount } from "../internal/check_number.ts";
 import { optionsCheck } from "../internal/check_options.ts";
-import { checkTransport } from "./check_transport.ts";
+import { checkTransport } from "./wrapping/check_transport.ts";
 import { TimeoutError } from "./errors.ts";
 import type { Reader, Transport, WrapperOptions, Writer } from "./types.ts";
-import { Watchdog } from "./watchdog.ts";
-import { wrap, type Wrapped } from "./wrapper.ts";
+import { Watchdog } from "./waiting/watchdog.ts";
+import { wrap, type Wrapped } from "./wrapping/wrapper.ts";
 
 /** Options of {@linkcode withTimeout}. Durations are milliseconds, and unlimited by default. */
 export interface TimeoutOptions extends WrapperOptions {

@@ -1,4 +1,4 @@
-import { assertCharacters } from "./characters.ts";
+import { assertCharacters } from "./syntax/characters.ts";
 
 const REFERENCES: Record<string, string> = {
   "&": "&amp;",

@@ -1,5 +1,5 @@
 // Makes a document from plain objects, arrays and strings.
-import { quoted } from "./characters.ts";
+import { quoted } from "./syntax/characters.ts";
 import { Document } from "./document.ts";
 import { insert } from "./edit/children.ts";
 import { createElement, createLeaf } from "./edit/create.ts";

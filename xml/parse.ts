@@ -1,10 +1,10 @@
 // Parses a whole document from a string, bytes, a file or a stream.
 import { optionsCheck } from "../internal/check_options.ts";
 import { copy, fromStream, type Reader } from "../io/mod.ts";
-import { ByteBuffer } from "./byte_buffer.ts";
+import { ByteBuffer } from "./memory/byte_buffer.ts";
 import { Document } from "./document.ts";
 import { XmlSyntaxError } from "./errors.ts";
-import { freeMemory } from "./free_memory.ts";
+import { freeMemory } from "./memory/free_memory.ts";
 import { decode } from "./parser/decode.ts";
 import {
   fileOptions,
@@ -14,7 +14,7 @@ import {
   readOptionsOf,
 } from "./parser/options.ts";
 import { DocumentReader } from "./parser/read_document.ts";
-import { documentSpecimens, keepSpecimens } from "./specimens.ts";
+import { documentSpecimens, keepSpecimens } from "./memory/specimens.ts";
 import { dropBlanks } from "./tree/blanks.ts";
 import type { WaitOptions, XmlDocument } from "./types.ts";
 

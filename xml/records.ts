@@ -14,7 +14,7 @@ import {
   type ParseOptions,
   readOptionsOf,
 } from "./parser/options.ts";
-import { documentSpecimens, keepSpecimens } from "./specimens.ts";
+import { documentSpecimens, keepSpecimens } from "./memory/specimens.ts";
 import type { RecordParser } from "./stream/record_parser.ts";
 import { RecordPath } from "./stream/record_path.ts";
 import type { Utf8Input } from "./stream/utf8_input.ts";

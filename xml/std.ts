@@ -1,5 +1,5 @@
 // Converts to and from the tree of `@std/xml`.
-import { localPartOf, prefixOf } from "./characters.ts";
+import { localPartOf, prefixOf } from "./syntax/characters.ts";
 import { Document } from "./document.ts";
 import { insert } from "./edit/children.ts";
 import { createElement, createLeaf } from "./edit/create.ts";

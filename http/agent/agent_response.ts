@@ -1,4 +1,4 @@
-import { canDeferBody, copyHeaders, deferBody } from "../runtime_shortcuts.ts";
+import { canDeferBody, copyHeaders, deferBody } from "../runtime/runtime_shortcuts.ts";
 import { BodySource, type ResponseParts } from "./body_source.ts";
 import { decodeText } from "./decode_text.ts";
 

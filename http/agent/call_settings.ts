@@ -1,7 +1,7 @@
 // The options that govern a call: an agent's, checked once, under those of the request.
 import { checkAmount } from "../../internal/check_number.ts";
 import { type ForeignOption, optionsCheck } from "../../internal/check_options.ts";
-import { makeHeaders } from "../make_headers.ts";
+import { makeHeaders } from "../headers/make_headers.ts";
 import { Cookies } from "./cookies.ts";
 import type { TimeLimits } from "./exchange.ts";
 import type { RequestOptions, UserAgentOptions } from "./options.ts";

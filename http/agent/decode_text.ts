@@ -1,6 +1,6 @@
 // Reads a response's body in the charset that it declares.
 import { createDecoder, findByteOrderMark, findWebCharset } from "../../internal/charsets.ts";
-import { parseParameters } from "../header_parameters.ts";
+import { parseParameters } from "../headers/header_parameters.ts";
 
 const utf8 = new TextDecoder();
 const OTHER_CHARSET = /charset\s*=(?!"?utf-8)/i;

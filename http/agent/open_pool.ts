@@ -1,7 +1,7 @@
 // Checks the options that are about connections, and picks the transport that honours them.
 import { checkAmount } from "../../internal/check_number.ts";
 import { TlsClient } from "../../tls/trust/mod.ts";
-import { hasNodeEngine, needsNodeEngine } from "../choose_engine.ts";
+import { hasNodeEngine, needsNodeEngine } from "../runtime/choose_engine.ts";
 import { CREATE } from "./call_settings.ts";
 import { FetchTransport } from "./fetch_transport.ts";
 import { IdlePool } from "./idle_pool.ts";

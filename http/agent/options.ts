@@ -1,7 +1,7 @@
 import type { Reader } from "../../io/mod.ts";
 import type { PemOrDer } from "../../tls/mod.ts";
 import type { Credentials } from "../basic_auth.ts";
-import type { HttpEngine } from "../choose_engine.ts";
+import type { HttpEngine } from "../runtime/choose_engine.ts";
 
 /** Keeps cookies between requests. The `CookieJar` of the tough-cookie package is one. */
 export interface CookieJar {

@@ -1,6 +1,6 @@
 import { basicAuthorization, type Credentials } from "../basic_auth.ts";
-import { makeHeaders } from "../make_headers.ts";
-import { bodySource } from "../runtime_shortcuts.ts";
+import { makeHeaders } from "../headers/make_headers.ts";
+import { bodySource } from "../runtime/runtime_shortcuts.ts";
 import {
   bodyContent,
   type Content,

@@ -1,4 +1,4 @@
-import { firstHeader } from "../runtime_shortcuts.ts";
+import { firstHeader } from "../runtime/runtime_shortcuts.ts";
 import { canResend } from "./content.ts";
 import { type OutgoingRequest, parseHttpUrl, takeCredentials } from "./outgoing_request.ts";
 import type { Reply } from "./transport.ts";

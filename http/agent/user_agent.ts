@@ -1,6 +1,6 @@
 import { Lifetime } from "../../internal/lifetime.ts";
 import { settleRelease } from "../../internal/release.ts";
-import { makeHeaders } from "../make_headers.ts";
+import { makeHeaders } from "../headers/make_headers.ts";
 import type { AgentResponse } from "./agent_response.ts";
 import { Call } from "./call.ts";
 import { agentSettings, type CallSettings, callSettings, CREATE, SEND } from "./call_settings.ts";

@@ -2,7 +2,7 @@ import { delay } from "../../internal/delay.ts";
 import { logDebug, logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
 import { MAX_DELAY } from "../../internal/check_number.ts";
-import { inMemoryBody } from "../runtime_shortcuts.ts";
+import { inMemoryBody } from "../runtime/runtime_shortcuts.ts";
 import type { Delivery, Responder } from "./engines/engine.ts";
 import { HostCheck } from "./host_check.ts";
 import { HttpError } from "./http_error.ts";

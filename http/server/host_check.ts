@@ -1,4 +1,4 @@
-import { hostHeader } from "../runtime_shortcuts.ts";
+import { hostHeader } from "../runtime/runtime_shortcuts.ts";
 
 const AUTHORITY = /^(?:[\w.~!$&'()*+;=%-]+|\[[\da-f:.]+\])(?::\d*)?$/i;
 

@@ -1,4 +1,4 @@
-import { makeHeaders } from "../make_headers.ts";
+import { makeHeaders } from "../headers/make_headers.ts";
 import { withAbsentValue } from "./html_attributes.ts";
 import { type Place, placesIn } from "./html_places.ts";
 

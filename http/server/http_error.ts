@@ -1,5 +1,5 @@
 import { optionsCheck } from "../../internal/check_options.ts";
-import { makeHeaders } from "../make_headers.ts";
+import { makeHeaders } from "../headers/make_headers.ts";
 
 /** Options of {@linkcode HttpError}. */
 export interface HttpErrorOptions extends ErrorOptions {

@@ -3,7 +3,7 @@ import { checkAmount, checkCount } from "../../internal/check_number.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import { createSelfSigned } from "../../tls/mod.ts";
 import { TlsServer } from "../../tls/trust/mod.ts";
-import { needsNodeEngine } from "../choose_engine.ts";
+import { needsNodeEngine } from "../runtime/choose_engine.ts";
 import type { Endpoint, Engine } from "./engines/engine.ts";
 import { nativeEngine } from "./engines/native.ts";
 import type { NodeEngineOptions } from "./engines/node.ts";

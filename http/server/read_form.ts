@@ -2,7 +2,7 @@ import { findWebCharset } from "../../internal/charsets.ts";
 import { checkAmount } from "../../internal/check_number.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import { formError, FormFields } from "./form_fields.ts";
-import { parseParameters } from "../header_parameters.ts";
+import { parseParameters } from "../headers/header_parameters.ts";
 import { readMultipart, type UploadedFile } from "./read_multipart.ts";
 import { DEFAULT_MAX_SIZE, DEFAULT_TIMEOUT, RequestBody } from "./request_body.ts";
 

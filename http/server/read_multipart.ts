@@ -1,7 +1,7 @@
 import { headerBytes } from "./byte_pattern.ts";
 import type { ChunkSource, RequestBody } from "./request_body.ts";
 import { formError, type FormFields, percentDecode } from "./form_fields.ts";
-import { parseParameters } from "../header_parameters.ts";
+import { parseParameters } from "../headers/header_parameters.ts";
 import { MultipartReader } from "./multipart_reader.ts";
 
 /** A file on its way in, as {@linkcode ReadFormOptions.onFile} gets it. */

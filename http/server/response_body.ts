@@ -1,4 +1,4 @@
-import { headersToSend, inMemoryBody } from "../runtime_shortcuts.ts";
+import { headersToSend, inMemoryBody } from "../runtime/runtime_shortcuts.ts";
 
 const SLICE = 1 << 16;
 

@@ -1,6 +1,6 @@
 // What `serve` takes.
 import type { ServerOptions } from "../../tls/mod.ts";
-import type { HttpEngine } from "../choose_engine.ts";
+import type { HttpEngine } from "../runtime/choose_engine.ts";
 
 /** A listener's TLS: what `tls.listen` takes, but for what the server decides itself. */
 export type ListenerTls = Omit<ServerOptions, "alpn" | "signal">;

@@ -7,7 +7,7 @@ import {
   hostHeader,
   inMemoryBody,
   wasCutShort,
-} from "../../http/runtime_shortcuts.ts";
+} from "../../http/runtime/runtime_shortcuts.ts";
 import { curl, servePlain, stalledStream } from "./support.ts";
 
 Deno.test("the runtime still answers the shortcuts", async () => {

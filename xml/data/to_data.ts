@@ -1,6 +1,6 @@
 // Turns an element into plain objects, arrays and strings.
 import { optionsCheck } from "../../internal/check_options.ts";
-import { isBlank } from "../characters.ts";
+import { isBlank } from "../syntax/characters.ts";
 import { DOCUMENT, isCharacterData, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
 import type { ToObjectOptions, XmlData, XmlObject } from "../types.ts";
 

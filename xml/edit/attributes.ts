@@ -7,7 +7,7 @@ import {
   localPartOf,
   prefixOf,
   quoted,
-} from "../characters.ts";
+} from "../syntax/characters.ts";
 import {
   addAttribute,
   findAttribute,

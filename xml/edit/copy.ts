@@ -1,4 +1,4 @@
-import { quoted } from "../characters.ts";
+import { quoted } from "../syntax/characters.ts";
 import { namespacesInScope } from "../tree/attributes.ts";
 import { Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
 import { createElement, type ElementPlan } from "./create.ts";

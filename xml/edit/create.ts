@@ -6,7 +6,7 @@ import {
   localPartOf,
   prefixOf,
   quoted,
-} from "../characters.ts";
+} from "../syntax/characters.ts";
 import { namespaceOf } from "../tree/attributes.ts";
 import { type AttributeDefault, isTokenized } from "../tree/doctype.ts";
 import { bindingFault, declarationName, declaredPrefix, XMLNS_NAMESPACE } from "../tree/names.ts";

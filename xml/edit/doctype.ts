@@ -1,4 +1,4 @@
-import { assertCharacters, isPublicId } from "../characters.ts";
+import { assertCharacters, isPublicId } from "../syntax/characters.ts";
 import { DOCUMENT, Kind, NONE, type Tree } from "../tree/tree.ts";
 import type { DoctypeIds } from "../types.ts";
 import { assertName, refuse } from "./refuse.ts";

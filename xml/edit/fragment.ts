@@ -1,5 +1,5 @@
 // Makes nodes from markup that is to go into a document.
-import { assertCharacters } from "../characters.ts";
+import { assertCharacters } from "../syntax/characters.ts";
 import { escapeAttribute } from "../escape.ts";
 import { ContentReader } from "../parser/content.ts";
 import { Entities } from "../parser/entities.ts";
@@ -10,7 +10,7 @@ import { declarationName } from "../tree/names.ts";
 import { FIRST_POSITION } from "../tree/positions.ts";
 import { Source } from "../tree/source.ts";
 import { type Node, Tree } from "../tree/tree.ts";
-import { isXhtmlDoctype } from "../xhtml.ts";
+import { isXhtmlDoctype } from "../syntax/xhtml.ts";
 
 export const APPEND_XML = "append the XML";
 

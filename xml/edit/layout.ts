@@ -1,6 +1,6 @@
 // Keeps a document's indentation as markup comes and goes. Only the neighbours are looked at, so an
 // edit costs the same among any number of siblings.
-import { isBlank } from "../characters.ts";
+import { isBlank } from "../syntax/characters.ts";
 import { holdsOnlyMarkup } from "../tree/blanks.ts";
 import { ownSpaceRule, spaceRuleOf } from "../tree/inherited.ts";
 import { DOCUMENT, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";

@@ -1,4 +1,4 @@
-import { isQualifiedName, quoted } from "../characters.ts";
+import { isQualifiedName, quoted } from "../syntax/characters.ts";
 
 /** Refuses an edit. `action` completes "Cannot …". */
 export function refuse(action: string, cause: string): never {

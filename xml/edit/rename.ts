@@ -1,5 +1,5 @@
 // Gives an element, an attribute or a processing instruction another name.
-import { localPartOf, prefixOf, quoted } from "../characters.ts";
+import { localPartOf, prefixOf, quoted } from "../syntax/characters.ts";
 import { findAttribute, forgetAttributeIndex, namespaceOf } from "../tree/attributes.ts";
 import { defaultOf, isTokenized } from "../tree/doctype.ts";
 import { declaredPrefix } from "../tree/names.ts";

@@ -1,6 +1,6 @@
 // The write lock: checks each edit, makes it, and moves to where it leads.
 import { optionsCheck } from "../../internal/check_options.ts";
-import { isBlank, prefixOf } from "../characters.ts";
+import { isBlank, prefixOf } from "../syntax/characters.ts";
 import { declareNamespace, setAttribute, setValue, unsetAttribute } from "../edit/attributes.ts";
 import { insert, placeFor, removeChild, removeChildren, setLeafText } from "../edit/children.ts";
 import { COPY, createCopy } from "../edit/copy.ts";

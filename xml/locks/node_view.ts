@@ -1,5 +1,5 @@
 // What every node, lock and record can be asked.
-import { isBlank } from "../characters.ts";
+import { isBlank } from "../syntax/characters.ts";
 import { toData } from "../data/to_data.ts";
 import { outerXml } from "../save/outer_xml.ts";
 import { lookUpAttribute } from "../tree/attributes.ts";

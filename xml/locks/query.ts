@@ -1,6 +1,6 @@
 // Runs XPath from a cursor, with what the caller's options say of names and variables.
 import { optionsCheck } from "../../internal/check_options.ts";
-import { quoted } from "../characters.ts";
+import { quoted } from "../syntax/characters.ts";
 import { XPathError } from "../errors.ts";
 import { implicitNamespace } from "../tree/path.ts";
 import { DOCUMENT, type Node, NONE, type Tree } from "../tree/tree.ts";

@@ -1,4 +1,4 @@
-import { quoted } from "../characters.ts";
+import { quoted } from "../syntax/characters.ts";
 import { normalizeLineEnds, type Spelling } from "../tree/source.ts";
 import { DOCUMENT, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
 import { scanText, textFrom } from "./character_data.ts";

@@ -1,4 +1,4 @@
-import { isSpace, quoted } from "../characters.ts";
+import { isSpace, quoted } from "../syntax/characters.ts";
 import type { Declaration } from "../tree/doctype.ts";
 import type { Scanner } from "./scanner.ts";
 

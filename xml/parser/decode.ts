@@ -6,8 +6,8 @@ import {
   isMultiByte,
   leavesByteOrderOpen,
 } from "../../internal/charsets.ts";
-import { ByteBuffer } from "../byte_buffer.ts";
-import { codePointName, quoted } from "../characters.ts";
+import { ByteBuffer } from "../memory/byte_buffer.ts";
+import { codePointName, quoted } from "../syntax/characters.ts";
 import { XmlSyntaxError } from "../errors.ts";
 import { advance, FIRST_POSITION } from "../tree/positions.ts";
 import { Source } from "../tree/source.ts";

@@ -1,6 +1,6 @@
-import { collapseSpaces, isNameToken, isPublicId, quoted } from "../characters.ts";
+import { collapseSpaces, isNameToken, isPublicId, quoted } from "../syntax/characters.ts";
 import type { AttributeList, Doctype } from "../tree/doctype.ts";
-import { isXhtmlDoctype } from "../xhtml.ts";
+import { isXhtmlDoctype } from "../syntax/xhtml.ts";
 import { skipContentModel } from "./content_model.ts";
 import { type Entities, Entity, MARKUP_COST } from "./entities.ts";
 import { ANY_SPELLING, Byte, type Scanner } from "./scanner.ts";

@@ -1,6 +1,6 @@
-import { quoted } from "../characters.ts";
+import { quoted } from "../syntax/characters.ts";
 import { flattenSpaces, Source } from "../tree/source.ts";
-import { htmlEntities } from "../xhtml.ts";
+import { htmlEntities } from "../syntax/xhtml.ts";
 import { scanText, scanValue, textFrom, valueFrom } from "./character_data.ts";
 import { Byte, Scanner } from "./scanner.ts";
 

@@ -1,8 +1,8 @@
 // The options of a parse, with their defaults.
 import { fileURLToPath, pathToFileURL } from "node:url";
 import type { OptionNames } from "../../internal/check_options.ts";
-import { assertCharacters, quoted } from "../characters.ts";
-import { htmlEntities } from "../xhtml.ts";
+import { assertCharacters, quoted } from "../syntax/characters.ts";
+import { htmlEntities } from "../syntax/xhtml.ts";
 import type { ReadOptions } from "./read_document.ts";
 
 /** How a document is read, and the limits that it must keep. */

@@ -5,7 +5,7 @@ import {
   isQualifiedName,
   isSpace,
   quoted,
-} from "../characters.ts";
+} from "../syntax/characters.ts";
 import { XmlSyntaxError } from "../errors.ts";
 import { normalizeLineEnds, type Source, Spelling } from "../tree/source.ts";
 

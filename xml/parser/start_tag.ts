@@ -1,4 +1,4 @@
-import { collapseSpaces, prefixOf, quoted } from "../characters.ts";
+import { collapseSpaces, prefixOf, quoted } from "../syntax/characters.ts";
 import { type AttributeList, isTokenized } from "../tree/doctype.ts";
 import { bindingFault } from "../tree/names.ts";
 import { TextMap } from "../tree/text_map.ts";

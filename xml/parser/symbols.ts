@@ -1,5 +1,5 @@
 // Finds names by their bytes, without making a string of each.
-import { prefixOf } from "../characters.ts";
+import { prefixOf } from "../syntax/characters.ts";
 import type { AttributeList } from "../tree/doctype.ts";
 import { declaredPrefix, XML_NAMESPACE, XMLNS_NAMESPACE } from "../tree/names.ts";
 import { HASH_SEED, mixHash, TextMap } from "../tree/text_map.ts";

@@ -1,5 +1,5 @@
 // The markup of one node, made to stand on its own.
-import { prefixOf } from "../characters.ts";
+import { prefixOf } from "../syntax/characters.ts";
 import { escapeAttribute } from "../escape.ts";
 import { findDeclaration, namespacesInScope } from "../tree/attributes.ts";
 import { declarationName } from "../tree/names.ts";

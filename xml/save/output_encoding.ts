@@ -1,6 +1,6 @@
 // Writes a preserved save in the encoding of its source.
 import { findCharset } from "../../internal/charsets.ts";
-import { codePointName, quoted } from "../characters.ts";
+import { codePointName, quoted } from "../syntax/characters.ts";
 import type { Source } from "../tree/source.ts";
 import type { Tree } from "../tree/tree.ts";
 import { codeOf, encodeText, isPortable, tableFor, tableOf } from "./charset_tables.ts";

@@ -1,6 +1,6 @@
 // The preserved save: the source, with a splice for each place that an edit touched.
-import type { ByteBuffer } from "../byte_buffer.ts";
-import { isSpace } from "../characters.ts";
+import type { ByteBuffer } from "../memory/byte_buffer.ts";
+import { isSpace } from "../syntax/characters.ts";
 import {
   type AttributeSpan,
   endOfMarkup,
@@ -18,7 +18,7 @@ import {
   NONE,
   type Tree,
 } from "../tree/tree.ts";
-import { isXhtmlDoctype } from "../xhtml.ts";
+import { isXhtmlDoctype } from "../syntax/xhtml.ts";
 import type { OutputEncoding } from "./output_encoding.ts";
 import { endOfText, Respeller } from "./respell.ts";
 import { doctypeHead, doctypeText } from "./serializer.ts";

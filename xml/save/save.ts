@@ -1,6 +1,6 @@
 // Turns a tree into the bytes or the string that a save gives.
 import { optionsCheck } from "../../internal/check_options.ts";
-import { ByteBuffer } from "../byte_buffer.ts";
+import { ByteBuffer } from "../memory/byte_buffer.ts";
 import { NONE, type Tree } from "../tree/tree.ts";
 import type { SaveOptions, WaitOptions } from "../types.ts";
 import { OutputEncoding } from "./output_encoding.ts";

@@ -1,11 +1,11 @@
 // Writes nodes from the tree alone, in one regular spelling.
-import type { ByteBuffer } from "../byte_buffer.ts";
+import type { ByteBuffer } from "../memory/byte_buffer.ts";
 import { escapeAttribute, escapeContent, escapeFor11 } from "../escape.ts";
 import { holdsOnlyMarkup, separatesWords } from "../tree/blanks.ts";
 import type { Doctype } from "../tree/doctype.ts";
 import { ownSpaceRule } from "../tree/inherited.ts";
 import { DOCUMENT, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
-import { needsEndTag } from "../xhtml.ts";
+import { needsEndTag } from "../syntax/xhtml.ts";
 
 const encoder = new TextEncoder();
 

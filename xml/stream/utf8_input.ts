@@ -1,6 +1,6 @@
 // The bytes of a stream as UTF-8, whatever its encoding.
 import type { Reader } from "../../io/mod.ts";
-import { ByteBuffer } from "../byte_buffer.ts";
+import { ByteBuffer } from "../memory/byte_buffer.ts";
 import { type DecodeOptions, detectEncoding, Transcoder } from "../parser/decode.ts";
 
 const CHUNK = 1 << 16;

@@ -1,4 +1,4 @@
-import { isBlank } from "../characters.ts";
+import { isBlank } from "../syntax/characters.ts";
 import { ownSpaceRule, spaceRuleOf } from "./inherited.ts";
 import { Kind, type Node, NONE, type Tree } from "./tree.ts";
 

@@ -1,6 +1,6 @@
 // Finds where markup ends in a source that has been parsed, and so needs no checks. A tree keeps
 // only where its nodes start.
-import { isSpace } from "../characters.ts";
+import { isSpace } from "../syntax/characters.ts";
 import type { Source } from "./source.ts";
 
 const enum Byte {

@@ -1,4 +1,4 @@
-import { localPartOf, prefixOf, quoted } from "../characters.ts";
+import { localPartOf, prefixOf, quoted } from "../syntax/characters.ts";
 import { TextMap } from "./text_map.ts";
 
 export const XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace";

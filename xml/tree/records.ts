@@ -1,6 +1,6 @@
 // How nodes are stored, read, and added by the parser.
-import { isSpace } from "../characters.ts";
-import { freeMemory } from "../free_memory.ts";
+import { isSpace } from "../syntax/characters.ts";
+import { freeMemory } from "../memory/free_memory.ts";
 import { type Name, NameTable } from "./names.ts";
 import {
   flattenSpaces,

@@ -1,5 +1,5 @@
 // The text that a tree points into.
-import { freeMemory } from "../free_memory.ts";
+import { freeMemory } from "../memory/free_memory.ts";
 import { asBuffer, type NodeBuffer } from "./node_buffer.ts";
 import { advance, countUpTo, endsLine, FIRST_POSITION, type Position } from "./positions.ts";
 import { WideWindow } from "./wide_window.ts";

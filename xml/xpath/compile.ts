@@ -1,4 +1,4 @@
-import { quoted } from "../characters.ts";
+import { quoted } from "../syntax/characters.ts";
 import { XPathError } from "../errors.ts";
 import { DOCUMENT, Kind, type Node, type Tree } from "../tree/tree.ts";
 import { AXES, type Axis, principalKind } from "./axes.ts";

@@ -1,6 +1,6 @@
 // XPath 1.0's core function library.
 import { getOrInsert } from "../../internal/get_or_insert.ts";
-import { quoted } from "../characters.ts";
+import { quoted } from "../syntax/characters.ts";
 import { XPathError } from "../errors.ts";
 import { languageOf } from "../tree/inherited.ts";
 import type { Name } from "../tree/names.ts";

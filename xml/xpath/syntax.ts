@@ -1,4 +1,4 @@
-import { localPartOf, prefixOf, quoted } from "../characters.ts";
+import { localPartOf, prefixOf, quoted } from "../syntax/characters.ts";
 import { XPathError } from "../errors.ts";
 import { AXES, type AxisName } from "./axes.ts";
 import { type Token, tokenize } from "./tokens.ts";

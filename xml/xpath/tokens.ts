@@ -1,4 +1,4 @@
-import { LOCAL_NAME_PATTERN, quoted } from "../characters.ts";
+import { LOCAL_NAME_PATTERN, quoted } from "../syntax/characters.ts";
 import { XPathError } from "../errors.ts";
 
 export interface Token {

@@ -1,6 +1,6 @@
 // The usual engine: `Deno.serve`, with HTTP/1.1, HTTP/2 and WebSockets.
 import { settleRelease } from "../../../internal/release.ts";
-import { inMemoryBody, wasCutShort } from "../../runtime_shortcuts.ts";
+import { inMemoryBody, wasCutShort } from "../../runtime/runtime_shortcuts.ts";
 import { watchBody } from "../response_body.ts";
 import type { Delivery, Engine } from "./engine.ts";
 

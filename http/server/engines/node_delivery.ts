@@ -1,7 +1,7 @@
 // One request on the node engine: from `node:http`'s objects to the web's, and back.
 import { type IncomingMessage, type ServerResponse, STATUS_CODES } from "node:http";
 import type { PeerCertificate } from "../../../tls/mod.ts";
-import { headersToSend, inMemoryBody } from "../../runtime_shortcuts.ts";
+import { headersToSend, inMemoryBody } from "../../runtime/runtime_shortcuts.ts";
 import { clientLeftError, refusal } from "../refusals.ts";
 import type { Delivery, Responder } from "./engine.ts";
 import type { ClientSocket, OpenRequest } from "./node_client_socket.ts";

@@ -1,6 +1,6 @@
 // The `Request` for one of `node:http`'s incoming messages.
 import type { IncomingMessage } from "node:http";
-import { appendRawHeaders, canDeferBody, deferBody } from "../../runtime_shortcuts.ts";
+import { appendRawHeaders, canDeferBody, deferBody } from "../../runtime/runtime_shortcuts.ts";
 import { clientLeftError } from "../refusals.ts";
 import type { Delivery } from "./engine.ts";
 import type { ClientSocket } from "./node_client_socket.ts";

@@ -1,4 +1,4 @@
-import { checkCount } from "../internal/check_number.ts";
+import { checkCount } from "../../internal/check_number.ts";
 
 /** The size of a buffer, given a `bufferSize` option. */
 export function checkBufferSize(bufferSize = 65_536): number {

@@ -1,7 +1,7 @@
 // A web stream, as a Reader.
-import { Lifetime } from "../internal/lifetime.ts";
-import { settleRelease } from "../internal/release.ts";
-import type { Reader, WrapperOptions } from "./types.ts";
+import { Lifetime } from "../../internal/lifetime.ts";
+import { settleRelease } from "../../internal/release.ts";
+import type { Reader, WrapperOptions } from "../types.ts";
 
 /** A web stream, as a {@linkcode Reader}. */
 export interface StreamReader extends Reader, AsyncDisposable {

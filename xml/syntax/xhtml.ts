@@ -1,6 +1,6 @@
 // What is known of XHTML without reading its DTDs.
-import type { Name } from "./tree/names.ts";
-import type { DoctypeIds } from "./types.ts";
+import type { Name } from "../tree/names.ts";
+import type { DoctypeIds } from "../types.ts";
 
 const XHTML_NAMESPACE = "http://www.w3.org/1999/xhtml";
 const PUBLIC_ID = /^\s*-\/\/(?:W3C|WAPFORUM|OMA)\/\/DTD\s+XHTML\b/;

@@ -1,10 +1,10 @@
 // A web stream, as a Writer.
-import { checkAmount } from "../internal/check_number.ts";
-import { Lifetime } from "../internal/lifetime.ts";
-import { defaultCloseTimeout, noteWrapper } from "./close_timeout.ts";
-import { OptionalWait } from "./optional_wait.ts";
-import type { WrapperOptions, Writer } from "./types.ts";
-import { Watchdog } from "./watchdog.ts";
+import { checkAmount } from "../../internal/check_number.ts";
+import { Lifetime } from "../../internal/lifetime.ts";
+import { defaultCloseTimeout, noteWrapper } from "../waiting/close_timeout.ts";
+import { OptionalWait } from "../waiting/optional_wait.ts";
+import type { WrapperOptions, Writer } from "../types.ts";
+import { Watchdog } from "../waiting/watchdog.ts";
 
 /** Options of {@linkcode fromStream}, for a `WritableStream`. */
 export interface StreamWriterOptions extends WrapperOptions {

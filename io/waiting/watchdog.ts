@@ -1,5 +1,5 @@
-import { MAX_DELAY } from "../internal/check_number.ts";
-import { TimeoutError } from "./errors.ts";
+import { MAX_DELAY } from "../../internal/check_number.ts";
+import { TimeoutError } from "../errors.ts";
 
 interface Wait {
   since: number;

@@ -1,6 +1,6 @@
-import { delay } from "../internal/delay.ts";
-import type { Lifetime } from "../internal/lifetime.ts";
-import type { Reader } from "./types.ts";
+import { delay } from "../../internal/delay.ts";
+import type { Lifetime } from "../../internal/lifetime.ts";
+import type { Reader } from "../types.ts";
 
 export const LF = 0x0a;
 export const CR = 0x0d;

@@ -1,7 +1,7 @@
-import { closeTransport } from "../internal/close_transport.ts";
-import type { Lifetime } from "../internal/lifetime.ts";
-import { noteWrapper } from "./close_timeout.ts";
-import type { Transport, WrapperOptions } from "./types.ts";
+import { closeTransport } from "../../internal/close_transport.ts";
+import type { Lifetime } from "../../internal/lifetime.ts";
+import { noteWrapper } from "../waiting/close_timeout.ts";
+import type { Transport, WrapperOptions } from "../types.ts";
 
 /** The members of a transport that a wrapper has too, if the transport has them. */
 export type PassedMember =

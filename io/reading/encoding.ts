@@ -1,5 +1,5 @@
 // Decodes the text of a reader, and finds the byte at which it is not text.
-import { createDecoder, findCharset } from "../internal/charsets.ts";
+import { createDecoder, findCharset } from "../../internal/charsets.ts";
 
 /** Decodes whole pieces of text in one encoding. */
 export interface Encoding {

@@ -1,5 +1,5 @@
 // The rule by which an agent and a listener choose between the runtime's own HTTP and node:http.
-import { isDenoAtLeast } from "../internal/deno_release.ts";
+import { isDenoAtLeast } from "../../internal/deno_release.ts";
 
 /**
  * What does the work: the runtime's `fetch` or `Deno.serve`, or `node:http`, which has more options

@@ -2,17 +2,17 @@
 // collection drops its shape, and V8 throws away all the code that it compiled for that shape. The
 // first parse after an idle spell then took four times as long, again and again.
 import { ByteBuffer } from "./byte_buffer.ts";
-import { Document } from "./document.ts";
-import { Cursor } from "./locks/cursor.ts";
-import { SharedLock } from "./locks/lock.ts";
-import { NodeView } from "./locks/node_view.ts";
-import { Query } from "./locks/query.ts";
-import { readOptionsOf } from "./parser/options.ts";
-import { DocumentReader } from "./parser/read_document.ts";
-import { Serializer } from "./save/serializer.ts";
-import { Source } from "./tree/source.ts";
-import { NONE } from "./tree/tree.ts";
-import { WideWindow } from "./tree/wide_window.ts";
+import { Document } from "../document.ts";
+import { Cursor } from "../locks/cursor.ts";
+import { SharedLock } from "../locks/lock.ts";
+import { NodeView } from "../locks/node_view.ts";
+import { Query } from "../locks/query.ts";
+import { readOptionsOf } from "../parser/options.ts";
+import { DocumentReader } from "../parser/read_document.ts";
+import { Serializer } from "../save/serializer.ts";
+import { Source } from "../tree/source.ts";
+import { NONE } from "../tree/tree.ts";
+import { WideWindow } from "../tree/wide_window.ts";
 
 const specimens = new Map<() => unknown, unknown>();
 

@@ -1,8 +1,8 @@
-import { findByteOrderMark } from "../internal/charsets.ts";
-import { optionsCheck } from "../internal/check_options.ts";
-import { checkLimit } from "../internal/check_number.ts";
+import { findByteOrderMark } from "../../internal/charsets.ts";
+import { optionsCheck } from "../../internal/check_options.ts";
+import { checkLimit } from "../../internal/check_number.ts";
 import { type Encoding, getEncoding } from "./encoding.ts";
-import { ReadLimitError } from "./errors.ts";
+import { ReadLimitError } from "../errors.ts";
 import { CR, LF, type ReadBuffer } from "./read_buffer.ts";
 
 /** How bytes become text. */
