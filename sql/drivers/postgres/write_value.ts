@@ -23,6 +23,8 @@ export function wouldPassForAnother(value: unknown, type: BaseType): boolean {
   return Array.isArray(value) && value.length === 0 && !isJson(type);
 }
 
+const NEEDS_ESCAPES = /["\\]/;
+
 function writeArray(elements: readonly unknown[], type: BaseType | undefined): string {
   // Arrays are a further dimension, unless the elements are arrays themselves, under a domain, or
   // are JSON and stand beside values of other kinds.
@@ -31,7 +33,8 @@ function writeArray(elements: readonly unknown[], type: BaseType | undefined): s
   const texts = elements.map((element) => {
     if (element === null) return "NULL";
     if (nests && Array.isArray(element)) return writeArray(element, type);
-    return `"${writeElement(element, type).replace(/["\\]/g, "\\$&")}"`;
+    const text = writeElement(element, type);
+    return `"${NEEDS_ESCAPES.test(text) ? text.replace(/["\\]/g, "\\$&") : text}"`;
   });
   return `{${texts.join(type?.delimiter ?? ",")}}`;
 }
