@@ -1,4 +1,4 @@
-import "./runtime_version.ts";
+import "./deno_release.ts";
 import { recordResource } from "./track_resources.ts";
 
 /**

@@ -1,4 +1,5 @@
 import { abortable } from "../../internal/abortable.ts";
+import { backoff } from "../../internal/backoff.ts";
 import { delay } from "../../internal/delay.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { hasStatus } from "../errors.ts";
@@ -34,14 +35,14 @@ export interface Subscription<T = Change | Resync> extends AsyncIterable<T>, Dis
 
 /** Runs `attempt` until it gets through. Only a refusal that will not pass ends it. */
 export async function persist<T>(attempt: () => Promise<T>, signal: AbortSignal): Promise<T> {
-  for (let pause = 10;; pause = Math.min(pause * 2, 500)) {
+  for (let failures = 0;; failures++) {
     signal.throwIfAborted();
     try {
       return await abortable(attempt(), signal);
     } catch (error) {
       if (!hasStatus(error, "disconnected", "failed", "tooMany")) throw error;
     }
-    await delay(pause * (0.5 + Math.random()), signal);
+    await delay(backoff(failures, 20, 750), signal);
   }
 }
 
