@@ -1,3 +1,4 @@
+// Basic authentication, for servers, proxies and clients.
 import { optionsCheck } from "../internal/check_options.ts";
 import { HttpError } from "./server/http_error.ts";
 

@@ -1,3 +1,4 @@
+// Closes a transport that a reader, a writer or a wrapper owns.
 import { logError, type LogModule } from "./log.ts";
 
 type Closable = Partial<AsyncDisposable & Disposable & { close(): unknown }>;

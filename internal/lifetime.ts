@@ -1,3 +1,4 @@
+// What every resource uses to be released once, and to refuse use afterwards.
 import "./deno_release.ts";
 import { recordResource } from "./track_resources.ts";
 

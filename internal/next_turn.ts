@@ -1,3 +1,4 @@
+// Lets the event loop run before the caller goes on.
 import { setImmediate } from "node:timers";
 
 /** Waits for the next turn of the event loop. */

@@ -1,3 +1,4 @@
+// Bounds how long a disposal waits, and logs its failures instead of throwing them.
 import { logError, type LogModule } from "./log.ts";
 
 /** How long a disposal waits for a peer before it cuts the connection, in milliseconds. */

@@ -1,3 +1,5 @@
+// A semaphore that serves its waiters in order, and lets them give up.
+
 export interface WaitOptions {
   signal?: AbortSignal | undefined;
   /** Gives up after `after` milliseconds, with `error()`. */

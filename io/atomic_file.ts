@@ -1,3 +1,4 @@
+// Writes a file so that readers see the old content or the new, never a part.
 import { basename, dirname, isAbsolute, join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { optionsCheck } from "../internal/check_options.ts";

@@ -1,3 +1,4 @@
+// Puts a buffered reader and a buffered writer on one transport.
 import { closeTransport } from "../internal/close_transport.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { BufferedReader } from "./buffered_reader.ts";

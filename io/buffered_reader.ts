@@ -1,3 +1,4 @@
+// `BufferedReader`, which reads bytes, lines and text from a transport.
 import { closeTransport } from "../internal/close_transport.ts";
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkCount, checkLimit } from "../internal/check_number.ts";

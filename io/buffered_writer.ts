@@ -1,3 +1,4 @@
+// `BufferedWriter`, which gathers small writes into large ones.
 import { closeTransport } from "../internal/close_transport.ts";
 import { optionsCheck } from "../internal/check_options.ts";
 import { DrainingStream } from "../internal/draining_stream.ts";

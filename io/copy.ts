@@ -1,3 +1,4 @@
+// Copies all of a reader to a writer.
 import { abortable } from "../internal/abortable.ts";
 import { optionsCheck } from "../internal/check_options.ts";
 import { delay } from "../internal/delay.ts";

@@ -1,3 +1,4 @@
+// Wraps a transport to limit how many bytes can be read from it.
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkLimit } from "../internal/check_number.ts";
 import { optionsCheck } from "../internal/check_options.ts";

@@ -1,3 +1,4 @@
+// Wraps a transport to limit how long its reads and writes wait.
 import { Lifetime } from "../internal/lifetime.ts";
 import { checkAmount } from "../internal/check_number.ts";
 import { optionsCheck } from "../internal/check_options.ts";

@@ -1,3 +1,4 @@
+// The types of what an administrator gives and gets: grants, status and verification.
 import type { NodeLimits } from "./limits.ts";
 
 /** What a token allows. */

@@ -1,3 +1,4 @@
+// `open()`, which opens a repository in this process, with no node.
 import { optionsCheck } from "../internal/check_options.ts";
 import type { OpenedClient } from "./client/admin.ts";
 import { OPEN_NAMES, type OpenClientOptions } from "./node_types.ts";

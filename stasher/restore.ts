@@ -1,3 +1,4 @@
+// `restore()`, which fills an empty repository from a backup.
 import { optionsCheck } from "../internal/check_options.ts";
 import { LOCATION_NAMES, type RestoreOptions } from "./node_types.ts";
 

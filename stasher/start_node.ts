@@ -1,3 +1,4 @@
+// `startNode()`, which serves a repository to other processes.
 import { optionsCheck } from "../internal/check_options.ts";
 import {
   type ListenOptions,

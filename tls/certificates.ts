@@ -1,3 +1,4 @@
+// Makes self-signed certificates and certificate authorities.
 import { optionsCheck } from "../internal/check_options.ts";
 import type { Identity } from "./options.ts";
 import { checkIdentity } from "./sessions/check_options.ts";

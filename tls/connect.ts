@@ -1,3 +1,4 @@
+// `connect()`, which opens a TLS session to a server.
 import { chooseEngine } from "./engines/choose_engine.ts";
 import { connectTcp } from "./engines/tcp.ts";
 import { shakeHands } from "./sessions/handshake.ts";

@@ -1,3 +1,4 @@
+// `listen()`, which starts a TLS server.
 import { OpenListener, type TlsListener } from "./listener.ts";
 import type { ServerOptions } from "./options.ts";
 import { TlsServer } from "./sessions/tls_server.ts";

@@ -1,3 +1,4 @@
+// The listener that `listen()` gives, which shakes hands with clients side by side.
 import { optionsCheck } from "../internal/check_options.ts";
 import { delay } from "../internal/delay.ts";
 import { Lifetime } from "../internal/lifetime.ts";

@@ -1,3 +1,4 @@
+// The public interface of a TLS session.
 import type { Reader, Writer } from "../io/mod.ts";
 import type { PeerCertificate } from "./x509/parse_certificate.ts";
 

@@ -1,3 +1,4 @@
+// `startTls()`, which starts a session over a transport that is already open.
 import type { Reader, Writer } from "../io/mod.ts";
 import type { Carrier } from "./engines/engine.ts";
 import { isTcpSocket } from "./engines/tcp.ts";

@@ -1,3 +1,4 @@
+// Escapes text for an element's content or an attribute's value.
 import { assertCharacters } from "./syntax/characters.ts";
 
 const REFERENCES: Record<string, string> = {

@@ -1,3 +1,4 @@
+// The response that an agent gives, which holds its connection until the body is read.
 import { canDeferBody, copyHeaders, deferBody } from "../runtime/runtime_shortcuts.ts";
 import { BodySource, type ResponseParts } from "./body_source.ts";
 import { decodeText } from "./decode_text.ts";

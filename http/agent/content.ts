@@ -1,3 +1,4 @@
+// Turns bytes, JSON, forms and streams into a request's body and its Content-Type.
 import type { Reader } from "../../io/mod.ts";
 import type { Form, FormValue, RequestBody } from "./options.ts";
 

@@ -1,3 +1,4 @@
+// Carries cookies between an agent's requests and its jar.
 import { logDebug } from "../../internal/log.ts";
 import type { CookieJar } from "./options.ts";
 import type { OutgoingRequest } from "./outgoing_request.ts";

@@ -1,3 +1,4 @@
+// Sends an agent's requests through the runtime's `fetch`.
 import type { RuntimeTlsOptions } from "../../tls/trust/mod.ts";
 import { wasTurnedDown } from "./network_error.ts";
 import {

@@ -1,3 +1,4 @@
+// An agent's transports, one for each origin, and the cap on their idle connections.
 import type { Transport } from "./transport.ts";
 
 /** An origin's transport, with the count of what it may hold. */

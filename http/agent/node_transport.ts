@@ -1,3 +1,4 @@
+// Sends through `node:http` the requests that `fetch` cannot make.
 import http from "node:http";
 import { finished, type Readable } from "node:stream";
 import { NodeSocket, ownBuffer } from "../../internal/node_socket.ts";

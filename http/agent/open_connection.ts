@@ -1,3 +1,4 @@
+// Opens the node transport's connections, directly or through a proxy.
 import { abortable } from "../../internal/abortable.ts";
 import { MAX_DELAY } from "../../internal/check_number.ts";
 import { closeTransport } from "../../internal/close_transport.ts";

@@ -1,3 +1,4 @@
+// The options of an agent and of its requests.
 import type { Reader } from "../../io/mod.ts";
 import type { PemOrDer } from "../../tls/mod.ts";
 import type { Credentials } from "../basic_auth.ts";

@@ -1,3 +1,4 @@
+// Checks a call's URL and options, and makes of them the request to send.
 import { basicAuthorization, type Credentials } from "../basic_auth.ts";
 import { makeHeaders } from "../headers/make_headers.ts";
 import { bodySource } from "../runtime/runtime_shortcuts.ts";

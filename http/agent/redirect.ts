@@ -1,3 +1,4 @@
+// Decides whether a response is a redirect, and which request follows it.
 import { firstHeader } from "../runtime/runtime_shortcuts.ts";
 import { canResend } from "./content.ts";
 import { type OutgoingRequest, parseHttpUrl, takeCredentials } from "./outgoing_request.ts";

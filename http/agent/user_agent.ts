@@ -1,3 +1,4 @@
+// `UserAgent`, the HTTP client.
 import { Lifetime } from "../../internal/lifetime.ts";
 import { settleRelease } from "../../internal/release.ts";
 import { makeHeaders } from "../headers/make_headers.ts";

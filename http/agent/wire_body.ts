@@ -1,3 +1,4 @@
+// Gives a request's body the form in which a transport sends it.
 import { canResend, CHUNK_SIZE, type Content } from "./content.ts";
 import type { Exchange } from "./exchange.ts";
 import type { RequestOptions } from "./options.ts";

@@ -1,3 +1,4 @@
+// Runs the handler for each request, and keeps track of those in flight.
 import { delay } from "../../internal/delay.ts";
 import { logDebug, logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";

@@ -1,3 +1,4 @@
+// Collects a form's fields as bytes, and decodes them once their encoding is known.
 import { createDecoder, type Decoder, findWebCharset } from "../../internal/charsets.ts";
 import { HttpError } from "./http_error.ts";
 

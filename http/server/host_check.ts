@@ -1,3 +1,4 @@
+// Checks a request's Host header before the handler sees a URL made from it.
 import { hostHeader } from "../runtime/runtime_shortcuts.ts";
 
 const AUTHORITY = /^(?:[\w.~!$&'()*+;=%-]+|\[[\da-f:.]+\])(?::\d*)?$/i;

@@ -1,3 +1,4 @@
+// The `html` template tag, which escapes what it interpolates, and responses made of it.
 import { makeHeaders } from "../headers/make_headers.ts";
 import { withAbsentValue } from "./html_attributes.ts";
 import { type Place, placesIn } from "./html_places.ts";

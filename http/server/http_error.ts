@@ -1,3 +1,4 @@
+// The error that a handler throws to answer with a status.
 import { optionsCheck } from "../../internal/check_options.ts";
 import { makeHeaders } from "../headers/make_headers.ts";
 

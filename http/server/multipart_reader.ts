@@ -1,3 +1,4 @@
+// Splits a multipart body into its parts as it arrives.
 import { BytePattern, headerBytes } from "./byte_pattern.ts";
 import type { ChunkSource } from "./request_body.ts";
 import { formError } from "./form_fields.ts";

@@ -1,3 +1,4 @@
+// Reads a request's whole body, as bytes or as JSON, within limits.
 import { checkAmount } from "../../internal/check_number.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import { HttpError } from "./http_error.ts";

@@ -1,3 +1,4 @@
+// Reads a form from a request's query string and body.
 import { findWebCharset } from "../../internal/charsets.ts";
 import { checkAmount } from "../../internal/check_number.ts";
 import { optionsCheck } from "../../internal/check_options.ts";

@@ -1,3 +1,4 @@
+// Sorts the parts of a multipart form into text fields and uploaded files.
 import { headerBytes } from "./byte_pattern.ts";
 import type { ChunkSource, RequestBody } from "./request_body.ts";
 import { formError, type FormFields, percentDecode } from "./form_fields.ts";

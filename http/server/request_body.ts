@@ -1,3 +1,4 @@
+// Reads a request's body chunk by chunk, within limits of size and time.
 import { abortable } from "../../internal/abortable.ts";
 import { MAX_DELAY } from "../../internal/check_number.ts";
 import { HttpError } from "./http_error.ts";

@@ -1,3 +1,4 @@
+// The types of a handler and of the context that it gets with each request.
 import type { PeerCertificate } from "../../tls/mod.ts";
 
 /** What a handler is told beside the request. */

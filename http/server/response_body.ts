@@ -1,3 +1,4 @@
+// Adapts a response's body for the server: drops it, slices it or watches it.
 import { headersToSend, inMemoryBody } from "../runtime/runtime_shortcuts.ts";
 
 const SLICE = 1 << 16;

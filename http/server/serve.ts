@@ -1,3 +1,4 @@
+// `serve()`, which starts an HTTP server, and the `Server` that it gives.
 import { Lifetime } from "../../internal/lifetime.ts";
 import { logDebug } from "../../internal/log.ts";
 import { checkAmount } from "../../internal/check_number.ts";

@@ -1,3 +1,4 @@
+// The context of one request, with the scope that the server releases after it.
 import { logError } from "../../internal/log.ts";
 import type { PeerCertificate } from "../../tls/mod.ts";
 import type { Delivery } from "./engines/engine.ts";

@@ -1,3 +1,4 @@
+// The buffer of a `BufferedReader`: bytes that have been read and not yet handed on.
 import { delay } from "../../internal/delay.ts";
 import type { Lifetime } from "../../internal/lifetime.ts";
 import type { Reader } from "../types.ts";

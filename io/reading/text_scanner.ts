@@ -1,3 +1,4 @@
+// Finds lines and text in a read buffer, and decodes them.
 import { findByteOrderMark } from "../../internal/charsets.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import { checkLimit } from "../../internal/check_number.ts";

@@ -1,3 +1,4 @@
+// Enforces the time limits on a transport's reads, or on its writes.
 import { MAX_DELAY } from "../../internal/check_number.ts";
 import { TimeoutError } from "../errors.ts";
 

@@ -1,3 +1,4 @@
+// Checks the `bufferSize` option, and supplies its default.
 import { checkCount } from "../../internal/check_number.ts";
 
 /** The size of a buffer, given a `bufferSize` option. */

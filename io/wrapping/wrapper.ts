@@ -1,3 +1,4 @@
+// What the wrappers of a transport share: passing on its other members, and disposal.
 import { closeTransport } from "../../internal/close_transport.ts";
 import type { Lifetime } from "../../internal/lifetime.ts";
 import { noteWrapper } from "../waiting/close_timeout.ts";

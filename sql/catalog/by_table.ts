@@ -1,3 +1,4 @@
+// Groups the rows of a catalog query by their table.
 import type { InTable } from "./catalog.ts";
 
 /** Gives a look-up of the rows that belong to a table. */

@@ -1,3 +1,4 @@
+// Picks the columns that identify a table's rows, or that change with each update.
 import { byTable } from "./by_table.ts";
 import type {
   Catalog,

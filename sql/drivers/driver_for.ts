@@ -1,3 +1,4 @@
+// Picks the driver for a database URL.
 import type { DatabaseOptions } from "../database_options.ts";
 import type { Driver } from "./driver.ts";
 import { MysqlDriver } from "./mysql/mysql_driver.ts";

@@ -1,3 +1,4 @@
+// Iterates over a resultset's rows through a cursor.
 import type { Cursor } from "../cursor/cursor.ts";
 import { FIRST_BATCH, nextBatchSize } from "../cursor/batch_size.ts";
 import type { Row } from "../results.ts";

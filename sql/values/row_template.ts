@@ -1,3 +1,4 @@
+// Prepares the objects that a result's rows are made into.
 import type { Row } from "../results.ts";
 
 /** Throws if rows with these columns cannot be objects. */

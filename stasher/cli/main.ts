@@ -1,3 +1,4 @@
+// The entry of the command line: it finds the command and runs it.
 import { runProgram } from "../../internal/command_line/program.ts";
 import { StasherError } from "../errors.ts";
 import { OPTIONS } from "./command.ts";

@@ -1,3 +1,4 @@
+// The commands that run and administer a node.
 import { CommandError } from "../../internal/command_line/command.ts";
 import { Interruption } from "../../internal/command_line/interruption.ts";
 import { print, Progress, shown } from "../../internal/command_line/output.ts";

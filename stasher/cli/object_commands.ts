@@ -1,3 +1,4 @@
+// The commands that read, write, list and watch objects.
 import { abortable } from "../../internal/abortable.ts";
 import { CommandError } from "../../internal/command_line/command.ts";
 import { Interruption } from "../../internal/command_line/interruption.ts";

@@ -1,3 +1,4 @@
+// The administrator's client, for a node's admin socket or a repository opened in this process.
 import { abortable } from "../../internal/abortable.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import { writeAll } from "../../internal/write_all.ts";

@@ -1,3 +1,4 @@
+// `connect()` and `connectLazily()`, which make a client of a node.
 import { abortable } from "../../internal/abortable.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import { CLIENT_SOCKET } from "../protocol/socket_path.ts";

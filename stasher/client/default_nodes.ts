@@ -1,3 +1,4 @@
+// Finds the nodes that `connect()` uses when it is given no address.
 import { join } from "node:path";
 
 /**

@@ -1,3 +1,4 @@
+// Opens a client's connection, trying the nodes of a list in turn.
 import { abortable } from "../../internal/abortable.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import type { Reader, Writer } from "../../io/mod.ts";

@@ -1,3 +1,4 @@
+// The interface through which a client gets its link, and reads that are tried again on a new link.
 import { hasStatus } from "../errors.ts";
 import type { Link } from "../protocol/link.ts";
 

@@ -1,3 +1,4 @@
+// What `get()` gives: the objects that were found, and access to their contents.
 import { Lifetime } from "../../internal/lifetime.ts";
 import { StasherError } from "../errors.ts";
 import { type Link, release } from "../protocol/link.ts";

@@ -1,3 +1,4 @@
+// Reports the end of a request to a callback.
 import { logError } from "../../internal/log.ts";
 import { asStasherError, type StasherError } from "../errors.ts";
 

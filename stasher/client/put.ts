@@ -1,3 +1,4 @@
+// Sends a transaction to the node, and works out its result.
 import { abortable } from "../../internal/abortable.ts";
 import { delay } from "../../internal/delay.ts";
 import { type FailureStatus, hasStatus, messageOf, StasherError } from "../errors.ts";

@@ -1,3 +1,4 @@
+// The client's end of one connection to a node.
 import { closeTransport } from "../../internal/close_transport.ts";
 import { logDebug } from "../../internal/log.ts";
 import type { Reader, Writer } from "../../io/mod.ts";

@@ -1,3 +1,4 @@
+// What subscriptions share: their types, their place in the change log, and their lifetime.
 import { abortable } from "../../internal/abortable.ts";
 import { backoff } from "../../internal/backoff.ts";
 import { delay } from "../../internal/delay.ts";

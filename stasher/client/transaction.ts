@@ -1,3 +1,4 @@
+// `Transaction`, the list of changes that a put makes together.
 import { optionsCheck } from "../../internal/check_options.ts";
 import type { Reader } from "../../io/mod.ts";
 import { MAX_INLINE_VALUE } from "../limits.ts";

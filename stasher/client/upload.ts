@@ -1,3 +1,4 @@
+// Prepares a transaction's values for a put, and uploads the large ones first.
 import { abortable } from "../../internal/abortable.ts";
 import { fromStream, type Reader } from "../../io/mod.ts";
 import { checkSize, CHUNK_SIZE, MAX_INLINE_TOTAL, MAX_INLINE_VALUE } from "../limits.ts";

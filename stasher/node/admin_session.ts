@@ -1,3 +1,4 @@
+// Answers the requests of a client of the admin socket.
 import { logError } from "../../internal/log.ts";
 import { asStasherError, messageOf } from "../errors.ts";
 import type { AdminCall, Handlers, Reply, Request } from "../protocol/messages.ts";

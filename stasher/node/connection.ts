@@ -1,3 +1,4 @@
+// The node's end of one connection: it reads requests and sends replies, in bounded memory.
 import { closeTransport } from "../../internal/close_transport.ts";
 import { logDebug, logError } from "../../internal/log.ts";
 import { RELEASE_TIMEOUT } from "../../internal/release.ts";

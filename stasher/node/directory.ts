@@ -1,3 +1,4 @@
+// Locks a node's directory, and records which stores it has served.
 import { join, resolve } from "node:path";
 import { delay } from "../../internal/delay.ts";
 import { createAtomicFile } from "../../io/mod.ts";

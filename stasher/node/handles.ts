@@ -1,3 +1,4 @@
+// The resources that a node holds for one client, such as uploads and opened contents.
 import { StasherError } from "../errors.ts";
 
 /** Bounds the memory that one client's uploads and opened contents take. */

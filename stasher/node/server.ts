@@ -1,3 +1,4 @@
+// Accepts a node's connections, and checks their tokens.
 import { delay } from "../../internal/delay.ts";
 import { logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";

@@ -1,3 +1,4 @@
+// Answers one client's requests, within what that client is allowed.
 import type { Grant } from "../admin_types.ts";
 import { checksumOf } from "../checksums.ts";
 import { StasherError } from "../errors.ts";

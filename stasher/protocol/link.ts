@@ -1,3 +1,4 @@
+// The interface by which a client sends requests to a repository, and its errors.
 import { StasherError } from "../errors.ts";
 import type { CallName, NodeState, Reply, Request } from "./messages.ts";
 

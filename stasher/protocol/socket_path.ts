@@ -1,3 +1,4 @@
+// The paths of a node's Unix sockets, within the length that the system allows.
 import { join, resolve } from "node:path";
 
 export const CLIENT_SOCKET = "client.sock";

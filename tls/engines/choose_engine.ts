@@ -1,3 +1,4 @@
+// Picks an engine that honours a session's options, or says why none does.
 import type { Engine } from "./engine.ts";
 import { native } from "./native.ts";
 import { node } from "./node.ts";

@@ -1,3 +1,4 @@
+// The interface that every TLS engine implements.
 import type { Reader, Writer } from "../../io/mod.ts";
 import type { TlsError } from "../errors.ts";
 import type { TlsEngine } from "../options.ts";

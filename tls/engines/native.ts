@@ -1,3 +1,4 @@
+// The engine on Deno's own TLS.
 import { abortable } from "../../internal/abortable.ts";
 import type { Carrier, Channel, Endpoint, Engine } from "./engine.ts";
 import {

@@ -1,3 +1,4 @@
+// The engine on `node:tls`.
 import type { Duplex } from "node:stream";
 import type { SecureContext, TLSSocket } from "node:tls";
 import { isDenoAtLeast } from "../../internal/deno_release.ts";

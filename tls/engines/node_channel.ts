@@ -1,3 +1,4 @@
+// One connection of the `node:tls` engine.
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { builtin } from "./builtin.ts";

@@ -1,3 +1,4 @@
+// Moves ciphertext between a transport and an engine that does no input or output itself.
 import { closeTransport } from "../../internal/close_transport.ts";
 import { logError } from "../../internal/log.ts";
 import { writeAll } from "../../internal/write_all.ts";

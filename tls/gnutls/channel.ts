@@ -1,3 +1,4 @@
+// One connection of the GnuTLS engine: it does the reading, writing and waiting for a session.
 import { RELEASE_TIMEOUT } from "../../internal/release.ts";
 import type { Carrier, Channel, Credentials, Details } from "../engines/engine.ts";
 import { CHUNK_SIZE, Wire } from "../engines/wire.ts";

@@ -1,3 +1,4 @@
+// The GnuTLS credentials and priorities that the sessions of one endpoint share.
 import { optionError } from "../errors.ts";
 import type { Settings } from "../sessions/settings.ts";
 import { type KeyPair, pickIdentity } from "../sessions/key_material.ts";

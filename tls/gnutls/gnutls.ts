@@ -1,3 +1,4 @@
+// The engine on the system's GnuTLS.
 import type { Engine } from "../engines/engine.ts";
 import type { TlsEngine } from "../options.ts";
 import { library } from "./bindings.ts";

@@ -1,3 +1,4 @@
+// A server's session cache that is kept in memory.
 import type { SessionCache } from "../options.ts";
 
 /** Options of {@linkcode MemorySessionCache}. */

@@ -1,3 +1,4 @@
+// The calls into GnuTLS for one session, which work on buffers and never wait.
 import {
   closedError,
   handshakeError,

@@ -1,3 +1,4 @@
+// Connects a server's session cache to GnuTLS, so that clients can resume sessions.
 import { logError } from "../../internal/log.ts";
 import { builtin } from "../engines/builtin.ts";
 import type { SessionCache } from "../options.ts";

@@ -1,3 +1,4 @@
+// Reads and drops unread input before a socket is closed.
 import type { Reader } from "../../io/mod.ts";
 import { nextTurn } from "../../internal/next_turn.ts";
 import { waitBriefly } from "../../internal/wait_briefly.ts";

@@ -1,3 +1,4 @@
+// Runs a handshake within its time limit, and verifies the peer.
 import { abortable } from "../../internal/abortable.ts";
 import { closeTransport } from "../../internal/close_transport.ts";
 import { logDebug } from "../../internal/log.ts";

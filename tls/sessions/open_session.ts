@@ -1,3 +1,4 @@
+// Implements `TlsSession` on the channel of any engine.
 import { DrainingStream } from "../../internal/draining_stream.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { logDebug } from "../../internal/log.ts";

@@ -1,3 +1,4 @@
+// Checks users' options, and turns them into the settings that engines take.
 import type { ClientOptions, ServerCertificates, ServerOptions, TlsOptions } from "../options.ts";
 import { normalizeHost } from "../x509/host_name.ts";
 import type { Certificate } from "../x509/parse_certificate.ts";

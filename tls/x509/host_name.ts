@@ -1,3 +1,4 @@
+// Normalizes host names and addresses, and matches them against a certificate's names.
 import type { Bytes } from "./der.ts";
 
 const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/;

@@ -1,3 +1,4 @@
+// Reads the fields of an X.509 certificate, and compares its names.
 import { builtin } from "../engines/builtin.ts";
 import * as der from "./der.ts";
 import { addressFromBytes, isAddress, normalizeHost } from "./host_name.ts";

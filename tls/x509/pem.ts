@@ -1,3 +1,4 @@
+// Reads and writes PEM.
 import type { Bytes } from "./der.ts";
 
 export function toPem(label: string, der: Uint8Array): string {

@@ -1,3 +1,4 @@
+// Builds and signs an X.509 certificate.
 import * as der from "./der.ts";
 import { toGeneralName } from "./name_constraints.ts";
 import { ObjectIds } from "./object_ids.ts";

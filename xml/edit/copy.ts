@@ -1,3 +1,4 @@
+// Copies a node and its descendants, within a tree or into another.
 import { quoted } from "../syntax/characters.ts";
 import { namespacesInScope } from "../tree/attributes.ts";
 import { Kind, type Node, NONE, type Tree } from "../tree/tree.ts";

@@ -1,3 +1,4 @@
+// Sets a document's type declaration.
 import { assertCharacters, isPublicId } from "../syntax/characters.ts";
 import { DOCUMENT, Kind, NONE, type Tree } from "../tree/tree.ts";
 import type { DoctypeIds } from "../types.ts";

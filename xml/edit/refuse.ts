@@ -1,3 +1,4 @@
+// Throws the errors of edits that are not allowed.
 import { isQualifiedName, quoted } from "../syntax/characters.ts";
 
 /** Refuses an edit. `action` completes "Cannot …". */

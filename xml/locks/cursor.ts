@@ -1,3 +1,4 @@
+// The private state of locks and selected nodes: where they are, and their hold on the tree.
 import type { Node, Tree } from "../tree/tree.ts";
 import type { XPathOptions } from "../types.ts";
 

@@ -1,3 +1,4 @@
+// What read locks and write locks have in common.
 import { abortable } from "../../internal/abortable.ts";
 import { writeAll } from "../../internal/write_all.ts";
 import { createAtomicFile, type Writer } from "../../io/mod.ts";

@@ -1,3 +1,5 @@
+// The queue in which a document's readers and writers wait for their locks.
+
 export type Access = "read" | "write";
 
 interface Waiter {

@@ -1,3 +1,5 @@
+// A buffer of bytes that grows as it is written to.
+
 const encoder = new TextEncoder();
 
 /** Up to this length, copying in JavaScript beats a call into the runtime. */

@@ -1,3 +1,4 @@
+// Parses a document's content into its tree.
 import { quoted } from "../syntax/characters.ts";
 import { normalizeLineEnds, type Spelling } from "../tree/source.ts";
 import { DOCUMENT, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";

@@ -1,3 +1,4 @@
+// Checks the syntax of the content model in an `<!ELEMENT>` declaration.
 import type { Scanner } from "./scanner.ts";
 
 const ELEMENT = "the name of an element";

@@ -1,3 +1,4 @@
+// Parses the XML declaration, `<?xml … ?>`.
 import { isSpace, quoted } from "../syntax/characters.ts";
 import type { Declaration } from "../tree/doctype.ts";
 import type { Scanner } from "./scanner.ts";

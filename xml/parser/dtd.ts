@@ -1,3 +1,4 @@
+// Parses the document type declaration and its internal subset.
 import { collapseSpaces, isNameToken, isPublicId, quoted } from "../syntax/characters.ts";
 import type { AttributeList, Doctype } from "../tree/doctype.ts";
 import { isXhtmlDoctype } from "../syntax/xhtml.ts";

@@ -1,3 +1,4 @@
+// Keeps a document's entities, and expands them within the limits.
 import { quoted } from "../syntax/characters.ts";
 import { flattenSpaces, Source } from "../tree/source.ts";
 import { htmlEntities } from "../syntax/xhtml.ts";

@@ -1,3 +1,4 @@
+// Reads the tokens of XML from bytes, for the rest of the parser.
 import {
   codePointName,
   isCharacter,

@@ -1,3 +1,4 @@
+// Parses start tags, with their attributes and namespace declarations.
 import { collapseSpaces, prefixOf, quoted } from "../syntax/characters.ts";
 import { type AttributeList, isTokenized } from "../tree/doctype.ts";
 import { bindingFault } from "../tree/names.ts";

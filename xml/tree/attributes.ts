@@ -1,3 +1,4 @@
+// Finds, adds and removes an element's attributes, and looks up the namespaces in scope.
 import { getOrInsert } from "../../internal/get_or_insert.ts";
 import { XML_NAMESPACE, XMLNS_NAMESPACE } from "./names.ts";
 import { Kind, type Node, NONE, type Tree } from "./tree.ts";

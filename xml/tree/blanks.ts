@@ -1,3 +1,4 @@
+// Tells whitespace that only lays out markup from whitespace that is text, and drops the first.
 import { isBlank } from "../syntax/characters.ts";
 import { ownSpaceRule, spaceRuleOf } from "./inherited.ts";
 import { Kind, type Node, NONE, type Tree } from "./tree.ts";

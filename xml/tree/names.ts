@@ -1,3 +1,4 @@
+// A document's table of names, and the rules for namespace prefixes.
 import { localPartOf, prefixOf, quoted } from "../syntax/characters.ts";
 import { TextMap } from "./text_map.ts";
 

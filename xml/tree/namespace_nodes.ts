@@ -1,3 +1,4 @@
+// The nodes of XPath's namespace axis, which are made on demand.
 import { getOrInsert } from "../../internal/get_or_insert.ts";
 import { namespacesInScope } from "./attributes.ts";
 import { XML_NAMESPACE } from "./names.ts";

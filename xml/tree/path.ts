@@ -1,3 +1,4 @@
+// Writes the XPath expression that leads to a node.
 import { getOrInsert } from "../../internal/get_or_insert.ts";
 import { namespaceOf } from "./attributes.ts";
 import type { Name } from "./names.ts";

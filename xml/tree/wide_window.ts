@@ -1,3 +1,5 @@
+// Decodes text that is not ASCII a stretch at a time, rather than string by string.
+
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /** A stretch of UTF-8 that is decoded at once, and then sliced by byte offsets. */

@@ -1,3 +1,4 @@
+// XPath's axes: how each one walks the tree.
 import { firstNamespaceNode } from "../tree/namespace_nodes.ts";
 import { DOCUMENT, isChild, Kind, type Node, NONE, type Tree } from "../tree/tree.ts";
 

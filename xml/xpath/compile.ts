@@ -1,3 +1,4 @@
+// Compiles a parsed XPath expression into closures.
 import { quoted } from "../syntax/characters.ts";
 import { XPathError } from "../errors.ts";
 import { DOCUMENT, Kind, type Node, type Tree } from "../tree/tree.ts";

@@ -1,3 +1,4 @@
+// Evaluates an XPath expression, and keeps recent ones parsed.
 import type { Node } from "../tree/tree.ts";
 import { compile, type Environment } from "./compile.ts";
 import { asPlainPath, followPlainPath, type PlainPath } from "./plain_path.ts";

@@ -1,3 +1,4 @@
+// XPath's binary operators.
 import type { Node, Tree } from "../tree/tree.ts";
 import { inDocumentOrder } from "./order.ts";
 import {

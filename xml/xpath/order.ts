@@ -1,3 +1,4 @@
+// Sorts nodes into document order.
 import { getOrInsert } from "../../internal/get_or_insert.ts";
 import { firstNamespaceNode } from "../tree/namespace_nodes.ts";
 import { knownPositions } from "../tree/path.ts";

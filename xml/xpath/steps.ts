@@ -1,3 +1,4 @@
+// Runs the steps of a location path, with their predicates.
 import type { Node, Tree } from "../tree/tree.ts";
 import { AXES, type Axis, type AxisName } from "./axes.ts";
 import { inDocumentOrder } from "./order.ts";

@@ -1,3 +1,4 @@
+// Parses an XPath expression into its syntax tree.
 import { localPartOf, prefixOf, quoted } from "../syntax/characters.ts";
 import { XPathError } from "../errors.ts";
 import { AXES, type AxisName } from "./axes.ts";

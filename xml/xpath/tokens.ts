@@ -1,3 +1,4 @@
+// Splits an XPath expression into tokens.
 import { LOCAL_NAME_PATTERN, quoted } from "../syntax/characters.ts";
 import { XPathError } from "../errors.ts";
 

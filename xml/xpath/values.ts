@@ -1,3 +1,4 @@
+// XPath's four types of value, and the conversions between them.
 import { XPathError } from "../errors.ts";
 import type { Node, Tree } from "../tree/tree.ts";
 

@@ -1,3 +1,4 @@
+// Answers the catalog's questions from PostgreSQL's system tables.
 import type { CatalogQueries, Listing } from "../../catalog/catalog_queries.ts";
 import { type Fragment, sql } from "../../text/fragment.ts";
 

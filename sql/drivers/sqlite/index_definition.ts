@@ -1,3 +1,4 @@
+// Reads an index's terms and condition from its CREATE INDEX statement.
 import { type Token, tokenize } from "../../text/tokenize.ts";
 import { SQLITE_SYNTAX } from "../../text/syntaxes.ts";
 

@@ -1,3 +1,4 @@
+// Answers the catalog's questions from SQLite's schema table and pragmas.
 import type { IndexColumn } from "../../catalog/catalog.ts";
 import type { CatalogQueries, Listing, RunQuery } from "../../catalog/catalog_queries.ts";
 import { type Fragment, sql } from "../../text/fragment.ts";
