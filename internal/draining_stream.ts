@@ -41,7 +41,7 @@ export class DrainingStream<T> {
       abort: () => endWith("failed", sink.abort),
     }, {
       highWaterMark: 1,
-      // The one call that a stream makes at the moment when it is given a chunk.
+      // Counts chunks here, since `size` is the only hook that runs as soon as a chunk is queued.
       size: () => (this.#queued++, 1),
     });
     const getWriter = this.writable.getWriter.bind(this.writable);

@@ -107,7 +107,8 @@ export class OpenListener implements TlsListener {
       await this.#accepting;
       for (const handshake of this.#handshakes.keys()) handshake.abort();
       await Promise.all(this.#handshakes.values());
-      // No goodbye: a client must not take the end of a session that nobody served for an answer.
+      // No close_notify: a client must not take the end of a session that nobody served for an
+      // answer.
       await Promise.all(
         this.#unclaimed.splice(0).reverse().map(({ channel }) => channel.destroy()),
       );

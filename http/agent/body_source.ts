@@ -48,7 +48,7 @@ export class BodySource implements UnderlyingByteSource {
   get #total(): number | undefined {
     const { reply: { headers }, codings } = this.#parts;
     const length = headers.get("content-length");
-    // Beside chunks, a Content-Length means nothing.
+    // With a Transfer-Encoding, a Content-Length means nothing.
     if (length === null || codings.length > 0 || headers.has("transfer-encoding")) return undefined;
     return Number(length);
   }

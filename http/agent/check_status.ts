@@ -24,7 +24,7 @@ export async function statusError(response: AgentResponse): Promise<StatusError>
       if ((length += taken.length) === BODY_START) return;
     }
   };
-  // The status is the news, whatever becomes of the body.
+  // The caller gets the StatusError even if the body is slow or cannot be read.
   await waitBriefly(read(), BODY_WAIT);
   await response.close();
   const { status, headers, url } = response;

@@ -36,7 +36,7 @@ export class Cookies {
       try {
         await jar.setCookie(cookie.replaceAll("\xa0", BYTE_A0), url.href);
       } catch {
-        // Without the jar's error, which may quote the cookie.
+        // The jar's error is left out of the log, since it may quote the cookie.
         logDebug("http", `The jar refused a cookie from ${url.origin}`);
       }
     }

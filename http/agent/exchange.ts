@@ -75,7 +75,7 @@ export class Exchange {
     if (this.#waitsForSource) return this.deadline;
     if (this.#idleDeadline <= now) {
       this.stopWaiting();
-      // Only the attempt: the one who waits then ends the exchange, or tries again.
+      // Aborts this attempt only. The call that awaits it then ends the exchange, or tries again.
       this.#controller.abort(timeoutError(`the server was silent for ${idleTimeout} ms`));
     }
     return Math.min(this.deadline, this.#idleDeadline);

@@ -23,7 +23,7 @@ export function openPool(options: UserAgentOptions): IdlePool {
   const needsNode = needsNodeEngine(CREATE, options.engine, {
     reasonPhrases: options.reasonPhrases,
     connectTimeout: connectTimeout !== Infinity,
-    // fetch sends it on through the tunnel, to the origin.
+    // fetch would send the proxy's password on through the tunnel, to the origin.
     "a proxy's password": proxy?.auth,
     "this choice of verify, caCerts and cert": tls.runtimeOptions === undefined,
   });

@@ -56,7 +56,7 @@ export function prepareRequest(
   const content = takeContent(method, url, options, headers);
 
   if (auth) (headers ??= new Headers()).set("authorization", basicAuthorization(auth));
-  // Alone, the type stays with the content: a `Headers` is slow to hand to `fetch`.
+  // With no other header, the Content-Type stays with the content: a `Headers` is slow in `fetch`.
   if (content && (headers || defaults)) {
     const type = contentType(content, headers?.get("content-type"), defaults?.get("content-type"));
     if (type) (headers ??= new Headers()).set("content-type", type);
@@ -73,7 +73,7 @@ export function optionsOfRequest(request: Request, options: RequestOptions): Req
   const headers = makeHeaders(options.headers ?? request.headers, "send request");
   let { body } = options;
   if (options.form !== undefined || options.json !== undefined || body != null) {
-    // These told of the body that is replaced.
+    // The request's Content-Type and Content-Length describe the body that is being replaced.
     if (options.headers === undefined && request.body !== null) {
       for (const name of ["content-type", "content-length"]) headers.delete(name);
     }

@@ -25,7 +25,8 @@ export function wireBody(
 
   const encode = chunkEncoder();
   const watch = new UploadWatch();
-  // A stream of no known length may be waiting for the response, so that cannot wait for it.
+  // The response waits for the upload only if its length is known. Any other stream may itself be
+  // waiting for the response.
   if (size !== undefined) exchange.upload = watch;
   let ended = false;
 

@@ -90,7 +90,7 @@ export class ReadBuffer {
     this.#makeRoom();
     const size = await this.#reader.read(this.#bytes.subarray(this.#end, this.#end + this.#size));
     if (size === null) return false;
-    // Waiting for nothing again and again would starve the event loop, timeouts included.
+    // A reader that keeps giving 0 bytes would starve the event loop, timeouts included.
     if (size === 0) await delay(0);
     if (size === this.#size) this.#size = Math.min(2 * size, this.#largestSize);
     this.#end += size;

@@ -50,7 +50,7 @@ export async function executeMany(
           return refuse(error);
         }
         if (hasLists({ statement, params })) {
-          // Its lists make a statement of their own, which the other sets cannot share.
+          // This set's IN lists make a statement of its own, which the other sets cannot share.
           await send();
           const plain = await expandLists({ statement, params, signal }, dialect, link).catch(
             refuse,

@@ -38,7 +38,8 @@ export async function insertMany(source: SessionSource, load: BulkLoad): Promise
       } catch (error) {
         // As in `for await`, the error in flight outranks one from the source's clean-up.
         await pause(abortable(Promise.resolve(iterator.return?.()), signal)).catch(() => {});
-        // A source that reads on this session fails once the load has, and that is the news.
+        // A source that reads on this session fails after the load has, so the load's error is the
+        // cause.
         throw loader.failure ?? error;
       }
       return await loader.finish();

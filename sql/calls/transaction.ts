@@ -133,7 +133,7 @@ class ScopedTransaction extends TransactingQueryable implements Transaction {
       return await this.#end(() => session.rollback(this.#level)).catch(session.logFailedRollback);
     }
     if (this.#ending === undefined) return;
-    // Its failure went to whoever began it.
+    // Whoever called `commit()` or `rollback()` has received its failure.
     await session.awaitEnd(this.#ending).catch(() => {});
   }
 

@@ -20,7 +20,7 @@ export const generateCommand: Command<Option> = {
   arity: [1, 1],
   options: ["output", "import", "camel-case"],
   async run(given) {
-    // The last of several wins, as scripts that add to a default rely on.
+    // If an option is given twice the last wins, which scripts that override a default rely on.
     const output = given.all("output").at(-1);
     const specifier = given.all("import").at(-1) ?? ownSpecifier(output);
     const tables = await readSchema(given.args[0]!);

@@ -201,7 +201,7 @@ export class MovingCursor<T, Place> implements Cursor<T> {
     count: number,
     options: CallOptions | undefined,
   ): Promise<Plan<Place>> {
-    // Counting from beside the place comes out the same whether or not its row is still there.
+    // Counting from the row next to the place gives the same result if the place's row was deleted.
     const from = place === undefined ? undefined : { place, inclusive: offset === 0 };
     if (offset >= 0) return { from, direction: 1, skip: Math.max(offset - 1, 0), count };
     const signal = options?.signal;

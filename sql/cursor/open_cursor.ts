@@ -47,7 +47,8 @@ export async function openCursor<T>(
   const present = new KeyedRows(source, query, key);
   await present.assertKeyIsNeverNull(signal);
   const rows = type === "dynamic" ? present : new WindowedRows(present, keysetSize ?? 100);
-  // The first window shows the rows as they are now. Elsewhere it checks the query and the key.
+  // This read fills a keyset cursor's first window. For a dynamic one it checks the query and the
+  // key.
   await rows.read({ direction: 1, skip: 0, count: 1, signal });
   source.lifetime.assertOpen(OPEN);
   return new MovingCursor(rows, { ...settings, owners: [source.children] });

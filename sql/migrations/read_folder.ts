@@ -72,7 +72,7 @@ async function readText(path: string): Promise<string> {
     const encoding = first === 0 ? "utf-16be" : second === 0 ? "utf-16le" : "utf-8";
     return await reader.text({ encoding });
   } catch (cause) {
-    // The reader's own advice is an option that migrations do not have.
+    // The reader's message suggests an option that migrations do not have, so that part is cut.
     const [fault] = (cause as Error).message.replace("Cannot read text: ", "").split(/\. |: save /);
     throw refusal(path, `${fault}. Save it as UTF-8`, { cause });
   }

@@ -19,7 +19,7 @@ export async function readSource(
 ): Promise<LoadedMigration[]> {
   const migrations: LoadedMigration[] = [];
   if (typeof source === "string" || source instanceof URL) {
-    // It needs modules that a program without migration files should not wait for.
+    // Loaded on first use, so that a program without migration files does not wait for it.
     const { readFolder } = await import("./read_folder.ts");
     for (const file of await readFolder(source, dialect)) {
       migrations.push(await load(file, file.path));

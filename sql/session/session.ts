@@ -124,11 +124,12 @@ export class Session {
         result = await work(this.#link, (waiting) => this.#pause(level, waiting));
       } catch (error) {
         if (own) await stack.rollback(own).catch(this.logFailedRollback);
-        // If its level ended during a pause, the session may be in someone else's transaction now.
+        // If the caller's transaction ended during a pause, the session may be in another one now.
         else if (stack.includes(level)) stack.fail(error);
         throw error;
       } finally {
-        // Cursors that were opened in it close in a later turn, so this one cannot wait for them.
+        // The transaction's cursors close in a later turn of the session, so this turn cannot await
+        // them.
         own?.children.close();
       }
       if (own) await stack.commit(own, signal);

@@ -165,7 +165,7 @@ export class TransactionStack {
       }
       this.#failure = undefined;
     } catch (error) {
-      // Its state is unknown. The rollback's error says more than one from closing would.
+      // The link's state is unknown, so it is closed. The rollback's error is the one to report.
       await this.#link.close().catch(() => {});
       throw error;
     }

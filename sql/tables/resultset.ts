@@ -73,7 +73,7 @@ export interface Writes<D extends TableDefinition, Own = RowOf<D>> {
 /** One of {@linkcode Writes}, unless the table is read-only. */
 export type Write<D extends TableDefinition, Own, Name extends keyof Writes<TableDefinition>> =
   D extends { readOnly: true } ? never
-    // Inferring it again keeps every table assignable to a plain `Table`.
+    // Inferring `D` again as `Same` keeps every table assignable to a plain `Table`.
     : D extends infer Same extends TableDefinition ? Writes<Same, Own>[Name]
     : never;
 

@@ -1,4 +1,4 @@
-// Dates and times as both databases write them. Text that does not fit comes back as it is.
+// Dates and times as the databases write them. Text that does not fit comes back as it is.
 
 /** The date and time values that a parameter may hold. */
 export type TimeValue =

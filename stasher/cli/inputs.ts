@@ -98,7 +98,8 @@ async function connectOrOpen<T extends Client>(
     await isOpenable(directory);
   if (isOwn && isUpgraded(directory)) return await openUnserved(directory, kind);
   return await onceStarted<T | AdminClient>(connect).catch((error) => {
-    // Opening upgrades the stored format, so an older node that was starting has had its time.
+    // Opening upgrades the stored format, so it comes only after the wait for an older node to
+    // start.
     if (isOwn && error instanceof NoNodeError) return openUnserved(directory, kind);
     return explainAbsence(directory)(error);
   });

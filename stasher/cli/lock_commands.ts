@@ -72,6 +72,6 @@ function signalIfRunning(child: Deno.ChildProcess, signal: Deno.Signal): void {
   try {
     child.kill(signal);
   } catch {
-    // It has ended already.
+    // The program has ended already.
   }
 }

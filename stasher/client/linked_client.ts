@@ -119,7 +119,7 @@ export class LinkedClient implements Client {
   }
 
   async lock(name: string, options: HoldOptions = {}, callback?: unknown): Promise<Lock> {
-    // As `navigator.locks.request()` takes one.
+    // Users of `navigator.locks.request()` may pass a callback, which would never be called.
     if (typeof options === "function" || callback !== undefined) {
       throw new TypeError("Cannot lock: it takes no callback. Hold the lock with `await using`");
     }

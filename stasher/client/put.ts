@@ -91,7 +91,7 @@ export async function put(
       result = await send(context, link, call, uploader.operations, signal, holder);
     } catch (error) {
       if (!(error instanceof StasherError)) throw error;
-      // Not even "unknown", from the stream of a value, is about this put.
+      // An "unknown" here comes from reading a value's stream. This put itself was not applied.
       result = failed(error.status === "unknown" ? "failed" : error.status, error.message);
     } finally {
       uploader?.release();

@@ -80,7 +80,7 @@ class Page implements ChunkSource, Disposable {
   copy(found: Found): Uint8Array<ArrayBuffer> {
     const bytes = found.bytes as Uint8Array<ArrayBuffer>;
     if (bytes.buffer.byteLength !== bytes.length) return bytes.slice();
-    // With a byte to spare, no copy has this buffer to itself.
+    // One spare byte keeps any copy from filling the buffer, so the test above has it sliced.
     const kept = this.#kept ??= new Uint8Array(
       this.objects.reduce((sum, { bytes }) => sum + (bytes?.length ?? 0), 1),
     );

@@ -56,7 +56,7 @@ export class Upload implements ClientResource {
     try {
       await this.#repository.store.writeChunk(this.blob, index, chunk);
     } catch (error) {
-      // Whatever became of the chunk, no object has changed.
+      // The chunk may or may not be stored, but no object has changed, so the outcome is known.
       if (error instanceof StasherError && error.status === "unknown") {
         throw new StasherError("failed", error.message);
       }

@@ -135,7 +135,7 @@ export class Directory implements Disposable {
       (kind === "sqlite" || await Deno.readTextFile(path) === line);
     if (isNoted) return;
     await using file = await createAtomicFile(path);
-    // The name says enough of an SQLite file, and an empty file fits on a full disk.
+    // The marker for SQLite needs no content, and an empty file fits on a full disk.
     if (kind !== "sqlite") await file.write(line);
     await file.commit();
   }

@@ -20,7 +20,7 @@ export async function noteHolder(directory: string, kind: HolderKind): Promise<D
   using opened = new DisposableStack();
   const options = { create: true, write: true, truncate: true };
   const note = opened.use(await Deno.open(notePath(directory), options));
-  // Only `holderOf()` can be in the way, and for a moment.
+  // Only `holderOf()` also locks this file, and only for a moment, so the wait is short.
   await note.lock(true);
   await note.write(new TextEncoder().encode(`${kind} ${Deno.pid}\n`)).catch(() => {});
   opened.move();

@@ -45,7 +45,7 @@ export class Tickets {
     if (name === old && this.#all.includes(name)) return;
     const next = { ...settingRecord({}), expires: this.#repository.clock.deadline(TICKET_LIFE) };
     this.#own = name;
-    // Apart, since the old one may be gone. They still share a commit.
+    // Two puts, since deleting the old ticket is refused if it is gone. They still share a commit.
     await Promise.all([
       old !== undefined && old !== name && this.delete(old),
       this.#repository.write([{ name, expected: ANYTHING, next }]),

@@ -61,12 +61,12 @@ async function claim(repository: Repository): Promise<string> {
     marker = settingRecord({});
     await write(repository, [{ name: RESTORING, expected: undefined, next: marker }]);
   }
-  // What is there is settings, or the part that an earlier restore got through.
+  // Clears the repository, which can hold only settings or what an earlier restore had written.
   for (let from = "";;) {
     const names = await store.names(from, undefined, store.capacity.operations);
     if (names.length === 0) return marker.uuid;
     const leftovers = names.filter((name) => name !== RESTORING);
-    // One that is refused has expired, and is gone too.
+    // A deletion is refused only if the object has expired, and then it is gone anyway.
     await Promise.all(
       leftovers.map((name) => repository.write([{ name, expected: PRESENT, next: null }])),
     );
@@ -120,7 +120,7 @@ class Loader {
     const group = this.#group;
     this.#group = [];
     this.#bytes = 0;
-    // A put each, since the log holds one uuid for a put. They go to the store as one commit.
+    // One put for each object, since the log holds one uuid for a put. They share one commit.
     await Promise.all(group.map((operation) => write(this.#repository, [operation])));
     for (const { next } of group) if (next?.blob) this.#repository.blobs.release(next.blob);
   }

@@ -71,7 +71,8 @@ export class Server implements AsyncDisposable {
           return;
         } catch (error) {
           if (this.doors.disposed) return;
-          // Such as no file descriptor being left, which passes.
+          // The cause, such as running out of file descriptors, may pass, so the server tries
+          // again.
           logError("stasher", "Cannot accept a connection", error);
           await delay(250);
         }

@@ -128,7 +128,7 @@ export class SharedDirectory implements LinkSource {
       if (!this.#stop.signal.aborted) await this.link();
     }).catch((error) => logDebug("stasher", `Cannot take over: ${messageOf(error)}`));
     if (this.#kind !== "shared") {
-      // Only a node speaks protocol 1, and such a one leaves no note.
+      // A peer that speaks protocol 1 is always a node, and writes no note for `holderOf()`.
       const isNode = link.version < 2 || (await holderOf(this.#path))?.kind === "node";
       if (isNode) this.#mayServe = false;
     }

@@ -213,7 +213,8 @@ export class NodeChannel implements Channel {
     this.#transcript?.noteReceived(ciphertext);
     const wasSecure = this.#isSecure;
     this.#handle.receive(ciphertext);
-    // Later there is only an alert to send, or a key update, which can wait for the next write.
+    // After the handshake, input calls for output only as an alert, or as a key update, which can
+    // wait for the next write.
     if (!wasSecure || this.#failure) this.#drain();
   }
 
@@ -226,7 +227,7 @@ export class NodeChannel implements Channel {
 
   #emit(ciphertext: Uint8Array): void {
     this.#transcript?.noteSent(ciphertext);
-    // What follows the server's certificate holds our own.
+    // Our next message holds our own certificate, so the server is verified before it is sent.
     if (this.#isGuarded) this.#judgeServer();
     if (this.#refusal === undefined) this.#wire.send(ciphertext);
   }

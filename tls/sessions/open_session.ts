@@ -193,7 +193,7 @@ export class OpenSession implements TlsSession {
   async #endOutput(): Promise<void> {
     const drained = this.#output?.drained;
     if (drained) await drained;
-    // With chunks lost, a goodbye would pass a part off as the whole.
+    // Chunks were lost, and close_notify would tell the peer that it had received everything.
     if (drained && this.#output?.hasFailed) {
       throw new Deno.errors.BrokenPipe("Cannot end the output: its writable has failed");
     }

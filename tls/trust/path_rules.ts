@@ -54,7 +54,7 @@ export function findPathFault(
     if (!allowsNames(issuer, names)) {
       fault ??= refuse(issuer, "has name constraints that forbid a name below it");
     }
-    // An authority's certificate for its own new key is no further authority.
+    // A self-issued certificate, as for an authority's new key, does not count in the path length.
     if (isSelfIssued(issuer)) continue;
     authoritiesBelow++;
     names.push(...readConstrainedNames(issuer));

@@ -200,7 +200,7 @@ export class Entities {
   forgetPartialValues(scanner: Scanner): void {
     for (const entity of this.#partial.splice(0)) {
       entity.asValue = undefined;
-      // It will be read again, even if it expands to nothing.
+      // The entity will be expanded again, which counts towards the limit even if it gives no text.
       this.charge(entity.replacement!.length, scanner);
     }
   }

@@ -125,7 +125,7 @@ class Splicer {
       }
     }
     for (const parent of this.#parents) {
-      // A new node between two of one expansion's nodes opens it too.
+      // An entity's reference is also written out if a new node stands between two of its nodes.
       let last = -1;
       let isAfterNew = false;
       for (let child = tree.firstChild(parent); child !== NONE; child = tree.next(child)) {

@@ -260,7 +260,8 @@ export class RecordParser {
     entities.expanded = 0;
     entities.limit = Infinity;
     this.#parse(this.#boundary.limit, false);
-    // Any that ended are records within the unfinished one, which were handed out before.
+    // The records that ended in this parse lie within the unfinished one, and were handed out
+    // before.
     this.#ended = [];
     // The caller's limit is for the whole input. The default bounds the memory of each window.
     if (this.#options.maxEntityExpansion === undefined) {

@@ -131,7 +131,8 @@ export class Source {
 
   ascii(start: number, end: number): string {
     if (start < this.#windowStart || end > this.#windowEnd) {
-      // Someone who reads backwards will want what comes before.
+      // After a step backwards, the window also covers the bytes before `start`, which may come
+      // next.
       this.#windowStart = start < this.#windowStart ? Math.max(start - WINDOW / 2, 0) : start;
       this.#windowEnd = Math.max(end, Math.min(this.#windowStart + WINDOW, this.length));
       this.#window = this.#asBuffer().latin1Slice(this.#windowStart, this.#windowEnd);

@@ -67,7 +67,7 @@ function inSiblingOrder(tree: Tree, siblings: Node[], reached: Set<Node>): Node[
   const rest = walk(tree.firstChild(parent), siblings.length * STEPS_PER_SIBLING);
   if (rest === NONE) return ordered;
 
-  // A predicate may sort a few of very many children for each of them.
+  // A predicate may sort a few siblings once for each of very many, so long walks are avoided.
   const positions = knownPositions(tree, parent, "node()");
   if (positions === undefined) {
     walk(rest);

@@ -60,7 +60,7 @@ export class Step {
     const found: Node[] = [];
     if (origins.length === 0) return found;
     const isPlain = this.#positional.length === 0;
-    // What precedes any of the origins precedes the last.
+    // A node that precedes any of the origins also precedes the last, so that one is enough.
     if (origins.length === 1 || (isPlain && this.axisName === "preceding")) {
       this.#collect(origins.at(-1)!, found, undefined);
       return this.#axis.isReverse ? found.reverse() : found;

@@ -51,7 +51,8 @@ export class NativeDelivery implements Delivery {
   }
 
   // `request.signal` also aborts after a success, and `completed` also resolves after a failure. So
-  // the first counts until there is a response, and from then on the fate of the response's stream.
+  // the signal is believed until there is a response, and after that only the cancelling of its
+  // body.
   watchClient(onLeave: () => void): void {
     if (this.#response === undefined) {
       this.#onLeave = onLeave;

@@ -144,7 +144,7 @@ export class ClientSocket extends NodeSocket {
     if (!isBody) this.#headersSince ??= this.#activeAt;
     if (!this.readableFlowing || this.readableLength > 0) return super.deliver(bytes);
     // The parser has seen all before these bytes, so a body is never taken for a request's start.
-    // It copies what it keeps, so they need no copy of ours.
+    // The parser copies what it keeps, so we need not copy the bytes.
     this.push(isBody ? bytes : escapeTarget(bytes));
   }
 

@@ -50,9 +50,9 @@ interface Internals {
 }
 
 const FLAGS = [
-  // With it a server may ask for any of the process's files.
+  // With this flag on, a server could ask for any of the process's files.
   "-LOCAL_FILES",
-  // It would change the session's sql_mode.
+  // This flag would change the session's sql_mode.
   "-IGNORE_SPACE",
   "-CLIENT_QUERY_ATTRIBUTES",
   // An UPDATE counts the rows that it matched.
@@ -88,7 +88,7 @@ export async function createClient(
     ...database !== undefined && { database },
     ...channel.usesTls && {
       ssl: {},
-      // The client's own sees TLS only in a socket of node:tls, and would ask for a key.
+      // mysql2's own plugin recognises TLS only on a node:tls socket, and would ask for a key.
       authPlugins: { sha256_password: () => () => Buffer.from(`${account.password}\0`) },
     },
     ...channel.isLocal && { socketPath: "local" },
@@ -102,7 +102,7 @@ export async function createClient(
   return {
     signedIn: new Promise((resolve, reject) => {
       connection.on("error", (error) => reject(inOurWords(error))).once("connect", () => {
-        // Otherwise it asks some servers a question of its own, whose answer would come to us.
+        // Otherwise mysql2 sends some servers a query of its own, whose answer would come to us.
         internals._clientCharsetUnknown = false;
         resolve();
       });

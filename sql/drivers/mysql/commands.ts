@@ -103,7 +103,7 @@ export class Commands {
 
   async #prepare(text: string, signal: AbortSignal | undefined): Promise<PrepareReply> {
     signal?.throwIfAborted();
-    // Written alone first, so that text which is refused leaves the dropped statements to be closed.
+    // Encoding the text may throw. Doing that first keeps the list of statements to close intact.
     const request = this.wire.request.clear().sql(COMMAND.prepare, text);
     const dropped = this.statements.takeDropped();
     if (dropped.length > 0) {

@@ -157,7 +157,7 @@ export class MysqlLink implements Link {
 
   async load(table: string, columns: readonly string[], signal?: AbortSignal): Promise<Loader> {
     const attempt = { action: "insert rows", sql: `INSERT INTO ${table} (${columns.join(", ")})` };
-    // A table or a column that is missing is an error even without rows.
+    // Prepares the INSERT now, so that a missing table or column is an error even with no rows.
     await this.#attempt(attempt, signal, async () => {
       const text = `${attempt.sql} VALUES (${columns.map(() => "?")})`;
       await this.#commands.ping((await this.#commands.prepare(text, columns.length, signal)).id);

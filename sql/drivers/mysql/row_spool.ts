@@ -111,7 +111,7 @@ async function openTemporaryFile() {
   if (!isGranted("read") || !isGranted("write")) return undefined;
   const path = await Deno.makeTempFile({ prefix: "scopekit-cursor-" });
   const handle = await Deno.open(path, { read: true, write: true });
-  // Without a name it goes even if the process is killed.
+  // Once the file is unlinked, the system frees it even if the process is killed.
   if (Deno.build.os !== "windows") await Deno.remove(path);
   return { handle, path, size: 0 };
 }

@@ -23,7 +23,8 @@ const KINDS: readonly (readonly [RegExp, SqlErrorKind])[] = [
   [/^40P01/, "deadlock"],
   [/^55P03/, "busy"],
   [/^42601/, "syntax"],
-  // The client's own codes. The server's class 08 may be about a connection that it made itself.
+  // Codes of npm:postgres. SQLSTATE class 08 is left out: it may be about a connection that the
+  // server made to another.
   [/^CONNECT/, "connection"],
 ];
 /** A prepared statement or a cursor is missing, or its name is taken. */

@@ -93,7 +93,7 @@ function settingsOf({ settings, keywords }: PostgresUrl, readOnly: boolean | und
     application_name: keywords.get("fallback_application_name") ?? "scopekit",
     ...schema && { search_path: schema === "public" ? schema : quoteName(schema) },
     ...settings,
-    // Finding placeholders relies on it.
+    // Our search for placeholders takes a backslash in a plain string for an ordinary character.
     standard_conforming_strings: "on",
     ...readOnly && { default_transaction_read_only: "on" },
   };

@@ -158,7 +158,7 @@ export class Sender {
     const { sql, signal } = request;
     signal?.throwIfAborted();
     const hadPrelude = this.#preludeRanIn === this.stretch++;
-    // It ran before the savepoint was made, and so it holds.
+    // The prelude ran before the savepoint was made, so its settings survive the rollback.
     if (hadPrelude && kind === "rollbackTo") this.#preludeRanIn = this.stretch;
     if (this.#unsentBegin !== undefined && kind !== "rollbackTo") {
       return this.#unsentBegin = undefined;

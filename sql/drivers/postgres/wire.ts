@@ -84,7 +84,8 @@ export class Wire {
       );
       return [wire, row!];
     } catch (error) {
-      // The client takes leave of a server of the wrong kind, and then says only that it is lost.
+      // The client leaves a server that fails target_session_attrs, and reports only a lost
+      // connection.
       const passedOver = logins.some(({ writableEnded }) => writableEnded);
       if (wire.#client !== undefined) await wire.close();
       signal?.throwIfAborted();
@@ -234,7 +235,8 @@ export class Wire {
         this.#dialling.add(dialling);
         return dialling;
       },
-      // Only in SCRAM has the client answered once before it needs the password.
+      // SCRAM is the only method in which the client has already replied when it needs the
+      // password.
       pass: () =>
         logins.at(-1)!.lastSent === AUTHENTICATION_REPLY ? prepareForScram(password) : password,
       onnotice: ({ code }) => logDebug("sql", `The server sent a notice with code ${code}`),

@@ -109,7 +109,7 @@ export class CompiledStatement {
     // The runtime has this, though its types do not.
     (statement as StatementSync & { setReturnArrays(on: boolean): void }).setReturnArrays(true);
     this.#shape = new RowShape(statement.columns(), this.#compiler.alwaysBigInt);
-    // Without columns it would only make the count of changes a bigint, which takes time.
+    // For a statement without columns, this would only make its count of changes a slow bigint.
     statement.setReadBigInts(this.#shape.names.length > 0);
   }
 }

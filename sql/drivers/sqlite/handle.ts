@@ -54,7 +54,8 @@ export class Handle implements Compiler {
     this.#database = database;
     // SQLite's own wait blocks the thread, and so the very task that holds the lock.
     database.exec("PRAGMA busy_timeout = 0");
-    // The one sign that a statement's columns may have changed, even by another process's doing.
+    // SQLite calls the authorizer when it compiles a statement again. That is our only sign that
+    // the columns may have changed, perhaps by another process.
     (database as Authorizable).setAuthorizer((...action) => {
       this.compilations++;
       this.#actions?.push(action);

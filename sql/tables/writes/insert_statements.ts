@@ -45,7 +45,8 @@ export function isNumbered({ table }: Source, row: Cells): boolean {
 
 function canShare(root: Source, first: Cells, next: Cells): boolean {
   const { dialect } = root;
-  // The numbers of one statement follow from its first only if none of them was given.
+  // Without RETURNING, serial keys are counted on from the statement's first. That works only if
+  // none of its rows gives its own.
   if (!dialect.supportsReturning && isNumbered(root, first) !== isNumbered(root, next)) {
     return false;
   }
@@ -86,7 +87,8 @@ export function insertStatement(
     tuples.some((tuple) => tuple !== plainTuple)
   ) return new SqlFragment(`${start} ${values()}${ending}`, params);
 
-  // Each new length would leave a large statement behind, so rows of NULLs make lengths recur.
+  // The database keeps a compiled statement for each count of rows. Padding with rows of NULLs
+  // makes the same counts recur.
   while (tuples.length < padded) tuples.push(plainTuple);
   while (params.length < padded * columns.length) params.push(null);
   params.push(rows.length);

@@ -79,7 +79,7 @@ function conflictOf(
   // Other rows point at the primary key, so an existing row keeps its own.
   const others = givenColumns(table, row).filter((one) => !one.isKey && !key.includes(one));
   const names = (columns: readonly ColumnModel[]) => columns.map(({ identifier }) => identifier);
-  // Only a row that is updated is returned, so something must be.
+  // Only an updated row is returned, so with no other column to set, the key is set to itself.
   return { key, clause: dialect.onConflict(names(key), names(others.length > 0 ? others : key)) };
 }
 
