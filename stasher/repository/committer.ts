@@ -17,10 +17,6 @@ import { encodeEntry, ownPut, type Put } from "./log_entry.ts";
 /** The revision of the commit, the names that were not as expected, or that the epoch is past. */
 export type Outcome = number | string[] | "fenced";
 
-const BURST = 16;
-/** In milliseconds: about what a client and a node take over a burst of puts. */
-const CHEAP_COMMIT = 0.6;
-
 interface Queued extends Put {
   epoch: number;
   queuedAt: number;
@@ -38,8 +34,6 @@ export class Committer {
   #queue: Queued[] = [];
   #draining: Promise<void> | undefined;
   #lastAnswer = 0;
-  /** How long the last commit took. */
-  #commitTime = Infinity;
   #lastFailure: StasherError | undefined;
   #closed = false;
 
@@ -63,21 +57,15 @@ export class Committer {
   }
 
   async #drain(): Promise<void> {
-    let wasIdle = true;
     do {
       // Lets all the requests that have arrived, on any connection, join the group.
       await nextTurn();
-      // Clients whose puts all share a commit move in step: they wait while the store works, and it
-      // waits while they do. Two halves of a burst keep both busy, if a commit is cheap.
-      const { length } = this.#queue;
-      const splits = wasIdle && length >= BURST && this.#commitTime < CHEAP_COMMIT;
-      await this.#commit(this.#takeGroup(splits ? length >> 1 : length));
-      wasIdle = false;
+      await this.#commit(this.#takeGroup());
     } while (this.#queue.length > 0);
     this.#draining = undefined;
   }
 
-  #takeGroup(most: number): Queued[] {
+  #takeGroup(): Queued[] {
     const { capacity } = this.#store;
     const { epoch } = this.#queue[0]!;
     let count = 0, operations = 0, bytes = 0;
@@ -85,7 +73,7 @@ export class Committer {
       operations += put.operations.length || 1;
       for (const { next } of put.operations) bytes += next?.bytes?.length ?? 0;
       const fits = operations <= capacity.operations && bytes <= capacity.bytes;
-      if (count > 0 && !(fits && count < most && put.epoch === epoch)) break;
+      if (count > 0 && !(fits && put.epoch === epoch)) break;
       count++;
     }
     return this.#queue.splice(0, count);
@@ -129,7 +117,7 @@ export class Committer {
   }
 
   async #send(group: Put[], operations: readonly Operation[], epoch: number) {
-    const entry = encodeEntry(group), began = performance.now();
+    const entry = encodeEntry(group);
     try {
       const outcome = await this.#store.commit({
         epoch,
@@ -138,7 +126,6 @@ export class Committer {
         entry,
       });
       this.#noteAnswer();
-      this.#commitTime = this.#lastAnswer - began;
       return outcome;
     } catch (error) {
       throw asStasherError(error, "commit", "unknown");
