@@ -246,12 +246,15 @@ class SqliteStore implements Store {
       next ?? {};
     if (next) {
       // One statement does the usual cases: a new object, or one whose old value is inline.
-      const { changes } = expected === undefined
+      // The commonest leaves the deadline out, so that SQLite need not look at its index.
+      const result = expected === undefined
         ? sql.insert.run(name, uuid, size, blob, bytes, checksums, expires)
         : expected === ANYTHING
         ? sql.upsertInline.run(name, uuid, size, blob, bytes, checksums, expires)
-        : sql.updatePlain.run(name, uuid, size, blob, bytes, checksums, expires, expected);
-      if (changes > 0) return true;
+        : blob === null && expires === null
+        ? sql.updatePlain.run(uuid, size, bytes, checksums, name, expected)
+        : undefined;
+      if (result?.changes) return true;
     }
     const row = sql.find(name)[0], old = row && toRecord(row);
     if (!meets(old, expected, now)) return false;

@@ -34,8 +34,8 @@ export function prepareStatements(db: DatabaseSync) {
     ),
     insert: db.prepare(`${insert} DO NOTHING`),
     upsertInline: db.prepare(`${insert} DO UPDATE ${set} WHERE blob IS NULL`),
-    updatePlain: db.prepare(`UPDATE objects ${set}
-      WHERE name = ?1 AND uuid = ?8 AND blob IS NULL AND expires IS NULL`),
+    updatePlain: db.prepare(`UPDATE objects SET uuid = ?, size = ?, bytes = ?, checksums = ?
+      WHERE name = ? AND uuid = ? AND blob IS NULL AND expires IS NULL`),
     update: db.prepare(`UPDATE objects ${set} WHERE name = ?1`),
     amend: db.prepare(`UPDATE objects
       SET checksums = coalesce(?2, checksums), expires = coalesce(?3, expires) WHERE name = ?1`),
