@@ -5,7 +5,7 @@ import { writeAll } from "../../internal/write_all.ts";
 import { createAtomicFile, type Writer } from "../../io/mod.ts";
 import type { DamagedObject, IssuedGrant, NodeStatus, Verification } from "../admin_types.ts";
 import { checkLimits, type LimitChanges, MOST_OBJECTS, type NodeLimits } from "../limits.ts";
-import { prefixOf } from "../names.ts";
+import { prefixOf } from "../format/names.ts";
 import { type Link, release } from "../protocol/link.ts";
 import type { Reply } from "../protocol/messages.ts";
 import { ADMIN_SOCKET } from "../protocol/socket_path.ts";

@@ -1,6 +1,6 @@
 // Deletions that ask for no uuid, and count what they delete.
 import { SCAN_PAGE } from "../limits.ts";
-import { prefixOf } from "../names.ts";
+import { prefixOf } from "../format/names.ts";
 import type { Link } from "../protocol/link.ts";
 import type { Requester } from "./link_source.ts";
 import { put, type PutContext, uuidOf } from "./put.ts";

@@ -8,7 +8,7 @@ import type { Lifetime } from "../../internal/lifetime.ts";
 import { settleRelease } from "../../internal/release.ts";
 import { AnySignal } from "../../internal/signals.ts";
 import { hasStatus, StasherError } from "../errors.ts";
-import { checkName } from "../names.ts";
+import { checkName } from "../format/names.ts";
 import { type Link, OldNodeError, release } from "../protocol/link.ts";
 import {
   type HeldObject,

@@ -3,7 +3,7 @@
 // After each page is read, the cursor catches up with the log. A change to a name of that page is
 // folded into it, one to an earlier name is kept for afterwards, and a later page will show the rest.
 import { SCAN_PAGE } from "../limits.ts";
-import { compareNames, isHierarchy } from "../names.ts";
+import { compareNames, isHierarchy } from "../format/names.ts";
 import type { Link } from "../protocol/link.ts";
 import type { Requester } from "./link_source.ts";
 import { type Change, type Cursor, persist, type Resync } from "./subscription.ts";

@@ -6,7 +6,7 @@ import { delay } from "../../internal/delay.ts";
 import { Lifetime } from "../../internal/lifetime.ts";
 import { StasherError } from "../errors.ts";
 import { checkCount, type Limits } from "../limits.ts";
-import { checkName, checkTopic, prefixOf } from "../names.ts";
+import { checkName, checkTopic, prefixOf } from "../format/names.ts";
 import { type Link, OldNodeError } from "../protocol/link.ts";
 import type { CallName, Reply, Request } from "../protocol/messages.ts";
 import { AnySignal } from "../../internal/signals.ts";

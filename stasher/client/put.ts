@@ -3,7 +3,7 @@ import { abortable } from "../../internal/abortable.ts";
 import { delay } from "../../internal/delay.ts";
 import { type FailureStatus, hasStatus, messageOf, StasherError } from "../errors.ts";
 import { checkCount } from "../limits.ts";
-import { checkName } from "../names.ts";
+import { checkName } from "../format/names.ts";
 import { AnswerLostError, type Link, OldNodeError } from "../protocol/link.ts";
 import { CALLS, PUT_ACTIONS, type Request, type RequestedOperation } from "../protocol/messages.ts";
 import { AnySignal, TimeLimit } from "../../internal/signals.ts";

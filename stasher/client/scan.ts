@@ -3,7 +3,7 @@ import { checkLimit } from "../../internal/check_number.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import { StasherError } from "../errors.ts";
 import { MAX_INLINE_VALUE, SCAN_PAGE } from "../limits.ts";
-import { checkPlace, prefixOf } from "../names.ts";
+import { checkPlace, prefixOf } from "../format/names.ts";
 import { type Link, release } from "../protocol/link.ts";
 import type { Found, Reply, Scanned } from "../protocol/messages.ts";
 import type { Requester } from "./link_source.ts";

@@ -2,7 +2,7 @@
 import { closeTransport } from "../../internal/close_transport.ts";
 import { logDebug } from "../../internal/log.ts";
 import type { Reader, Writer } from "../../io/mod.ts";
-import { type Codec, MalformedError } from "../codec.ts";
+import { type Codec, MalformedError } from "../format/codec.ts";
 import { messageOf, StasherError } from "../errors.ts";
 import { type Frame, FrameReader, FrameWriter } from "../protocol/frames.ts";
 import { AnswerLostError, type Link, OldNodeError } from "../protocol/link.ts";

@@ -1,5 +1,5 @@
 // The things that a client can hold open on a node.
-import { checksumOf } from "../checksums.ts";
+import { checksumOf } from "../format/checksums.ts";
 import { StasherError } from "../errors.ts";
 import { checkSize, CHUNK_SIZE } from "../limits.ts";
 import type { Feed, Waiter } from "../repository/feed.ts";

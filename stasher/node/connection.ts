@@ -3,7 +3,7 @@ import { closeTransport } from "../../internal/close_transport.ts";
 import { logDebug, logError } from "../../internal/log.ts";
 import { RELEASE_TIMEOUT } from "../../internal/release.ts";
 import type { Reader, Writer } from "../../io/mod.ts";
-import { type Codec, MalformedError, uint } from "../codec.ts";
+import { type Codec, MalformedError, uint } from "../format/codec.ts";
 import { asStasherError, messageOf, StasherError } from "../errors.ts";
 import { CHUNK_SIZE, MAX_INLINE_VALUE, SCAN_PAGE } from "../limits.ts";
 import { type Frame, FrameReader, FrameWriter } from "../protocol/frames.ts";

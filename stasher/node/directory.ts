@@ -4,7 +4,7 @@ import { delay } from "../../internal/delay.ts";
 import { createAtomicFile } from "../../io/mod.ts";
 import { Dialer } from "../client/dialer.ts";
 import { asStasherError, StasherError } from "../errors.ts";
-import { removeIfPresent, sizeOf } from "../files.ts";
+import { removeIfPresent, sizeOf } from "../stores/files.ts";
 import { ADMIN_SOCKET, socketPath } from "../protocol/socket_path.ts";
 import { DATABASE_FILE } from "../stores/sqlite/connection.ts";
 import type { Store } from "../stores/store.ts";

@@ -1,7 +1,7 @@
 // The clients of this node that wait for a lock stand in a line, and the first is called when the
 // name is free. A line only sets the order: the put that creates the object decides who has the lock.
 import { asStasherError, StasherError } from "../errors.ts";
-import { RESERVED } from "../names.ts";
+import { RESERVED } from "../format/names.ts";
 import type { Repository } from "../repository/repository.ts";
 import type { ClientResource } from "./handles.ts";
 import { Tickets } from "./lock_tickets.ts";

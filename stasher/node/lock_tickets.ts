@@ -3,7 +3,7 @@
 //
 // A line that has to wait stores a ticket, `/waiting/<hash of the name>/<time>/<node>`, with the time
 // at which its first client came. Tickets only set the order, so any node may delete a stale one.
-import { endOf, WAITING } from "../names.ts";
+import { endOf, WAITING } from "../format/names.ts";
 import type { Repository } from "../repository/repository.ts";
 import { settingRecord } from "../repository/settings.ts";
 import { ANYTHING, type Operation, PRESENT } from "../stores/store.ts";

@@ -3,7 +3,7 @@ import { abortable } from "../../internal/abortable.ts";
 import { LinkedOpenedClient, type OpenedClient } from "../client/admin.ts";
 import { dial } from "../client/connect.ts";
 import { type LinkSource, readThrough } from "../client/link_source.ts";
-import { sizeOf } from "../files.ts";
+import { sizeOf } from "../stores/files.ts";
 import { checkLimits, MOST_OBJECTS } from "../limits.ts";
 import type { OpenClientOptions } from "../node_types.ts";
 import type { Repository } from "../repository/repository.ts";

@@ -1,8 +1,8 @@
 // Fills an empty repository from a backup.
-import { checksumOf } from "../checksums.ts";
-import { MalformedError } from "../codec.ts";
+import { checksumOf } from "../format/checksums.ts";
+import { MalformedError } from "../format/codec.ts";
 import { StasherError } from "../errors.ts";
-import { RESERVED, successorOf } from "../names.ts";
+import { RESERVED, successorOf } from "../format/names.ts";
 import type { RestoreOptions } from "../node_types.ts";
 import { type BackedUpObject, readBackup } from "../repository/backup_format.ts";
 import { type Repository, RESTORING } from "../repository/repository.ts";

@@ -1,6 +1,6 @@
 // Reads one page of a scan, bounded in objects and in bytes.
 import { MAX_INLINE_VALUE, SCAN_PAGE } from "../limits.ts";
-import { compareNames, endOf, RESERVED, successorOf } from "../names.ts";
+import { compareNames, endOf, RESERVED, successorOf } from "../format/names.ts";
 import type { Request } from "../protocol/messages.ts";
 import type { LiveObjects } from "../repository/live_objects.ts";
 import type { NamedRecord, Range } from "../stores/store.ts";

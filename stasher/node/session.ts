@@ -1,9 +1,9 @@
 // Answers one client's requests, within what that client is allowed.
 import type { Grant } from "../admin_types.ts";
-import { checksumOf } from "../checksums.ts";
+import { checksumOf } from "../format/checksums.ts";
 import { StasherError } from "../errors.ts";
 import { checkCount, checkSize, MAX_INLINE_TOTAL, MAX_INLINE_VALUE } from "../limits.ts";
-import { checkName, checkPlace, checkTopic, prefixOf } from "../names.ts";
+import { checkName, checkPlace, checkTopic, prefixOf } from "../format/names.ts";
 import type {
   ClientCall,
   Handlers,

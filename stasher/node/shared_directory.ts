@@ -8,7 +8,7 @@ import { logDebug } from "../../internal/log.ts";
 import { Dialer, NoNodeError } from "../client/dialer.ts";
 import type { LinkSource } from "../client/link_source.ts";
 import { asStasherError, hasStatus, messageOf, StasherError } from "../errors.ts";
-import { sizeOf } from "../files.ts";
+import { sizeOf } from "../stores/files.ts";
 import type { OpenOptions } from "../node_types.ts";
 import type { Link } from "../protocol/link.ts";
 import { ADMIN_SOCKET, anchored, CLIENT_SOCKET, socketPath } from "../protocol/socket_path.ts";

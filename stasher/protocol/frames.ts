@@ -1,7 +1,7 @@
 // A frame is its length (4 bytes, little-endian), then a type, an id and a body.
 import { writeAll } from "../../internal/write_all.ts";
 import type { Reader, Writer } from "../../io/mod.ts";
-import { type Codec, Decoder, Encoder, MalformedError, uint } from "../codec.ts";
+import { type Codec, Decoder, Encoder, MalformedError, uint } from "../format/codec.ts";
 
 const PREFIX = 4;
 /** The size of a buffer that is not holding a large frame. */

@@ -14,7 +14,7 @@ import {
   uint,
   uuid,
   type ValueOf,
-} from "../codec.ts";
+} from "../format/codec.ts";
 import type { FailureStatus } from "../errors.ts";
 import type { Limits, NodeLimits } from "../limits.ts";
 

@@ -1,7 +1,7 @@
 // A backup is a line that names its format, then frames: each object in the order of the names,
 // followed by its chunks if it has any, and at last the count and the CRC-32 of all before.
 import type { Reader } from "../../io/mod.ts";
-import { checkInline, crc32 } from "../checksums.ts";
+import { checkInline, crc32 } from "../format/checksums.ts";
 import {
   bytes,
   Encoder,
@@ -12,7 +12,7 @@ import {
   uint,
   uuid,
   type ValueOf,
-} from "../codec.ts";
+} from "../format/codec.ts";
 import { StasherError } from "../errors.ts";
 import { CHUNK_SIZE } from "../limits.ts";
 import { type Frame, FrameReader, writeFrame } from "../protocol/frames.ts";

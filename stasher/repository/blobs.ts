@@ -1,5 +1,5 @@
 import { delay } from "../../internal/delay.ts";
-import { checkChunk } from "../checksums.ts";
+import { checkChunk } from "../format/checksums.ts";
 import { type LooseBlob, type NamedRecord, type Store, SWEEP_BATCH } from "../stores/store.ts";
 
 /** A sweep leaves the rest to the next one after this long, well within the grace. */

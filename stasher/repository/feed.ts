@@ -1,7 +1,7 @@
 import { delay } from "../../internal/delay.ts";
 import { logDebug } from "../../internal/log.ts";
 import { messageOf, StasherError } from "../errors.ts";
-import { isInTopic, RESERVED } from "../names.ts";
+import { isInTopic, RESERVED } from "../format/names.ts";
 import { type LogPage, type Store, STORE_TIMEOUT } from "../stores/store.ts";
 import { TimeLimit } from "../../internal/signals.ts";
 import { decodeEntry, type LoggedPut } from "./log_entry.ts";

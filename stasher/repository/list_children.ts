@@ -1,4 +1,4 @@
-import { endOf, RESERVED, successorOf } from "../names.ts";
+import { endOf, RESERVED, successorOf } from "../format/names.ts";
 import type { Store } from "../stores/store.ts";
 
 const PAGE_NAMES = 500;

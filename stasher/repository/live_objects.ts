@@ -1,6 +1,6 @@
 // Reads the store for clients. A read that meets an expired object has it deleted and starts again,
 // so that no node shows it afterwards. Inline values are checked against their checksums.
-import { checkInline } from "../checksums.ts";
+import { checkInline } from "../format/checksums.ts";
 import {
   hasExpired,
   type NamedRecord,

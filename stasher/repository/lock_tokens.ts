@@ -1,6 +1,6 @@
 // A lock's token is the revision of the commit that took it, plus a base. Revisions start again in a
 // restored repository, so a backup raises the base past every token that has been given.
-import { checkInline } from "../checksums.ts";
+import { checkInline } from "../format/checksums.ts";
 import type { NamedRecord, Store, StoredRecord } from "../stores/store.ts";
 import type { Write } from "./log_entry.ts";
 import { settingRecord } from "./settings.ts";

@@ -1,4 +1,4 @@
-import { decode, encode, flag, list, record, text, uuid, type ValueOf } from "../codec.ts";
+import { decode, encode, flag, list, record, text, uuid, type ValueOf } from "../format/codec.ts";
 import type { Operation } from "../stores/store.ts";
 
 const loggedPut = record({

@@ -1,6 +1,6 @@
 // Goes through a whole repository, for a backup, a verification or an upgrade.
-import { checkChunk, DamageError } from "../checksums.ts";
-import { successorOf } from "../names.ts";
+import { checkChunk, DamageError } from "../format/checksums.ts";
+import { successorOf } from "../format/names.ts";
 import type { NamedRecord, Snapshot } from "../stores/store.ts";
 
 export async function* pagesOf(source: Pick<Snapshot, "records">): AsyncGenerator<NamedRecord[]> {

@@ -1,7 +1,7 @@
 import { logDebug, logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
 import { asStasherError, messageOf, StasherError } from "../errors.ts";
-import { RESERVED, WAITING } from "../names.ts";
+import { RESERVED, WAITING } from "../format/names.ts";
 import type { NodeState } from "../protocol/messages.ts";
 import type { Head, Operation, Store } from "../stores/store.ts";
 import { Blobs } from "./blobs.ts";

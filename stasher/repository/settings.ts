@@ -2,10 +2,10 @@
 // through the log, and a backup carries them.
 import { logError } from "../../internal/log.ts";
 import type { Grant, IssuedGrant } from "../admin_types.ts";
-import { checksumOf, isIntact } from "../checksums.ts";
+import { checksumOf, isIntact } from "../format/checksums.ts";
 import { messageOf } from "../errors.ts";
 import { checkLimits, DEFAULT_LIMITS, type LimitChanges, type NodeLimits } from "../limits.ts";
-import { endOf, prefixOf, RESERVED, successorOf } from "../names.ts";
+import { endOf, prefixOf, RESERVED, successorOf } from "../format/names.ts";
 import type { Operation, Store, StoredRecord } from "../stores/store.ts";
 
 const LIMITS = "/limits";

@@ -1,7 +1,7 @@
 // The second half of the migration from format 1, which is the same on every store. The first half,
 // the store's own, is one transaction that leaves the object UPGRADING behind.
 import { logError } from "../../internal/log.ts";
-import { checksumOf, DamageError } from "../checksums.ts";
+import { checksumOf, DamageError } from "../format/checksums.ts";
 import { messageOf } from "../errors.ts";
 import { MAX_INLINE_VALUE } from "../limits.ts";
 import {

@@ -1,8 +1,8 @@
 // Reads everything in a repository, to find what is damaged.
 import { nextTurn } from "../../internal/next_turn.ts";
 import type { DamagedObject, Verification } from "../admin_types.ts";
-import { checkInline, DamageError } from "../checksums.ts";
-import { RESERVED } from "../names.ts";
+import { checkInline, DamageError } from "../format/checksums.ts";
+import { RESERVED } from "../format/names.ts";
 import type { Store } from "../stores/store.ts";
 import { chunksOf, pagesOf } from "./read_all.ts";
 

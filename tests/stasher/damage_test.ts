@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import type { Reader } from "../../io/mod.ts";
-import { type Codec, Encoder, MalformedError } from "../../stasher/codec.ts";
+import { type Codec, Encoder, MalformedError } from "../../stasher/format/codec.ts";
 import { StasherError } from "../../stasher/mod.ts";
 import { FrameReader, writeFrame } from "../../stasher/protocol/frames.ts";
 import { CALLS, MAX_REQUEST_FRAME } from "../../stasher/protocol/messages.ts";

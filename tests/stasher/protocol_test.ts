@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { DatabaseSync } from "node:sqlite";
 import * as fc from "fast-check";
-import * as codec from "../../stasher/codec.ts";
+import * as codec from "../../stasher/format/codec.ts";
 import { FrameReader } from "../../stasher/protocol/frames.ts";
 import { CALLS, hello, nodeState } from "../../stasher/protocol/messages.ts";
 import { logEntry } from "../../stasher/repository/log_entry.ts";

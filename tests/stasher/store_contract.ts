@@ -1,7 +1,7 @@
 // What every store must do, through its own interface.
 import assert from "node:assert/strict";
 import type { StoreOptions } from "../../stasher/mod.ts";
-import { successorOf } from "../../stasher/names.ts";
+import { successorOf } from "../../stasher/format/names.ts";
 import {
   ANYTHING,
   EXPIRED,

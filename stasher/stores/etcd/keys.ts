@@ -1,5 +1,5 @@
-import { decodeUtf8 } from "../../codec.ts";
-import { endOf } from "../../names.ts";
+import { decodeUtf8 } from "../../format/codec.ts";
+import { endOf } from "../../format/names.ts";
 import type { Base64, KeyValue } from "./api.ts";
 
 const encoder = new TextEncoder();

@@ -10,7 +10,7 @@ import {
   text,
   uint,
   uuid,
-} from "../../codec.ts";
+} from "../../format/codec.ts";
 import { StasherError } from "../../errors.ts";
 import { STORED_FORMAT, type StoredRecord, UPGRADING } from "../store.ts";
 import { checkFormat } from "../store_errors.ts";

@@ -1,7 +1,7 @@
 // The store for many nodes on one database. As on SQLite, a revision counts the bytes logged so far.
 import { abortable } from "../../../internal/abortable.ts";
 import { type Queryable, SqlError } from "../../../sql/mod.ts";
-import { decodeUtf8 } from "../../codec.ts";
+import { decodeUtf8 } from "../../format/codec.ts";
 import { asStasherError, StasherError } from "../../errors.ts";
 import { MOST_OBJECTS } from "../../limits.ts";
 import { CallQueue, mergeReads } from "../call_queue.ts";

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import type { DatabaseSync, StatementSync } from "node:sqlite";
 import { logDebug } from "../../../internal/log.ts";
 import { asStasherError, messageOf, StasherError } from "../../errors.ts";
-import { removeIfPresent, sizeOf } from "../../files.ts";
+import { removeIfPresent, sizeOf } from "../files.ts";
 import type { Head } from "../store.ts";
 import { hasCode, openDatabase, pragma } from "./database.ts";
 import { Reserve } from "./reserve.ts";

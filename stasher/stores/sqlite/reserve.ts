@@ -1,5 +1,5 @@
 import type { DatabaseSync } from "node:sqlite";
-import { removeIfPresent, sizeOf } from "../../files.ts";
+import { removeIfPresent, sizeOf } from "../files.ts";
 import { pragma } from "./database.ts";
 
 /** More than the write-ahead log holds between two checkpoints. */

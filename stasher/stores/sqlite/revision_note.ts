@@ -1,7 +1,7 @@
 // A file beside the database that tells how far its commits have got. SQLite takes a missing or damaged
 // write-ahead log for a shorter one, so without this the loss of acknowledged puts would go unseen.
 import { StasherError } from "../../errors.ts";
-import { sizeOf } from "../../files.ts";
+import { sizeOf } from "../files.ts";
 import type { Head } from "../store.ts";
 
 /** Every note has the same length, so that it is written in place and needs no more room. */

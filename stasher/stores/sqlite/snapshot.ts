@@ -1,7 +1,7 @@
 // A second connection that sees the repository as it was at one moment.
 // deno-lint-ignore-file require-await
 import type { DatabaseSync, SQLInputValue } from "node:sqlite";
-import { decodeUtf8 } from "../../codec.ts";
+import { decodeUtf8 } from "../../format/codec.ts";
 import { StasherError } from "../../errors.ts";
 import { RECORD_COLUMNS, type RecordRow, toNamedRecord } from "../record_row.ts";
 import type { NamedRecord, Snapshot } from "../store.ts";

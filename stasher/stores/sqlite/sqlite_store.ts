@@ -2,7 +2,7 @@
 // A revision counts the bytes logged so far, which makes trimming to a size a subtraction.
 // deno-lint-ignore-file require-await
 import { join } from "node:path";
-import { decodeUtf8 } from "../../codec.ts";
+import { decodeUtf8 } from "../../format/codec.ts";
 import { asStasherError, StasherError } from "../../errors.ts";
 import { MOST_OBJECTS } from "../../limits.ts";
 import { LogWaiters } from "../log_waiters.ts";

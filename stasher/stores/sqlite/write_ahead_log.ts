@@ -5,7 +5,7 @@
 // the log's index as https://sqlite.org/walformat.html describes it.
 import { dirname } from "node:path";
 import type { DatabaseSync } from "node:sqlite";
-import { syncFolder } from "../../files.ts";
+import { syncFolder } from "../files.ts";
 import { STORED_FORMAT } from "../store.ts";
 import { hasCode, pragma, query } from "./database.ts";
 

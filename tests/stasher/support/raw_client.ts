@@ -1,7 +1,7 @@
 import { closeTransport } from "../../../internal/close_transport.ts";
 import { writeAll } from "../../../internal/write_all.ts";
 import type { Reader, Writer } from "../../../io/mod.ts";
-import { type Codec, Encoder } from "../../../stasher/codec.ts";
+import { type Codec, Encoder } from "../../../stasher/format/codec.ts";
 import { StasherError } from "../../../stasher/mod.ts";
 import { FrameReader, writeFrame } from "../../../stasher/protocol/frames.ts";
 import * as messages from "../../../stasher/protocol/messages.ts";

@@ -1,5 +1,5 @@
 // Records, for tests that write to a store or a repository directly.
-import { checksumOf } from "../../../stasher/checksums.ts";
+import { checksumOf } from "../../../stasher/format/checksums.ts";
 import type { Store, StoredRecord } from "../../../stasher/stores/store.ts";
 
 export const bytesOf = (text: string) => new TextEncoder().encode(text);

@@ -1,7 +1,7 @@
 // An object's checksums are the CRC-32 of its inline value, or of each of its chunks in turn, as
 // eight hexadecimal digits each. They are part of the stored format.
-import { StasherError } from "./errors.ts";
-import type { NamedRecord, StoredRecord } from "./stores/store.ts";
+import { StasherError } from "../errors.ts";
+import type { NamedRecord, StoredRecord } from "../stores/store.ts";
 
 const DIGITS = 8;
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));

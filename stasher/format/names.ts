@@ -1,4 +1,4 @@
-import { StasherError } from "./errors.ts";
+import { StasherError } from "../errors.ts";
 
 export const MAX_NAME_BYTES = 512;
 /** Starts the names of a repository's own objects. No valid name does, so no client reaches them. */

@@ -1,5 +1,5 @@
 // The binary encoding that the protocol, the change log and backups share.
-import { shortAscii } from "../internal/short_ascii.ts";
+import { shortAscii } from "../../internal/short_ascii.ts";
 
 /** Bytes that are not the encoding of what was expected. */
 export class MalformedError extends Error {
