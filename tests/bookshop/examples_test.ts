@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { connect } from "../../sql/mod.ts";
-import { TestDatabase } from "../sql/databases.ts";
+import { DIALECTS, TestDatabase } from "../sql/databases.ts";
 import { assertGenerated } from "../sql/generated.ts";
 import { launchChromium } from "../support/chromium.ts";
 import { eventually } from "../support/eventually.ts";
@@ -30,7 +30,7 @@ Deno.test("the tour runs on the embedded stores, with a catalogue in another enc
 });
 
 for (const dialect of ["postgres", "mysql"] as const) {
-  const ignore = dialect === "mysql" && !Deno.env.get("TEST_MYSQL_URL");
+  const ignore = !DIALECTS.includes(dialect);
   Deno.test(`the tour runs on ${dialect}, with the sample`, { ignore }, async () => {
     await using database = await TestDatabase.create(dialect);
     assertTour(await runExample("bookshop/main.ts", [database.url]), 12);

@@ -35,7 +35,7 @@ const USES: Record<string, () => Promise<unknown>> = {
   },
   async sql() {
     await using db = await sql.connect(
-      postgres ?? (folder ? `sqlite:${folder}/test.db` : "sqlite::memory:"),
+      postgres || (folder ? `sqlite:${folder}/test.db` : "sqlite::memory:"),
     );
     return (await db.transaction((tx) =>
       tx.queryOne<{ name: string }>("SELECT ? AS name", ["sql"])

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import manifest from "../../deno.json" with { type: "json" };
-import { postgresUrl } from "../sql/databases.ts";
+import { POSTGRES_URL } from "../sql/databases.ts";
 import { ROOT, run, runDeno, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
@@ -15,7 +15,7 @@ async function assertConsumerRuns(
   specifier = "@scopekit/core",
 ): Promise<void> {
   await Deno.writeTextFile(`${cwd}/main.ts`, CONSUMER.replace("@scopekit/core", specifier));
-  const args = ["run", "-A", "--check", ...flags, "main.ts", MODULES.join(), cwd, postgresUrl()];
+  const args = ["run", "-A", "--check", ...flags, "main.ts", MODULES.join(), cwd, POSTGRES_URL];
   assert.deepEqual((await succeed(runDeno(args, { cwd }))).split("\n"), [...MODULES, ""]);
 }
 
@@ -131,7 +131,7 @@ Deno.test("the root needs no permission, and each module only those that its doc
   const runs: [flags: string[], modules: string, ...args: string[]][] = [
     [[], ""],
     [[], "io,xml,sql"],
-    [["--allow-net"], "tls,http,sql", "", postgresUrl()],
+    [["--allow-net"], "tls,http,sql", "", POSTGRES_URL],
     [files, "sql,stasher", folder.path],
   ];
   for (const [flags, modules, ...args] of runs) {

@@ -1,7 +1,7 @@
 // The oldest Deno that is supported, and one before it. Both come from npm, so this runs in CI alone.
 import assert from "node:assert/strict";
 import { relative } from "node:path";
-import { postgresUrl } from "../sql/databases.ts";
+import { POSTGRES_URL } from "../sql/databases.ts";
 import { noteSkip, ROOT, run, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
@@ -26,7 +26,7 @@ function linkedProject() {
 Deno.test("a user's program runs on the oldest Deno", { ignore: !oldest }, async () => {
   using project = linkedProject();
   const modules = "io,tls,http,sql,xml,stasher";
-  for (const database of [[], [postgresUrl()]]) {
+  for (const database of [[], [POSTGRES_URL]]) {
     const args = ["run", "-A", "--check", "--quiet", "main.ts", modules, project.path, ...database];
     const output = await succeed(run(oldest!, args, { cwd: project.path }));
     assert.equal(output.trim().replaceAll("\n", ","), modules);

@@ -16,16 +16,17 @@ import { TcpProxy } from "../support/tcp_proxy.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
 export type Dialect = Queryable["dialect"];
-/** `deno task test` leaves it empty where MariaDB is not installed. */
+// `deno task test` leaves a URL empty where its server is not installed.
+export const POSTGRES_URL = Deno.env.get("TEST_DATABASE_URL") ?? "";
 export const MYSQL_URL = Deno.env.get("TEST_MYSQL_URL") ?? "";
-/** The databases that are at hand. */
-export const DIALECTS: readonly Dialect[] = MYSQL_URL
-  ? ["sqlite", "postgres", "mysql"]
-  : ["sqlite", "postgres"];
 
+const ALL_DIALECTS: readonly Dialect[] = ["sqlite", "postgres", "mysql"];
 /** For a test of what MySQL does not have, such as RETURNING or a deferred key. */
 export const BUT_MYSQL: readonly Dialect[] = ["sqlite", "postgres"];
-const ALL_DIALECTS: readonly Dialect[] = ["sqlite", "postgres", "mysql"];
+/** The databases that are at hand. */
+export const DIALECTS = ALL_DIALECTS.filter((dialect) =>
+  dialect === "sqlite" || serverUrl(dialect)
+);
 
 /** Text in which case matters, as it does on the others. The server's own default is latin1. */
 const MYSQL_TEXT = "CHARACTER SET utf8mb4 COLLATE utf8mb4_bin";
@@ -169,18 +170,12 @@ export const postgresTest = (name: string, body: Body) => sessionTest(name, body
 export const sqliteTest = (name: string, body: Body) => sessionTest(name, body, ["sqlite"]);
 export const mysqlTest = (name: string, body: Body) => sessionTest(name, body, ["mysql"]);
 
-export function postgresUrl(): string {
-  const url = Deno.env.get("TEST_DATABASE_URL");
-  if (!url) throw new Error("Run `deno task test`, or set TEST_DATABASE_URL");
-  return url;
-}
-
 export function uniqueName(): string {
   return `test_${crypto.randomUUID().replaceAll("-", "").slice(0, 16)}`;
 }
 
 function serverUrl(dialect: Dialect): string {
-  return dialect === "mysql" ? MYSQL_URL : postgresUrl();
+  return dialect === "mysql" ? MYSQL_URL : POSTGRES_URL;
 }
 
 function schemaUrl(dialect: Dialect, schema: string): string {

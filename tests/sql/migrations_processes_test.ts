@@ -5,7 +5,7 @@ import { eventually } from "../support/eventually.ts";
 import { HAS_PGBOUNCER, PgBouncer } from "../support/pgbouncer.ts";
 import { runExample, succeed } from "../support/run.ts";
 import { CLI, cli, folderOf } from "./command_line.ts";
-import { administer, column, contractTest, postgresUrl, uniqueName } from "./databases.ts";
+import { administer, column, contractTest, POSTGRES_URL, uniqueName } from "./databases.ts";
 
 const LOG = "CREATE TABLE log(step INTEGER)";
 const step = (number: number) => `INSERT INTO log VALUES (${number});`;
@@ -50,7 +50,7 @@ Deno.test("ten apply each migration once behind PgBouncer, and leave no lock", {
   const name = uniqueName();
   await administer(`CREATE DATABASE ${name}`);
   opened.defer(() => administer(`DROP DATABASE ${name} WITH (FORCE)`));
-  const direct = Object.assign(new URL(postgresUrl()), { pathname: name }).href;
+  const direct = Object.assign(new URL(POSTGRES_URL), { pathname: name }).href;
   const bouncer = opened.use(await PgBouncer.start(direct, { default_pool_size: 3 }));
   const url = new URL(bouncer.url);
   url.searchParams.set("prepare", "false");

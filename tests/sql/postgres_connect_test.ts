@@ -3,12 +3,12 @@ import { connect, createPool } from "../../sql/mod.ts";
 import { createAuthority } from "../../tls/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { freePort } from "../support/free_port.ts";
-import { PostgresServer } from "../support/postgres_server.ts";
+import { HAS_POSTGRES, PostgresServer } from "../support/postgres_server.ts";
 import { run, runDeno } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { column, postgresTest, rejection } from "./databases.ts";
 
-Deno.test("a server of its own", async (t) => {
+Deno.test("a server of its own", { ignore: !HAS_POSTGRES }, async (t) => {
   const authority = await createAuthority();
   const { cert, key } = await authority.issue({ hostnames: ["127.0.0.1"] });
   await using server = await PostgresServer.start({
@@ -106,7 +106,9 @@ Deno.test("a signal ends the wait for a server that never answers", async () => 
   await assert.rejects(connecting, /enough/);
 });
 
-Deno.test("a version 1 certificate is trusted only if the authority really signed it", async () => {
+Deno.test("a version 1 certificate is trusted only if the authority really signed it", {
+  ignore: !HAS_POSTGRES,
+}, async () => {
   using folder = tempDir();
   const read = (name: string) => Deno.readTextFileSync(`${folder.path}/${name}`);
   const key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes";

@@ -4,7 +4,7 @@ import { type Queryable, sql } from "../../sql/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
 import { hasProgram, run, succeed } from "../support/run.ts";
-import { column, postgresTest, postgresUrl, rejection, serverCursors } from "./databases.ts";
+import { column, POSTGRES_URL, postgresTest, rejection, serverCursors } from "./databases.ts";
 
 const TABLE = "CREATE TABLE t(a INTEGER PRIMARY KEY)";
 const keptStatements = async (db: Queryable) =>
@@ -196,7 +196,7 @@ if (hasProgram("pg_dump")) {
       INSERT INTO t(note) SELECT repeat('😀', n) FROM generate_series(1, 500) n`);
     const everything = `SELECT * FROM ${database.schema}.t ORDER BY id`;
     const rows = await db.query(everything);
-    const dump = await run("pg_dump", ["--schema", database.schema, postgresUrl()]);
+    const dump = await run("pg_dump", ["--schema", database.schema, POSTGRES_URL]);
     // One that is older than the server refuses it.
     if (dump.stderr.includes("version mismatch")) return;
     await db.execute(`DROP SCHEMA ${database.schema} CASCADE`);

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { connect, type ConnectOptions, createPool } from "../../sql/mod.ts";
 import { createAuthority, listen } from "../../tls/mod.ts";
 import { freePort } from "../support/free_port.ts";
-import { PostgresServer } from "../support/postgres_server.ts";
+import { HAS_POSTGRES, PostgresServer } from "../support/postgres_server.ts";
 import { runDeno, runExample, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { column, postgresTest, rejection } from "./databases.ts";
@@ -37,7 +37,7 @@ postgresTest("other tools' parameters are understood", async (_, { url, schema }
   assert.match((await rejection(connect(`${bare}?wrok_mem=1`), "connection")).message, /wrok_mem/);
 });
 
-Deno.test("the roads to a server", async (t) => {
+Deno.test("the roads to a server", { ignore: !HAS_POSTGRES }, async (t) => {
   using folder = tempDir();
   await Deno.chmod(folder.path, 0o777);
   const authority = await createAuthority();
@@ -126,6 +126,14 @@ Deno.test("the roads to a server", async (t) => {
       `?sslnegotiation=direct&sslmode=verify-full&channel_binding=disable&${root}`;
     assert.equal(await ask(direct, "SELECT 1"), 1);
     assert.equal(await relaying, "postgresql");
+  });
+
+  await t.step("sslnegotiation=direct, which the server itself takes from version 17", async () => {
+    const direct =
+      `${url}?sslnegotiation=direct&sslmode=verify-full&channel_binding=require&${root}`;
+    const version = Number(await ask(url, "SHOW server_version_num"));
+    if (version >= 170_000) assert.equal(await ask(direct, IS_ENCRYPTED), true);
+    else await rejection(connect(direct), "connection");
   });
 
   await t.step("a password is prepared for SCRAM, and only for that", async () => {

@@ -5,8 +5,8 @@ import {
   administer,
   assertSame,
   column,
+  POSTGRES_URL,
   postgresTest,
-  postgresUrl,
   uniqueName,
 } from "./databases.ts";
 
@@ -18,7 +18,7 @@ Deno.test("a role's settings are heeded, and change no value", async () => {
     ALTER ROLE ${role} SET client_encoding = 'LATIN1'; ALTER ROLE ${role} SET array_nulls = off;
     ALTER ROLE ${role} SET bytea_output = 'escape'`);
   made.defer(() => administer(`DROP ROLE ${role}`));
-  const url = Object.assign(new URL(postgresUrl()), { username: role, password: "x" });
+  const url = Object.assign(new URL(POSTGRES_URL), { username: role, password: "x" });
   url.searchParams.set("client_encoding", "LATIN1");
   const db = made.use(await connect(url));
   const check = async (on: Queryable) =>

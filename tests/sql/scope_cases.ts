@@ -79,5 +79,5 @@ export const scopeCases: ScopeCase[] = [
         );
       },
     };
-  }, { dialects: ["postgres"] }),
+  }, { dialects: POSTGRES_URL ? ["postgres"] : [] }),
 ];

@@ -1,6 +1,7 @@
 import { connect } from "../../sql/mod.ts";
 import { eventually } from "./eventually.ts";
 import { freePort } from "./free_port.ts";
+import { HAS_POSTGRES } from "./postgres_server.ts";
 import { hasProgram } from "./run.ts";
 
 /** PgBouncer refuses to run as root; this is `nobody`. */
@@ -8,8 +9,8 @@ const UNPRIVILEGED = 65_534;
 /** How many server connections are open from the start. */
 const FIRST_BACKENDS = 2;
 
-/** False where PgBouncer is missing, so that its tests are skipped. In CI that throws. */
-export const HAS_PGBOUNCER = hasProgram("pgbouncer");
+/** False where PgBouncer or PostgreSQL is missing, so that its tests are skipped. In CI that throws. */
+export const HAS_PGBOUNCER = hasProgram("pgbouncer") && HAS_POSTGRES;
 
 /**
  * A throw-away PgBouncer in transaction mode. It takes its server connections in turn, so a

@@ -62,9 +62,14 @@ export function runExample(
 /** Whether a system program is on the PATH. In CI, where all are installed, a missing one throws. */
 export function hasProgram(name: string): boolean {
   const found = new Deno.Command("sh", { args: ["-c", 'command -v "$0"', name] }).outputSync();
-  if (!found.success && Deno.env.get("CI")) throw new Error(`CI needs ${name}, which is missing`);
-  if (!found.success) noteSkip(`${name} is not installed`);
-  return found.success;
+  return isInstalled(name, found.success);
+}
+
+/** Gives `isFound` back, having noted what is missing for the summary. In CI that throws. */
+export function isInstalled(name: string, isFound: boolean): boolean {
+  if (!isFound && Deno.env.get("CI")) throw new Error(`CI needs ${name}, which is missing`);
+  if (!isFound) noteSkip(`${name} is not installed`);
+  return isFound;
 }
 
 /** Tells the suite's summary why some tests do not run here. */

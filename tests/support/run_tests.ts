@@ -1,7 +1,7 @@
 // `deno task test [arguments of deno test]`: the tests, with databases to run against. The whole
 // suite prints a summary; with arguments, the output is that of `deno test`.
 import { hasMariaDb, MariaDbServer } from "./mariadb_server.ts";
-import { PostgresServer } from "./postgres_server.ts";
+import { HAS_POSTGRES, PostgresServer } from "./postgres_server.ts";
 import { ROOT } from "./run.ts";
 import { summarize } from "./summary.ts";
 import { tempDir } from "./temp_dir.ts";
@@ -15,7 +15,7 @@ async function runTests(): Promise<number> {
     Deno.env.set(variable, servers.use(await kind.start()).url);
   };
   const starts = [
-    start("TEST_DATABASE_URL", PostgresServer),
+    start("TEST_DATABASE_URL", HAS_POSTGRES ? PostgresServer : undefined),
     start("TEST_MYSQL_URL", hasMariaDb() ? MariaDbServer : undefined),
   ];
   // A server that is still starting when the other fails would be left running.
