@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import type { Connection } from "../../sql/mod.ts";
 import { eventually } from "../support/eventually.ts";
 import type { ScopeCase, ScopeSubject } from "../support/scope_case.ts";
-import { column, DIALECTS, TestDatabase } from "./databases.ts";
+import { column, DIALECTS, POSTGRES_URL, TestDatabase } from "./databases.ts";
 
 interface Setting {
   database: TestDatabase;

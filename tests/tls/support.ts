@@ -4,6 +4,7 @@ import { BufferedReader, type Reader, type Writer } from "../../io/mod.ts";
 import { library } from "../../tls/gnutls/bindings.ts";
 import { gnutls } from "../../tls/gnutls/mod.ts";
 import * as tls from "../../tls/mod.ts";
+import { isInstalled } from "../support/run.ts";
 
 export const authority = await tls.createAuthority();
 export const caCerts = [authority.cert];
@@ -22,9 +23,8 @@ export const identities = {
 export const hasGnutls = (() => {
   try {
     return library() !== undefined;
-  } catch (error) {
-    if (Deno.env.get("CI")) throw error;
-    return false;
+  } catch {
+    return isInstalled("GnuTLS", false);
   }
 })();
 
