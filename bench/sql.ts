@@ -1,5 +1,5 @@
 // The same work through Scopekit and its peers, on throw-away servers that do not sync.
-import { MariaDbServer } from "../tests/support/mariadb_server.ts";
+import { MysqlServer } from "../tests/support/mysql_server.ts";
 import { PostgresServer } from "../tests/support/postgres_server.ts";
 import { compareOnMysql } from "./sql/mysql.ts";
 import { compareOnPostgres } from "./sql/postgres.ts";
@@ -9,7 +9,7 @@ import { compareTables } from "./sql/tables.ts";
 import { compareTypeChecks } from "./sql/type_check.ts";
 
 await using postgres = await PostgresServer.start({ settings: { max_wal_size: "4GB" } });
-await using mariadb = await MariaDbServer.start([
+await using mariadb = await MysqlServer.start([
   "--innodb-buffer-pool-size=512M",
   "--innodb-log-file-size=512M",
 ]);

@@ -4,18 +4,18 @@ import { connect, createPool, defineTable } from "../../sql/mod.ts";
 import { createAuthority } from "../../tls/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { freePort } from "../support/free_port.ts";
-import { hasMariaDb, MariaDbServer } from "../support/mariadb_server.ts";
+import { hasMysqlServer, MysqlServer } from "../support/mysql_server.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { column, mysqlTest, rejection } from "./databases.ts";
 
-Deno.test("a MariaDB of its own", { ignore: !hasMariaDb() }, async (t) => {
+Deno.test("a MySQL server of its own", { ignore: !hasMysqlServer() }, async (t) => {
   using folder = tempDir();
   const authority = await createAuthority();
   const files = { ca: authority.cert, ...await authority.issue({ hostnames: ["127.0.0.1"] }) };
   const names = ["ca", "cert", "key"] as const;
   for (const name of names) await Deno.writeTextFile(`${folder.path}/${name}`, files[name]);
   const sslFiles = names.map((name) => `ssl-${name}=${folder.path}/${name}`);
-  await using server = await MariaDbServer.start([
+  await using server = await MysqlServer.start([
     ...sslFiles.map((setting) => `--${setting}`),
     `--socket=${folder.path}/socket`,
     "--sql-mode=NO_BACKSLASH_ESCAPES,PIPES_AS_CONCAT",

@@ -1,6 +1,6 @@
 // `deno task test [arguments of deno test]`: the tests, with databases to run against. The whole
 // suite prints a summary; with arguments, the output is that of `deno test`.
-import { hasMariaDb, MariaDbServer } from "./mariadb_server.ts";
+import { hasMysqlServer, MysqlServer } from "./mysql_server.ts";
 import { HAS_POSTGRES, PostgresServer } from "./postgres_server.ts";
 import { ROOT } from "./run.ts";
 import { summarize } from "./summary.ts";
@@ -16,7 +16,7 @@ async function runTests(): Promise<number> {
   };
   const starts = [
     start("TEST_DATABASE_URL", HAS_POSTGRES ? PostgresServer : undefined),
-    start("TEST_MYSQL_URL", hasMariaDb() ? MariaDbServer : undefined),
+    start("TEST_MYSQL_URL", hasMysqlServer() ? MysqlServer : undefined),
   ];
   // A server that is still starting when the other fails would be left running.
   await Promise.allSettled(starts);
