@@ -201,6 +201,8 @@ for (let round = 0; round < 5; round++) {
   for (const [, bytes] of inputs.slice(0, shapes.length)) {
     await readWithScopekit(bytes);
     XmlDocument.fromBuffer(bytes).dispose();
+    await streamWithScopekit(bytes);
+    streamWithSaxes(bytes);
   }
 }
 for (const [name, bytes] of inputs) {
