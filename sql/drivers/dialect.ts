@@ -56,7 +56,7 @@ export interface Dialect {
   inNothing(negated: boolean): string;
   /** Whether an integer column of this type may hold more than a `number` does exactly. */
   isWideInteger(type: string): boolean;
-  /** What makes a parameter a value of this type, if comparing it with a column does not. */
+  /** What makes a parameter or a column a value of this type, if comparing them does not. */
   castTo(type: string): ((value: unknown) => Fragment) | undefined;
   /** How to compare a type's columns, if the database keeps one value in several spellings. */
   spellingsOf(type: string): Spellings | undefined;

@@ -48,7 +48,7 @@ export type ColumnResolver = (name: string) => {
     holdsArrays?: boolean | undefined;
   };
   spellings?: Spellings | undefined;
-  /** Is put around each value that the column is compared with, but for a pattern. */
+  /** Is put around both sides of a comparison, but for a pattern. The column may be of text. */
   cast?: ((value: unknown) => Fragment) | undefined;
 };
 
@@ -190,7 +190,11 @@ export function comparison(
     return sql`(lower(${expression}) ${between} lower(${right}) ${LIKE_ESCAPE})`;
   }
   if (name.endsWith("like")) return sql`(${expression} ${between} ${right} ${LIKE_ESCAPE})`;
-  if (spellings === undefined) return sql`(${expression} ${between} ${right})`;
+  if (spellings === undefined) {
+    // A fragment is the user's own SQL, and is compared as it is.
+    const left = cast && !(value instanceof SqlFragment) ? cast(expression) : expression;
+    return sql`(${left} ${between} ${right})`;
+  }
   const respelled = spellings.operand(right);
   const exact = sql`(${spellings.canonical(expression)} ${between} ${respelled})`;
   if (symbol === "<>") return exact;
@@ -208,7 +212,7 @@ function membership(
     return list.length === 0 ? FALSE : sql`(${expression} IS NULL)`;
   }
   const values = spellings ? given.map((value) => spellings.operand(value)) : given;
-  const left = spellings?.canonical(expression) ?? expression;
+  const left = spellings?.canonical(expression) ?? cast?.(expression) ?? expression;
   const hasNull = given.length < list.length;
   // One array between the parentheses of IN would be taken for the list. MySQL's IN takes no JSON.
   const isOneByOne = (values.length === 1 && Array.isArray(values[0])) ||
