@@ -14,7 +14,7 @@ const POLL_INTERVAL = 5;
 export function interrupterFor(dialer: Dialer, server: string, sessionId: string): Interrupter {
   return async (isRunning, signal) => {
     const wire = new Wire(await dialer.signIn(signal));
-    const reading = { extendedColumns: wire.extendedColumns, bigints: false, offset: () => 0 };
+    const reading = { isMariaDb: wire.isMariaDb, bigints: false, offset: () => 0 };
     const ask = async (text: string) => {
       const reply = new ResultReply(reading, { arrays: true });
       await wire.exchange(wire.request.clear().sql(COMMAND.query, text), reply, signal);

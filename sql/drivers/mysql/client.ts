@@ -37,8 +37,8 @@ export interface Client {
   readonly signedIn: Promise<void>;
   /** The client keeps parts of `bytes`, so they must never be written again. */
   receive(bytes: Uint8Array): void;
-  /** From now on gives each packet to `handle`. Tells whether columns have MariaDB's extra facts. */
-  handOver(handle: (packet: Packet) => void): { extendedColumns: boolean };
+  /** From now on gives each packet to `handle`. MariaDB is known by its columns' extra facts. */
+  handOver(handle: (packet: Packet) => void): { isMariaDb: boolean };
 }
 
 /** The members of the client's connection that its types leave out. */
@@ -86,9 +86,10 @@ export async function createClient(
   const connection = mysql.createConnection({
     ...account,
     ...database !== undefined && { database },
-    ...channel.usesTls && {
-      ssl: {},
-      // mysql2's own plugin recognises TLS only on a node:tls socket, and would ask for a key.
+    ...channel.usesTls && { ssl: {} },
+    // mysql2's own plugin would ask for a key: it recognises TLS only on a node:tls socket, and it
+    // encrypts an empty password, which the server takes only as it is.
+    ...(channel.usesTls || account.password === "") && {
       authPlugins: { sha256_password: () => () => Buffer.from(`${account.password}\0`) },
     },
     ...channel.isLocal && { socketPath: "local" },
@@ -112,7 +113,7 @@ export async function createClient(
     },
     handOver(handle) {
       internals.packetParser.onPacket = handle;
-      return { extendedColumns: internals._mariadbExtendedMetadata };
+      return { isMariaDb: internals._mariadbExtendedMetadata };
     },
   };
 }

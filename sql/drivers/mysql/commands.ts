@@ -1,9 +1,9 @@
 // The commands of one connection. Their errors are still the server's own.
 import type { Column } from "./describe.ts";
-import { ERROR, isServerError, serverError } from "./errors.ts";
+import { ERROR, isCannotRecode, isServerError, serverError } from "./errors.ts";
 import { COMMAND } from "./protocol.ts";
 import { PrepareReply, type Reading, type ResultOptions, ResultReply } from "./replies.ts";
-import { type Compiled, StatementCache } from "./statement_cache.ts";
+import { type Compiled, type Definitions, StatementCache } from "./statement_cache.ts";
 import type { Wire } from "./wire.ts";
 
 export interface RunOptions {
@@ -20,11 +20,12 @@ const CUT_VALUE_WARNINGS = new Map([
 export class Commands {
   readonly wire: Wire;
   readonly reading: Reading;
-  readonly statements = new StatementCache();
+  readonly statements: StatementCache;
 
-  constructor(wire: Wire, reading: Reading) {
+  constructor(wire: Wire, reading: Reading, definitions: Definitions) {
     this.wire = wire;
     this.reading = reading;
+    this.statements = new StatementCache(definitions, { keepsTypes: !wire.isMariaDb });
   }
 
   /** Runs a statement as text, in one round trip. */
@@ -35,11 +36,15 @@ export class Commands {
 
   /** Runs a statement that stays compiled for the next time. */
   execute(text: string, params: readonly unknown[], options: RunOptions): Promise<ResultReply> {
-    const compiled = this.statements.get(text);
-    if (compiled !== undefined) return this.#execute(compiled, params, options);
-    this.statements.makeRoom(text);
-    return this.prepare(text, params.length, options.signal)
-      .then(({ id }) => this.#execute(this.statements.add(text, id), params, options));
+    const compiled = this.statements.get(text, params);
+    if (compiled === undefined) return this.#compileAndExecute(text, params, options);
+    const running = this.#execute(compiled, params, options);
+    return this.wire.isMariaDb ? running : running.catch((error) => {
+      // MySQL recodes a parameter for the character set that its column had, which may have changed.
+      if (!isCannotRecode(error)) throw error;
+      this.statements.drop(compiled);
+      return this.#compileAndExecute(text, params, options);
+    });
   }
 
   /** Compiles a statement, which the caller must close. */
@@ -90,6 +95,16 @@ export class Commands {
       const code = CUT_VALUE_WARNINGS.get(Number(number));
       if (code !== undefined) throw serverError(Number(number), code, message);
     }
+  }
+
+  async #compileAndExecute(
+    text: string,
+    params: readonly unknown[],
+    options: RunOptions,
+  ): Promise<ResultReply> {
+    this.statements.makeRoom(text);
+    const { id } = await this.prepare(text, params.length, options.signal);
+    return this.#execute(this.statements.add(text, params, id), params, options);
   }
 
   #execute(

@@ -98,19 +98,23 @@ function integerDecoder(read: Decoder, { type, length }: Column, { bigints }: De
   };
 }
 
-/** The servers send most expressions of a BIT as digits and some as bits, and do not say which. */
+/**
+ * The servers send some expressions of a BIT as digits and some as bits, and do not say which. MySQL
+ * also recodes some, such as IF(), as if their bits were Latin-1 text, and those are neither.
+ */
 function bitDecoder({ name, length, isComputedBit }: Column): Decoder {
   if (!isComputedBit) return (reader) => narrowInteger(fromBits(reader.blob()));
-  const fits = (value: bigint) => value >> BigInt(length) === 0n;
   return (reader) => {
     const bytes = reader.blob();
-    const bits = fromBits(bytes);
     const digits = String.fromCharCode(...bytes);
-    if (!/^(?:0|[1-9]\d*)$/.test(digits)) return narrowInteger(bits);
-    if (bytes.length !== (length + 7) >> 3 || !fits(bits)) return narrowInteger(BigInt(digits));
+    const readings = [
+      ...bytes.length === (length + 7) >> 3 ? [fromBits(bytes)] : [],
+      .../^(?:0|[1-9]\d*)$/.test(digits) ? [BigInt(digits)] : [],
+    ].filter((value) => value >> BigInt(length) === 0n);
+    if (readings.length === 1) return narrowInteger(readings[0]!);
     throw new TypeError(
-      `Cannot read column "${name}": the server does not tell whether this expression of a BIT ` +
-        "is sent as bits or as digits; add + 0 to it",
+      `Cannot read column "${name}": the server does not tell in which form it sends this ` +
+        "expression of a BIT; add + 0 to it",
     );
   };
 }

@@ -48,14 +48,17 @@ const TYPE_NAMES: Readonly<Record<number, string>> = {
   [TYPE.geometry]: "geometry",
 };
 
-/** `extended` is for MariaDB, which adds the names of types that MySQL does not have. */
-export function readColumn(reader: PacketReader, extended: boolean): Column {
-  // The catalog, the schema, the table's alias and its name.
-  for (let skipped = 0; skipped < 4; skipped++) reader.skipSized();
+export function readColumn(reader: PacketReader, isMariaDb: boolean): Column {
+  const hasText = () => reader.skipSized() < reader.at;
+  reader.skipSized(); // The catalog.
+  const hasSchema = hasText();
+  reader.skipSized(); // The table's alias.
+  const hasTable = hasText();
   const name = reader.text();
   reader.skipSized();
   let stringType;
-  if (extended) {
+  // MariaDB adds the names of types that MySQL does not have.
+  if (isMariaDb) {
     const size = reader.packed() as number;
     for (const end = reader.at + size; reader.at < end;) {
       reader.uint8(); // Whether it names the type or its format.
@@ -75,7 +78,9 @@ export function readColumn(reader: PacketReader, extended: boolean): Column {
     unsigned: (flags & FLAG.unsigned) !== 0,
     nullable: (flags & FLAG.notNull) === 0,
     isBinary,
-    isComputedBit: type === TYPE.bit && (flags & FLAG.binary) !== 0,
+    // MariaDB flags an expression. MySQL only leaves out where it is stored.
+    isComputedBit: type === TYPE.bit &&
+      (isMariaDb ? (flags & FLAG.binary) !== 0 : !hasSchema || !hasTable),
     isZeroFilled: (flags & FLAG.zeroFill) !== 0,
     stringType: flags & FLAG.enum ? "enum" : flags & FLAG.set ? "set" : stringType,
   };

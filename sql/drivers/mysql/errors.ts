@@ -23,6 +23,7 @@ export const ERROR = {
   noSuchSavepoint: 1305,
   tooManyStatements: 1461,
   outOfRange: 1690,
+  cannotRecode: 3988,
 } as const;
 
 const NUMBERS: Partial<Record<SqlErrorKind, readonly number[]>> = {
@@ -37,8 +38,11 @@ const NUMBERS: Partial<Record<SqlErrorKind, readonly number[]>> = {
   check: [3819],
 };
 
-/** The faults of a row that MySQL gives the general SQLSTATE: a bad value, and a failed check. */
-const OF_ROWS = [1366, 3819];
+/**
+ * The faults of a row that get the general SQLSTATE: a bad value, one that no partition takes, a
+ * geometry of another SRID, a failed check, and text that the column's character set cannot hold.
+ */
+const OF_ROWS = [1366, 1526, 3643, 3819, 3854, ERROR.cannotRecode];
 
 const MARIADB_CHECK = 4025;
 const MARIADB_NAMES: Readonly<Record<number, string>> = {
@@ -63,6 +67,12 @@ export function serverError(errno: number, code: string, message: string): Serve
 
 export function isServerError(error: unknown): error is ServerError {
   return error instanceof Error && "sqlState" in error;
+}
+
+/** Whether MySQL refused a parameter's text, which it does before the statement starts. */
+export function isCannotRecode(error: unknown): boolean {
+  return isServerError(error) && error.errno === ERROR.cannotRecode &&
+    error.message.endsWith(" for parameter");
 }
 
 /** Whether the values of a row caused it, by the class of its SQLSTATE, as a lock or a KILL do not. */

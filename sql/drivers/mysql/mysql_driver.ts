@@ -15,6 +15,7 @@ export class MysqlDriver implements Driver {
   readonly poolDefaults: Target["pool"];
   readonly #target: Target;
   readonly #options: DatabaseOptions;
+  readonly #definitions = { changes: 0 };
   #dialer: Dialer | undefined;
 
   constructor(url: string, options: DatabaseOptions) {
@@ -38,6 +39,7 @@ export class MysqlDriver implements Driver {
       dialer: this.#dialer ??= new Dialer(this.#target, caCerts),
       parser: this.dialect.parser,
       syntax: this.#syntax,
+      definitions: this.#definitions,
       bigints: integers === "bigint",
       readOnly,
     }, signal);

@@ -24,6 +24,7 @@ import { STATUS } from "./protocol.ts";
 import type { ResultReply } from "./replies.ts";
 import { ServerCursor } from "./server_cursor.ts";
 import { SessionSettings } from "./session_settings.ts";
+import type { Definitions } from "./statement_cache.ts";
 import { Wire } from "./wire.ts";
 
 /** What the links to one database share. */
@@ -32,6 +33,7 @@ export interface MysqlDatabase {
   readonly parser: StatementParser;
   /** How the parser reads strings. Each link sets it to what its server last said. */
   readonly syntax: { backslashEscapes: boolean };
+  readonly definitions: Definitions;
   readonly bigints: boolean;
   readonly readOnly: boolean;
 }
@@ -44,6 +46,8 @@ const COUNTS_ROWS = new Set(["insert", "replace", "update", "delete", "with", "l
 const RUNS_OTHERS = new Set(["call", "execute", "begin"]);
 /** Their locks outlast a transaction. FLUSH has them in FOR EXPORT and WITH READ LOCK. */
 const LOCKING = new Set(["lock", "flush"]);
+/** After these, a name may stand for a column of another type. */
+const DEFINING = new Set(["alter", "create", "drop", "rename"]);
 const MARKER = "SAVEPOINT scopekit_marker";
 const UNKNOWN_PARAMETER = { type: "", size: null, digits: null, nullable: null };
 
@@ -58,10 +62,10 @@ export class MysqlLink implements Link {
 
   private constructor(wire: Wire, database: MysqlDatabase) {
     const offset = () => this.#settings.offset;
-    const { extendedColumns } = wire;
+    const reading = { isMariaDb: wire.isMariaDb, bigints: database.bigints, offset };
     this.#database = database;
     this.#wire = wire;
-    this.#commands = new Commands(wire, { extendedColumns, bigints: database.bigints, offset });
+    this.#commands = new Commands(wire, reading, database.definitions);
     this.#settings = new SessionSettings(this.#commands);
   }
 
@@ -111,6 +115,10 @@ export class MysqlLink implements Link {
       const isWatched = this.#isScoped && RUNS_OTHERS.has(keyword);
       const reply = await (isWatched ? this.#sendWatched(command) : this.#send(command));
       if (LOCKING.has(keyword)) this.holdsTableLocks = true;
+      if (DEFINING.has(keyword)) {
+        const isTemporary = command.statement.words[1] === "temporary";
+        this.#commands.statements.noteDefinition({ isTemporary });
+      }
       if (reply.warnings > 0) await this.#commands.assertNothingWasCut(reply);
       if (this.#settings.mayHaveChanged(keyword, reply.status!)) {
         await this.#settings.follow(keyword);
@@ -290,7 +298,7 @@ export class MysqlLink implements Link {
     if (signal?.aborted) return signal.reason;
     const lost = this.closed;
     if (!lost && !isServerError(error)) return error;
-    return toSqlError(error, { ...attempt, lost, isMariaDb: this.#wire.extendedColumns });
+    return toSqlError(error, { ...attempt, lost, isMariaDb: this.#wire.isMariaDb });
   }
 }
 

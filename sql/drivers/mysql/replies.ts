@@ -17,7 +17,7 @@ export interface Reply {
 
 /** What of a session decides how replies are read. */
 export interface Reading extends Decoding {
-  readonly extendedColumns: boolean;
+  readonly isMariaDb: boolean;
 }
 
 /** A row of text may start with the same byte as the packet that ends a list, but is longer. */
@@ -56,7 +56,7 @@ export class PrepareReply implements Reply {
     } else if (isEnd(packet)) this.#lists--;
     else if (this.#lists === 1 && this.#hasColumns) {
       reader.start(packet.buffer, packet.offset);
-      this.columns.push(readColumn(reader, this.#reading.extendedColumns));
+      this.columns.push(readColumn(reader, this.#reading.isMariaDb));
     }
     return this.#lists === 0;
   }
@@ -68,7 +68,7 @@ export class ShapeCache {
   readonly #columns: Column[] = [];
   #shape: RowShape | undefined;
 
-  note(position: number, { buffer, offset, end }: Packet, { extendedColumns }: Reading): void {
+  note(position: number, { buffer, offset, end }: Packet, { isMariaDb }: Reading): void {
     const known = this.#described[position];
     if (known?.length === end - offset) {
       let at = 0;
@@ -76,7 +76,7 @@ export class ShapeCache {
       if (at === known.length) return;
     }
     this.#described[position] = new Uint8Array(buffer.subarray(offset, end));
-    this.#columns[position] = readColumn(reader.start(buffer, offset), extendedColumns);
+    this.#columns[position] = readColumn(reader.start(buffer, offset), isMariaDb);
     this.#shape = undefined;
   }
 

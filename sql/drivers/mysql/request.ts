@@ -23,6 +23,20 @@ export interface RequestLimits {
   offset(): number;
 }
 
+/** The type under which a value that `encodeForMysql` gave is sent. */
+export function parameterType(value: unknown): number {
+  switch (typeof value) {
+    case "string":
+      return TYPE.varString;
+    case "number":
+      return Number.isSafeInteger(value) && !Object.is(value, -0) ? TYPE.longLong : TYPE.double;
+    case "bigint":
+      if (BigInt.asIntN(64, value) === value) return TYPE.longLong;
+      return BigInt.asUintN(64, value) === value ? TYPE.longLong | UNSIGNED : TYPE.decimal;
+  }
+  return value === null ? TYPE.null : value instanceof Uint8Array ? TYPE.blob : TYPE.varString;
+}
+
 /** One or more commands that are sent together. It is used again once they are answered. */
 export class Request {
   #bytes = new Uint8Array(INITIAL_SIZE);
@@ -82,47 +96,37 @@ export class Request {
     this.#bytes[typesAt - 1] = 1; // Types follow.
     this.#size = typesAt + 2 * params.length;
     for (let at = 0; at < params.length; at++) {
-      const type = this.#value(params[at]);
+      const type = parameterType(params[at]);
       if (type === TYPE.null) this.#bytes[nullsAt + (at >> 3)]! |= 1 << (at & 7);
+      else this.#value(params[at], type);
       this.#view.setUint16(typesAt + 2 * at, type, true);
     }
     return this.#end();
   }
 
-  /** Writes a value that `encodeForMysql` gave, and tells its type. */
-  #value(value: unknown): number {
-    if (typeof value === "string") return this.#text(value, TYPE.varString);
-    if (typeof value === "number") return this.#number(value);
-    if (typeof value === "bigint") return this.#bigint(value);
-    if (value === null) return TYPE.null;
-    if (value instanceof Uint8Array) return this.#blob(value, TYPE.blob);
-    const text = formatInstant(value as Temporal.Instant, this.limits.offset());
-    return this.#text(text, TYPE.varString);
+  #value(value: unknown, type: number): void {
+    if (typeof value === "string") this.#text(value);
+    else if (typeof value === "number") this.#number(value, type);
+    else if (value instanceof Uint8Array) this.#blob(value);
+    else if (type === TYPE.decimal) this.#text(String(value));
+    else if (typeof value === "bigint") this.#bigint(value);
+    else this.#text(formatInstant(value as Temporal.Instant, this.limits.offset()));
   }
 
-  #number(value: number): number {
+  #number(value: number, type: number): void {
     const at = this.#advance(8);
-    if (!Number.isSafeInteger(value) || Object.is(value, -0)) {
-      this.#view.setFloat64(at, value, true);
-      return TYPE.double;
-    }
+    if (type === TYPE.double) return this.#view.setFloat64(at, value, true);
     this.#view.setUint32(at, value >>> 0, true);
     this.#view.setInt32(at + 4, Math.floor(value / 2 ** 32), true);
-    return TYPE.longLong;
   }
 
-  #bigint(value: bigint): number {
-    const isSigned = BigInt.asIntN(64, value) === value;
-    if (!isSigned && BigInt.asUintN(64, value) !== value) {
-      return this.#text(String(value), TYPE.decimal);
-    }
+  #bigint(value: bigint): void {
     const at = this.#advance(8);
     this.#view.setBigInt64(at, value, true);
-    return isSigned ? TYPE.longLong : TYPE.longLong | UNSIGNED;
   }
 
-  #text(text: string, type: number): number {
-    if (text.length > SHORT_TEXT) return this.#blob(encoder.encode(text), type);
+  #text(text: string): void {
+    if (text.length > SHORT_TEXT) return this.#blob(encoder.encode(text));
     // At three bytes a character, the length still fits in one byte.
     this.#reserve(1 + 3 * text.length);
     const bytes = this.#bytes;
@@ -134,16 +138,14 @@ export class Request {
     if (size < text.length) size = encoder.encodeInto(text, bytes.subarray(start)).written;
     bytes[start - 1] = size;
     this.#size = start + size;
-    return type;
   }
 
-  #blob(content: Uint8Array, type: number): number {
+  #blob(content: Uint8Array): void {
     // The longest form of a length is right for any.
     const at = this.#advance(9 + content.length);
     this.#bytes[at] = 0xfe;
     this.#view.setBigUint64(at + 1, BigInt(content.length), true);
     this.#bytes.set(content, at + 9);
-    return type;
   }
 
   #uint32(value: number): void {

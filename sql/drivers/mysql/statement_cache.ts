@@ -1,8 +1,13 @@
 // The statements that a connection keeps compiled on the server.
+import { TYPE } from "./protocol.ts";
 import { ShapeCache } from "./replies.ts";
+import { parameterType } from "./request.ts";
 
 export interface Compiled {
   readonly id: number;
+  readonly text: string;
+  /** The type of each parameter's values so far, where the server keeps it. */
+  readonly types: number[];
   readonly shapes: ShapeCache;
   lastUse: number;
 }
@@ -13,12 +18,31 @@ const MOST_SHARES = 500;
 /** The server's memory for a statement grows with its text. In characters, for all together. */
 const MAX_TEXT = 1 << 18;
 
+/** Counts the DDL that any connection of a pool has run. */
+export interface Definitions {
+  changes: number;
+}
+
+/**
+ * MySQL gives a parameter the type of its column, or of a number that it was sent, and converts later
+ * values to that type: after 1, the text "007" is stored as "7". So there a text is compiled once for
+ * each set of types, and again after DDL. MariaDB takes the types anew at every run.
+ */
 export class StatementCache {
-  readonly #byText = new Map<string, Compiled>();
+  readonly #keepsTypes: boolean;
+  readonly #definitions: Definitions;
+  #changesSeen = 0;
+  readonly #byText = new Map<string, Compiled[]>();
+  readonly #all = new Set<Compiled>();
   #capacity = MAX_STATEMENTS;
   #textSize = 0;
   #uses = 0;
   #dropped: number[] = [];
+
+  constructor(definitions: Definitions, { keepsTypes }: { keepsTypes: boolean }) {
+    this.#definitions = definitions;
+    this.#keepsTypes = keepsTypes;
+  }
 
   /** The server limits the statements of all connections together, and idle ones keep theirs. */
   keepToShare(serverLimit: number, connections: number): void {
@@ -32,15 +56,17 @@ export class StatementCache {
     this.clear();
   }
 
-  get(text: string): Compiled | undefined {
-    const compiled = this.#byText.get(text);
+  get(text: string, params: readonly unknown[]): Compiled | undefined {
+    const compiled = this.#keepsTypes ? this.#findTyped(text, params) : this.#byText.get(text)?.[0];
     if (compiled !== undefined) compiled.lastUse = ++this.#uses;
     return compiled;
   }
 
-  add(text: string, id: number): Compiled {
-    const compiled = { id, shapes: new ShapeCache(), lastUse: ++this.#uses };
-    this.#byText.set(text, compiled);
+  add(text: string, params: readonly unknown[], id: number): Compiled {
+    const types = this.#keepsTypes ? params.map(parameterType) : [];
+    const compiled = { id, text, types, shapes: new ShapeCache(), lastUse: ++this.#uses };
+    this.#byText.set(text, [...this.#byText.get(text) ?? [], compiled]);
+    this.#all.add(compiled);
     this.#textSize += text.length;
     return compiled;
   }
@@ -48,15 +74,20 @@ export class StatementCache {
   /** Drops the statements that were used longest ago, until `text` would fit. */
   makeRoom(text: string): void {
     const isFull = () =>
-      this.#byText.size + 1 > this.#capacity || this.#textSize + text.length > MAX_TEXT;
-    while (this.#byText.size > 0 && isFull()) {
-      const [oldest] = this.#byText.entries().reduce((a, b) => b[1].lastUse < a[1].lastUse ? b : a);
-      this.#drop(oldest);
+      this.#all.size + 1 > this.#capacity || this.#textSize + text.length > MAX_TEXT;
+    while (this.#all.size > 0 && isFull()) {
+      this.drop(this.#all.values().reduce((a, b) => b.lastUse < a.lastUse ? b : a));
     }
   }
 
+  /** To be called after DDL. Other connections do not see a temporary table. */
+  noteDefinition({ isTemporary }: { isTemporary: boolean }): void {
+    if (!isTemporary) this.#definitions.changes++;
+    else if (this.#keepsTypes) this.clear();
+  }
+
   clear(): void {
-    for (const text of this.#byText.keys()) this.#drop(text);
+    for (const compiled of this.#all) this.drop(compiled);
   }
 
   /** The statements that the server has yet to be told to close. */
@@ -64,9 +95,33 @@ export class StatementCache {
     return this.#dropped.splice(0);
   }
 
-  #drop(text: string): void {
-    this.#dropped.push(this.#byText.get(text)!.id);
-    this.#byText.delete(text);
+  drop(compiled: Compiled): void {
+    const { id, text } = compiled;
+    const others = this.#byText.get(text)!.filter((other) => other !== compiled);
+    if (others.length > 0) this.#byText.set(text, others);
+    else this.#byText.delete(text);
+    this.#all.delete(compiled);
+    this.#dropped.push(id);
     this.#textSize -= text.length;
   }
+
+  #findTyped(text: string, params: readonly unknown[]): Compiled | undefined {
+    if (this.#changesSeen !== this.#definitions.changes) {
+      this.#changesSeen = this.#definitions.changes;
+      this.clear();
+    }
+    return this.#byText.get(text)?.find(({ types }) => takeOn(types, params));
+  }
+}
+
+/** Whether `params` have these types, which then include theirs. A NULL goes with any type. */
+function takeOn(types: number[], params: readonly unknown[]): boolean {
+  const fits = params.every((value, at) =>
+    value === null || types[at] === TYPE.null || types[at] === parameterType(value)
+  );
+  if (!fits) return false;
+  for (let at = 0; (at = types.indexOf(TYPE.null, at)) !== -1; at++) {
+    types[at] = parameterType(params[at]);
+  }
+  return true;
 }

@@ -24,8 +24,7 @@ const SMALLEST_READ = 1 << 12;
 
 export class Wire {
   readonly request = new Request();
-  /** Whether columns have MariaDB's extra facts. */
-  readonly extendedColumns: boolean;
+  readonly isMariaDb: boolean;
   /** The flags of the last reply that had any. An error has none. */
   status = 0;
   interrupter: Interrupter | undefined;
@@ -39,7 +38,7 @@ export class Wire {
 
   constructor(signedIn: SignedIn) {
     this.#transport = signedIn.transport;
-    this.extendedColumns = signedIn.client.handOver(this.#take).extendedColumns;
+    this.isMariaDb = signedIn.client.handOver(this.#take).isMariaDb;
     this.#reading = this.#read(signedIn).catch(this.#lose);
   }
 
