@@ -33,8 +33,9 @@ async function createAwkwardSchema(db: Connection, database: TestDatabase): Prom
     );
     ALTER TABLE "Order Lines" DROP COLUMN gone;
     CREATE TABLE a_b (
-      id ${database.serial}, boss INTEGER REFERENCES a_b${db.dialect === "mysql" ? "(id)" : ""}
-        ${actions("ON DELETE SET NULL")}, l INTEGER, o INTEGER,
+      id ${database.serial}, boss INTEGER, l INTEGER, o INTEGER,
+      FOREIGN KEY (boss) REFERENCES a_b${db.dialect === "mysql" ? "(id)" : ""}
+        ${actions("ON DELETE SET NULL")},
       FOREIGN KEY (o, l) REFERENCES "Order Lines" ("order", line) ${actions("ON UPDATE CASCADE")}
     );
     CREATE TABLE axb (code TEXT NOT NULL, maybe TEXT UNIQUE);

@@ -78,10 +78,12 @@ contractTest(
     await db.executeDirectly(database.translate(`
     CREATE TABLE "delete" ("select" ${database.serial}, "__proto__" TEXT NOT NULL);
     CREATE TABLE "Order Lines" (
-      "order" INTEGER REFERENCES "delete" ("select"), "class" BIGINT,
-      ${long} INTEGER REFERENCES "delete" ("select"), price NUMERIC(8, 2), PRIMARY KEY ("class", "order")
+      "order" INTEGER, "class" BIGINT, ${long} INTEGER, price NUMERIC(8, 2), PRIMARY KEY ("class", "order"),
+      FOREIGN KEY ("order") REFERENCES "delete" ("select"), FOREIGN KEY (${long}) REFERENCES "delete" ("select")
     );
-    CREATE TABLE "defineTable" (id UUID PRIMARY KEY, up UUID REFERENCES "defineTable" (id), "*/ ""x""" JSON);
+    CREATE TABLE "defineTable" (
+      id UUID PRIMARY KEY, up UUID, "*/ ""x""" JSON, FOREIGN KEY (up) REFERENCES "defineTable" (id)
+    );
     CREATE TABLE keyless (a INTEGER)`));
     await db.execute(sql`ALTER TABLE ${sql.identifier("delete")} ADD ${sql.identifier(odd)} DATE`);
     const { stdout, stderr } = await cli(["introspect", database.url, "--schema", database.schema]);

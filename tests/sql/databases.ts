@@ -28,9 +28,13 @@ export const DIALECTS = ALL_DIALECTS.filter((dialect) =>
   dialect === "sqlite" || serverUrl(dialect)
 );
 
+/** The query of a MySQL URL without TLS. */
+export const IN_THE_CLEAR = "ssl-mode=DISABLED&allowPublicKeyRetrieval=true";
+
 /** Text in which case matters, as it does on the others. The server's own default is latin1. */
 const MYSQL_TEXT = "CHARACTER SET utf8mb4 COLLATE utf8mb4_bin";
 const MYSQL_WORDS: readonly (readonly [RegExp, string])[] = [
+  [/\bCURRENT_TIMESTAMP\b/g, "CURRENT_TIMESTAMP(6)"],
   [/\bTIMESTAMP\b(?! WITH|\()/g, "DATETIME(6)"],
   [/\bTIMESTAMP(?:TZ| WITH TIME ZONE)\b/g, "TIMESTAMP(6) NULL"],
   [/\bTIME\b(?!\()/g, "TIME(6)"],
@@ -116,6 +120,8 @@ export class TestDatabase implements AsyncDisposable {
     const target = { hostname: url.hostname, port: Number(url.port || 5432) };
     const proxy = this.#opened.use(new TcpProxy(target));
     url.host = `127.0.0.1:${proxy.port}`;
+    // Tests read what passes through the relay, and MySQL offers TLS by default.
+    if (this.dialect === "mysql") url.search = IN_THE_CLEAR;
     return { proxy, url: url.href };
   }
 
@@ -196,6 +202,11 @@ export async function administer(script: string, dialect: Dialect = "postgres"):
 /** The first column of every row. */
 export async function column(db: Queryable, text: string, params?: unknown[]): Promise<unknown[]> {
   return (await db.queryArrays(text, params)).map(([first]) => first);
+}
+
+/** For what differs between the two servers of the mysql dialect. */
+export async function isMariaDb(db: Queryable): Promise<boolean> {
+  return String(await column(db, "SELECT VERSION()")).includes("MariaDB");
 }
 
 /** The cursors that a session has open. MySQL cannot list them, so its own tests count them. */

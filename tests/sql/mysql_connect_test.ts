@@ -6,7 +6,7 @@ import { captureLog } from "../support/capture_log.ts";
 import { freePort } from "../support/free_port.ts";
 import { hasMysqlServer, MysqlServer } from "../support/mysql_server.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { column, mysqlTest, rejection } from "./databases.ts";
+import { column, IN_THE_CLEAR, mysqlTest, rejection } from "./databases.ts";
 
 Deno.test("a MySQL server of its own", { ignore: !hasMysqlServer() }, async (t) => {
   using folder = tempDir();
@@ -20,7 +20,8 @@ Deno.test("a MySQL server of its own", { ignore: !hasMysqlServer() }, async (t) 
     `--socket=${folder.path}/socket`,
     "--sql-mode=NO_BACKSLASH_ESCAPES,PIPES_AS_CONCAT",
     "--character-set-server=gbk",
-    "--skip-character-set-client-handshake",
+    // MySQL 8.4 does not have this one.
+    "--loose-skip-character-set-client-handshake",
     "--autocommit=0",
     "--completion-type=CHAIN",
     "--max-allowed-packet=64M",
@@ -140,17 +141,10 @@ Deno.test("a MySQL server of its own", { ignore: !hasMysqlServer() }, async (t) 
     // With the rest of its command, the first fills a packet exactly.
     for (const size of [0xff_ffff - 23, 0x100_0100]) {
       const bytes = new Uint8Array(size).fill(7, -3);
-      const [back] = await column(db, "SELECT ?", [bytes]) as Uint8Array[];
+      const [back] = await column(db, "SELECT CAST(? AS BINARY)", [bytes]) as Uint8Array[];
       assert.deepEqual([back!.length, ...back!.subarray(-4)], [size, 0, 7, 7, 7]);
     }
   });
-});
-
-mysqlTest("TLS that is asked for is never left out", async (_, { url }) => {
-  for (const query of ["ssl-mode=REQUIRED", "ssl=true"]) {
-    const { message } = await rejection(connect(`${url}?${query}`), "connection");
-    assert.match(message, /does not support secure/);
-  }
 });
 
 mysqlTest("a server that asks for a file unbidden is hung up on", async (_, { url }) => {
@@ -169,7 +163,8 @@ mysqlTest("a server that asks for a file unbidden is hung up on", async (_, { ur
     await client.write(Uint8Array.of(path.length + 1, 0, 0, 1, 0xfb, ...path));
     return await client.read(buffer);
   })();
-  await using db = await connect(url.replace(real.host, `127.0.0.1:${relay.addr.port}`));
+  const relayed = url.replace(real.host, `127.0.0.1:${relay.addr.port}`);
+  await using db = await connect(`${relayed}?${IN_THE_CLEAR}`);
   assert.match((await rejection(db.execute("DO 1"), "connection")).message, /local file/);
   assert.equal(await heardAfterAsking, null);
 });

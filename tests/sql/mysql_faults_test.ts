@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import type { Connection, Queryable } from "../../sql/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
-import { column, mysqlTest, rejection } from "./databases.ts";
+import { column, isMariaDb, mysqlTest, rejection } from "./databases.ts";
 
 const TABLE = "CREATE TABLE t(a INTEGER PRIMARY KEY)";
 const SLEEP = "SELECT SLEEP(60)";
@@ -212,7 +212,9 @@ mysqlTest("what would commit a transaction is refused before it is sent", async 
     );
     await tx.execute("SET @autocommit = 1");
     const prefix = "SET STATEMENT max_statement_time = 9 FOR";
-    assert.equal((await tx.execute(`${prefix} UPDATE t SET a = a`)).rowCount, 1);
+    if (await isMariaDb(tx)) {
+      assert.equal((await tx.execute(`${prefix} UPDATE t SET a = a`)).rowCount, 1);
+    }
     for (const text of ["START TRANSACTION", "COMMIT AND CHAIN"]) {
       await assert.rejects(tx.execute(`${prefix} ${text}`), TypeError);
     }
@@ -279,12 +281,15 @@ mysqlTest(
 );
 
 mysqlTest("a lock timeout is of kind busy, and ends only its statement", async (db, database) => {
-  await db.executeDirectly(`${TABLE}; INSERT INTO t VALUES (1); SET innodb_lock_wait_timeout = 0`);
+  await db.executeDirectly(`${TABLE}; INSERT INTO t VALUES (1)`);
+  await db.execute(`SET innodb_lock_wait_timeout = ${await isMariaDb(db) ? 0 : 1}`);
   await using holder = await database.pool().begin();
   await lock(holder, 1);
   await db.transaction(async (tx) => {
     await insert(tx, 2);
     await rejection(tx.transaction((inner) => lock(inner, 1)), "busy");
+    const hasty = "SELECT a FROM t WHERE a = 1 FOR UPDATE NOWAIT";
+    await rejection(tx.transaction((inner) => inner.query(hasty)), "busy");
   });
   assert.deepEqual(await stored(db), [1, 2]);
 });
@@ -311,8 +316,9 @@ mysqlTest("a failing load into a table that cannot roll back stores no row twice
 mysqlTest("compiled statements and cursors do not pile up on the server", async (db) => {
   const open = async () => {
     const counts = await db.queryArrays<[string, string]>("SHOW SESSION STATUS LIKE 'Com_stmt_%'");
-    const { Com_stmt_prepare, Com_stmt_close } = Object.fromEntries(counts);
-    return Number(Com_stmt_prepare) - Number(Com_stmt_close);
+    const { Com_stmt_prepare, Com_stmt_reprepare, Com_stmt_close } = Object.fromEntries(counts);
+    // MySQL compiles a statement again for its parameters' types, and counts that as one more.
+    return Number(Com_stmt_prepare) - Number(Com_stmt_reprepare) - Number(Com_stmt_close);
   };
   for (const type of ["forward", "static"] as const) {
     await using cursor = await db.cursor("SELECT 1 UNION SELECT 2", { type });

@@ -8,6 +8,7 @@ import {
   assertSame,
   column,
   contractTest,
+  isMariaDb,
   mysqlTest,
   rejection,
   type TestDatabase,
@@ -183,7 +184,8 @@ mysqlTest("the catalog is the same in any sql_mode", async (db) => {
   const read = () => Promise.all([catalog.tables(), catalog.columns(), catalog.procedureColumns()]);
   const usual = await read();
   assert.deepEqual(usual[1].map(({ type }) => type), ["integer", "json", "json"]);
-  for (const mode of ["ANSI,NO_BACKSLASH_ESCAPES", "EMPTY_STRING_IS_NULL,ONLY_FULL_GROUP_BY"]) {
+  const own = await isMariaDb(db) ? "EMPTY_STRING_IS_NULL" : "TRADITIONAL";
+  for (const mode of ["ANSI,NO_BACKSLASH_ESCAPES", `${own},ONLY_FULL_GROUP_BY`]) {
     await db.execute("SET sql_mode = ?", [mode]);
     assert.deepEqual(await read(), usual, mode);
   }

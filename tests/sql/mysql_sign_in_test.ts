@@ -1,5 +1,5 @@
-// MySQL 8's ways to sign in, which MariaDB does not have. A stand-in plays the server's side of them
-// as MySQL's protocol describes it, and refuses the first statement.
+// MySQL's ways to sign in, which MariaDB does not have. So that every run tests them, a stand-in plays
+// the server's side, and refuses the first statement. mysql_accounts_test.ts has the real server.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { constants, createHash, generateKeyPairSync, privateDecrypt } from "node:crypto";
@@ -73,7 +73,7 @@ class StandIn {
 
 type Method = (server: StandIn, token: Buffer) => Promise<void>;
 
-async function serve(listener: Deno.TcpListener, method: Method): Promise<void> {
+async function serve(listener: Deno.TcpListener, method: Method, hasTls = true): Promise<void> {
   await using opened = new AsyncDisposableStack();
   const socket = opened.use(await listener.accept());
   const server = new StandIn(socket);
@@ -81,7 +81,7 @@ async function serve(listener: Deno.TcpListener, method: Method): Promise<void> 
     "\n8.4.0\0",
     [1, 0, 0, 0],
     CHALLENGE.subarray(0, 8),
-    [0, 0xff, 0xff, 255, 2, 0, 0xff, 0xdf, 21],
+    [0, 0xff, hasTls ? 0xff : 0xff ^ SSL >> 8, 255, 2, 0, 0xff, 0xdf, 21],
     Buffer.alloc(10),
     CHALLENGE.subarray(8),
     `\0${CACHING}\0`,
@@ -146,6 +146,17 @@ Deno.test("mysql_clear_password works only if it is allowed", async () => {
   };
   await assertEnds(method, "ssl-mode=VERIFY_IDENTITY&allowCleartextPasswords=true", SIGNED_IN);
   await assertEnds(method, "ssl-mode=DISABLED", /allow that with allowCleartextPasswords=true/);
+});
+
+Deno.test("TLS that is asked of a MySQL server is never left out", async () => {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  for (const query of ["ssl-mode=REQUIRED", "ssl=true"]) {
+    const url = `mysql://app@127.0.0.1:${listener.addr.port}/db?${query}`;
+    await Promise.all([
+      assert.rejects(serve(listener, () => assert.fail(query), false), Deno.errors.UnexpectedEof),
+      assert.rejects(connect(url), { kind: "connection", message: /does not support secure/ }),
+    ]);
+  }
 });
 
 Deno.test("a way to sign in that we lack is named", () =>

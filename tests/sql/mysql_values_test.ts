@@ -1,9 +1,8 @@
 // Values on a server whose defaults are latin1, no strict mode and a time zone of +05:30.
 import assert from "node:assert/strict";
 import { type Connection, defineTable, sql, where } from "../../sql/mod.ts";
-import { captureLog } from "../support/capture_log.ts";
 import { runDeno } from "../support/run.ts";
-import { assertSame, column, mysqlTest, rejection } from "./databases.ts";
+import { assertSame, column, isMariaDb, mysqlTest, rejection } from "./databases.ts";
 
 const { Instant, PlainDate, PlainDateTime, PlainTime } = Temporal;
 
@@ -130,7 +129,9 @@ mysqlTest("a value that would be cut or changed is refused", async (db) => {
   for (const [type, value] of Object.entries(misfits)) {
     await db.executeDirectly(`DROP TABLE IF EXISTS t; CREATE TABLE t(v ${type})`);
     const error = await rejection(db.execute("INSERT INTO t VALUES (NULL), (?)", [value]), "other");
-    assert.equal(error.column, "v", error.message);
+    // MySQL recodes a parameter before it knows the column.
+    const isRecoded = error.code === "ER_IMPOSSIBLE_STRING_CONVERSION";
+    assert.equal(error.column, isRecoded ? undefined : "v", error.message);
     if (type.includes("MyISAM")) continue;
     const rows = [[null], [null], [value], [null]];
     assert.equal((await rejection(db.insertMany("t", ["v"], rows), "other")).index, 2, type);
@@ -175,8 +176,9 @@ mysqlTest("an error names its constraint, its table and its column", async (db) 
   const fail = (values: unknown[], kind: "unique" | "check" | "foreignKey" | "notNull") =>
     rejection(db.insertMany("t", ["a", "b"], [[2, 1], values]), kind)
       .then(({ constraint, table, column, index }) => [constraint, table, column, index]);
-  assert.deepEqual(await fail([1, null], "unique"), ["one", undefined, undefined, 1]);
-  assert.deepEqual(await fail([9, null], "check"), ["small", "t", undefined, 1]);
+  const [ofKey, ofCheck] = await isMariaDb(db) ? [undefined, "t"] : ["t", undefined];
+  assert.deepEqual(await fail([1, null], "unique"), ["one", ofKey, undefined, 1]);
+  assert.deepEqual(await fail([9, null], "check"), ["small", ofCheck, undefined, 1]);
   assert.deepEqual(await fail([3, 7], "foreignKey"), ["parent", "t", undefined, 1]);
   assert.deepEqual(await fail([null, 1], "notNull"), [undefined, undefined, "a", 1]);
 });
@@ -213,7 +215,8 @@ mysqlTest("a cursor's key may be a FLOAT or bytes, but no ENUM", async (db) => {
 mysqlTest("a static cursor that outgrows its memory still scrolls", async (db) => {
   await db.execute("CREATE TABLE t(id INTEGER PRIMARY KEY)");
   await db.insertMany("t", ["id"], Array.from({ length: 2_500 }, (_, id) => [id]));
-  const select = "SELECT id, REPEAT(MD5(id), 300) AS wide, MD5(id) AS narrow FROM t ORDER BY id";
+  const select =
+    "SELECT id, REPEAT(SHA2(id, 256), 150) AS wide, SHA2(id, 256) AS narrow FROM t ORDER BY id";
   await using cursor = await db.cursor<{ id: number; wide: string; narrow: string }>(select, {
     type: "static",
   });
@@ -223,24 +226,34 @@ mysqlTest("a static cursor that outgrows its memory still scrolls", async (db) =
     ...await cursor.first(),
   ];
   assert.deepEqual([rows.length, rows[0]!.id, rows[21]!.id, rows[22]!.id], [23, 2_498, 1_019, 0]);
-  assert.ok(rows.every(({ wide, narrow }) => wide === narrow.repeat(300)));
+  assert.ok(rows.every(({ wide, narrow }) => wide === narrow.repeat(150)));
 });
 
 mysqlTest("an expression of a BIT is its number, or is refused", async (db) => {
   await db.executeDirectly(`CREATE TABLE t(one BIT(1), ten BIT(10), wide BIT(64), byte BIT(8));
     INSERT INTO t VALUES (1, 5, 18446744073709551615, 5);
     CREATE VIEW v AS SELECT COALESCE(ten) AS ten FROM t`);
-  for (
-    const form of ["MAX(#)", "COALESCE(#)", "(SELECT # FROM t)", "LAG(#, 0) OVER (ORDER BY 1 + 1)"]
-  ) {
-    const list = ["one", "ten", "wide"].map((name) => form.replace("#", name));
+  for (const form of ["MAX(#)", "COALESCE(#)", "GREATEST(#, #)", "(SELECT # FROM t)"]) {
+    const list = ["one", "ten", "wide"].map((name) => form.replaceAll("#", name));
     assert.deepEqual(await db.queryArrays(`SELECT ${list} FROM t`), [[true, 5, 2n ** 64n - 1n]]);
   }
+  assert.deepEqual(await column(db, "SELECT LAG(ten, 0) OVER (ORDER BY ten) FROM t"), [5]);
   assert.deepEqual(await column(db, "SELECT ten FROM v"), [5]);
   // The digit 5 is also the eight bits of 53.
-  await assert.rejects(db.query("SELECT MAX(byte) FROM t"), /add \+ 0/);
-  assert.deepEqual(await column(db, "SELECT MAX(byte) + 0 FROM t"), [5]);
+  await assert.rejects(db.query("SELECT COALESCE(byte) FROM t"), /add \+ 0/);
+  assert.deepEqual(await column(db, "SELECT COALESCE(byte) + 0 FROM t"), [5]);
+  const recoded = () => column(db, "SELECT IF(one, wide, wide) FROM t");
+  if (await isMariaDb(db)) assert.deepEqual(await recoded(), [2n ** 64n - 1n]);
+  else await assert.rejects(recoded, /add \+ 0/);
   await assertStored(db, "BIT(8)", [53, 48]);
+  for (const from of ["t", "(SELECT * FROM t) AS q", "(SELECT * FROM t LIMIT 9) AS q"]) {
+    assert.deepEqual(await column(db, `SELECT v FROM ${from} ORDER BY v`), [48, 53]);
+  }
+});
+
+mysqlTest("a load tells which row no partition takes", async (db) => {
+  await db.execute("CREATE TABLE t(a INTEGER) PARTITION BY LIST (a) (PARTITION p VALUES IN (1))");
+  assert.equal((await rejection(db.insertMany("t", ["a"], [[1], [2], [1]]), "other")).index, 1);
 });
 
 mysqlTest("ZEROFILL is only for show", async (db) => {
@@ -258,12 +271,13 @@ mysqlTest("a constraint's list tells long decimals from their neighbours", async
   assert.deepEqual([await matching("in"), await matching("not in")], [[[1], [2]], [[0]]]);
 });
 
-mysqlTest("a typed table compares JSON in words that MySQL and MariaDB both take", async (db) => {
-  await db.execute("CREATE TABLE t(id INTEGER PRIMARY KEY, doc JSON)");
+mysqlTest("a typed table compares JSON, whether it is stored as JSON or as text", async (db) => {
   const columns = { id: { type: "int", primaryKey: true }, doc: { type: "json" } } as const;
-  const table = defineTable({ name: "t", columns }).on(db);
-  await table.insertMany([{ id: 1, doc: { a: 1 } }, { id: 2, doc: "a" }, { id: 3, doc: [1] }]);
-  using log = captureLog();
-  assert.equal(await table.search("doc", "in", [{ a: 1 }, "a"]).count(), 2);
-  assert.match(log.records.at(-1)!.message, /= \/\*!50708 CAST\(\*\/ \? .*AS JSON.* OR /);
+  for (const name of ["json", "text"]) {
+    await db.execute(`CREATE TABLE ${name}(id INTEGER PRIMARY KEY, doc ${name})`);
+    const table = defineTable({ name, columns }).on(db);
+    await table.insertMany([{ id: 1, doc: { a: 1 } }, { id: 2, doc: "a" }, { id: 3, doc: [1] }]);
+    assert.equal(await table.search("doc", "in", [{ a: 1 }, "a"]).count(), 2, name);
+    assert.equal(await table.search("doc", "!=", { a: 1 }).count(), 2, name);
+  }
 });

@@ -205,7 +205,7 @@ contractTest("a statement follows its table through ALTER TABLE", async (db, dat
 contractTest("errors have a portable kind, a code, the SQL and a cause", async (db, database) => {
   await db.executeDirectly(`
     CREATE TABLE parents(id INTEGER PRIMARY KEY, name VARCHAR(9) NOT NULL UNIQUE, age INTEGER CHECK (age > 0));
-    CREATE TABLE children(parent INTEGER REFERENCES parents(id) ON DELETE RESTRICT);
+    CREATE TABLE children(parent INTEGER, FOREIGN KEY (parent) REFERENCES parents(id) ON DELETE RESTRICT);
     INSERT INTO parents VALUES (1, 'a', 1); INSERT INTO children VALUES (1)`);
   const failures = [
     ["INSERT INTO parents VALUES (1, 'b', 1)", "unique"],

@@ -8,6 +8,7 @@ import {
   column,
   contractTest,
   inMysqlWords,
+  isMariaDb,
   postgresTest,
   sqliteTest,
 } from "./databases.ts";
@@ -18,7 +19,10 @@ const { Instant, PlainDate, PlainDateTime, PlainTime } = Temporal;
 async function assertStored(db: Queryable, type: string, values: unknown[], expected = values) {
   // MySQL cannot roll a table back.
   const isMysql = db.dialect === "mysql";
-  if (isMysql) await db.execute(`CREATE OR REPLACE TABLE t(id INTEGER, v ${inMysqlWords(type)})`);
+  if (isMysql) {
+    await db.execute("DROP TABLE IF EXISTS t");
+    await db.execute(`CREATE TABLE t(id INTEGER, v ${inMysqlWords(type)})`);
+  }
   await using tx = await db.begin();
   if (!isMysql) await tx.execute(`CREATE TABLE t(id INTEGER, v ${type})`);
   await tx.executeMany("INSERT INTO t VALUES (?, ?)", values.map((value, id) => [id, value]));
@@ -169,12 +173,15 @@ contractTest("a date is the same date in any time zone", async (db, database) =>
 });
 
 contractTest("JSON is parsed, and never encoded twice", async (db) => {
-  const values = [{ a: [1, "two\t\\", null], b: { c: true } }, [1, [2], { d: 3 }], [], 1.5, {
+  const values = [{ a: [1, "two\t\\", null], b: { c: true } }, [1, [2], { d: 3 }], [], {
     id: 2n ** 60n,
   }];
   for (const type of ["JSON", "JSONB"]) {
     await assertStored(db, type, values);
     await assertStored(db, type, [`{"a":1}`, `"text"`, "true"], [{ a: 1 }, "text", true]);
+    // MySQL's JSON takes a number only as text.
+    const takesNumbers = db.dialect !== "mysql" || await isMariaDb(db);
+    await assertStored(db, type, [takesNumbers ? 1.5 : "1.5"], [1.5]);
   }
 });
 

@@ -32,7 +32,7 @@ function mysqlAt(server: string): Kind {
 }
 
 /** The path of a MySQL `mysqld`, to run in place of MariaDB. */
-const MYSQLD = Deno.env.get("TEST_MYSQLD");
+export const MYSQLD = Deno.env.get("TEST_MYSQLD");
 const KIND = MYSQLD ? mysqlAt(MYSQLD) : MARIADB;
 
 /** A `mysqld` that was named and is missing fails the tests, and does not skip them. */
