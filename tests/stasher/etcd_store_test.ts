@@ -133,6 +133,9 @@ Deno.test("the etcd store", { ignore }, async (t) => {
       await assert.rejects(open({ store: { ...store, caCerts: [] } }), /certificates need etcds/);
       await assert.rejects(open({ store: { ...store, username: "a" } }), /go together/);
       await assert.rejects(open(`${etcd.url}/path`), /no path or query/);
+      await assert.rejects(open(etcd.url.replace("//", "//a:b@")), /Give no username/);
+      const peers = etcd.members[0]!.peerUrl.replace("http", "etcd");
+      await assert.rejects(open(peers), /port for clients/);
     },
   );
 });
@@ -197,7 +200,14 @@ Deno.test(
       open({ store: { ...store, password: "wrong-secret" } }),
       failure("failed", /^(?!.*wrong-secret).*authentication failed/),
     );
-    await assert.rejects(open({ store: { ...store, repository: "other" } }), /permission denied/);
+    await assert.rejects(
+      open({ store: { ...store, repository: "other" } }),
+      /permission denied.*role must/,
+    );
+    await assert.rejects(
+      open({ store: { ...store, url: etcd.url } }),
+      /Give a username and a password/,
+    );
     await assert.rejects(
       open({ store: { ...store, caCerts: [] } }),
       failure("failed", /certificate/),

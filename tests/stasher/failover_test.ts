@@ -73,6 +73,7 @@ Deno.test("a failover", { ignore: !HAS_STANDBY }, async (t) => {
         await assert.rejects(textOf(loyal, "new"), failure("failed", /standby/));
         await assert.rejects(Array.fromAsync(loyal.list()), failure("failed", /standby/));
       }
+      assert.match((await loyal.put(new Transaction().create("late", ""))).message!, /standby/);
       assert.equal(await eventually(() => textOf(roaming, "new")), "new");
       await assert.rejects(open(old.url), failure("failed", /standby/));
     },

@@ -42,7 +42,10 @@ Deno.test("the PostgreSQL store", async (t) => {
     const url = server.url.replace(/\/\/.*@/, "//app:secret@");
     await using client = await open({ store: { url, repository: "test_own" } });
     await create(client, "a");
-    await assert.rejects(open(url), failure("failed", /permission denied/));
+    await assert.rejects(
+      open(url),
+      failure("failed", /permission denied.*must own the schema stasher_default/),
+    );
   });
 
   for (const pool_mode of ["session", "transaction"]) {

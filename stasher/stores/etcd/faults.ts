@@ -10,6 +10,12 @@ const EXPLANATIONS: [RegExp, string][] = [[
   /user name is empty/,
   "it has authentication on. Give a username and a password",
 ], [
+  /authentication is not enabled/,
+  "it has authentication off. Give no username or password",
+], [
+  /^HTTP 404/,
+  "there is no JSON gateway at that address (HTTP 404). Give etcd's port for clients, not for peers",
+], [
   /permission denied/,
   "permission denied. The user's role must read and write the keys under /stasher/<repository>/",
 ]];

@@ -4,7 +4,7 @@ import { asStasherError, StasherError } from "../../errors.ts";
 import { TimeLimit } from "../../../internal/signals.ts";
 import { STORE_TIMEOUT } from "../store.ts";
 
-const DISK_FULL = "53100";
+const DISK_FULL = "53100", READ_ONLY = "25006";
 /** What the store relies on, whatever the server's defaults are. */
 const SESSION_SETTINGS = {
   synchronous_commit: "on",
@@ -93,7 +93,11 @@ export class Database implements AsyncDisposable {
 }
 
 function translate(error: unknown, mayHaveCommitted: boolean): StasherError {
-  const isFull = error instanceof SqlError && error.code === DISK_FULL;
-  const status = mayHaveCommitted ? "unknown" : isFull ? "full" : "failed";
+  const code = error instanceof SqlError ? error.code : undefined;
+  const status = mayHaveCommitted ? "unknown" : code === DISK_FULL ? "full" : "failed";
+  if (code === READ_ONLY) {
+    const message = "Cannot use PostgreSQL: the server is a standby, or is set to be read-only";
+    return new StasherError(status, message, { cause: error });
+  }
   return asStasherError(error, "use PostgreSQL", status);
 }

@@ -2,7 +2,7 @@
 import { abortable } from "../../../internal/abortable.ts";
 import { type Queryable, SqlError } from "../../../sql/mod.ts";
 import { decodeUtf8 } from "../../format/codec.ts";
-import { asStasherError, StasherError } from "../../errors.ts";
+import { asStasherError, messageOf, StasherError } from "../../errors.ts";
 import { MOST_OBJECTS } from "../../limits.ts";
 import { CallQueue, mergeReads } from "../call_queue.ts";
 import { RECORD_COLUMNS, type RecordRow, toNamedRecord, toRecord } from "../record_row.ts";
@@ -32,6 +32,7 @@ export interface PostgresOptions {
 }
 
 const UNDEFINED_TABLE = "42P01", UNDEFINED_COLUMN = "42703", LOCK_NOT_AVAILABLE = "55P03";
+const INSUFFICIENT_PRIVILEGE = "42501";
 const encoder = new TextEncoder();
 const utf8 = (text: string) => encoder.encode(text);
 /** No UTF-8 has the byte 255. */
@@ -66,6 +67,9 @@ async function prepare(db: Database, schema: string): Promise<void> {
       ? `the schema ${schema} is not stasher's`
       : code === LOCK_NOT_AVAILABLE
       ? "it cannot be upgraded while a backup or another long transaction uses it"
+      : code === INSUFFICIENT_PRIVILEGE
+      ? `${messageOf(cause)}. The user must own the schema ${schema} and its tables, or have ` +
+        "CREATE on the database to make them"
       : error;
     throw asStasherError(problem, "open the store");
   }
