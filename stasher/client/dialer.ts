@@ -6,7 +6,7 @@ import { connect as connectTls } from "../../tls/mod.ts";
 import { hasStatus, messageOf, StasherError } from "../errors.ts";
 import { AnswerLostError } from "../protocol/link.ts";
 import { PROTOCOL_VERSION } from "../protocol/messages.ts";
-import { socketPath } from "../protocol/socket_path.ts";
+import { refuseStoreUrl, socketPath } from "../protocol/socket_path.ts";
 import { TimeLimit } from "../../internal/signals.ts";
 import { defaultNodes, stasherHome } from "./default_nodes.ts";
 import type { LinkSource } from "./link_source.ts";
@@ -59,7 +59,10 @@ export class Dialer implements LinkSource {
     if (this.#nodes?.length === 0) {
       throw new TypeError("Cannot connect: the list of nodes is empty");
     }
-    for (const node of this.#nodes ?? []) if (typeof node !== "string") checkAddress(node);
+    for (const node of this.#nodes ?? []) {
+      if (typeof node === "string") refuseStoreUrl(node);
+      else checkAddress(node);
+    }
     this.#socket = socket;
   }
 

@@ -4,9 +4,8 @@ import { delay } from "../../internal/delay.ts";
 import { createAtomicFile } from "../../io/mod.ts";
 import { Dialer } from "../client/dialer.ts";
 import { asStasherError, StasherError } from "../errors.ts";
-import { removeIfPresent, sizeOf } from "../stores/files.ts";
-import { ADMIN_SOCKET, socketPath } from "../protocol/socket_path.ts";
-import { DATABASE_FILE } from "../stores/sqlite/connection.ts";
+import { DATABASE_FILE, removeIfPresent, sizeOf } from "../stores/files.ts";
+import { ADMIN_SOCKET, refuseStoreUrl, socketPath } from "../protocol/socket_path.ts";
 import type { Store } from "../stores/store.ts";
 import { describeHolder, type Holder, type HolderKind, holderOf, noteHolder } from "./holder.ts";
 
@@ -78,6 +77,7 @@ export class Directory implements Disposable {
     if (path === "") {
       throw new TypeError("Cannot open the repository: the directory's path is empty");
     }
+    refuseStoreUrl(path);
     // A backup opens the file again, perhaps after `Deno.chdir()`.
     const data = resolve(path, "data");
     try {
@@ -110,7 +110,7 @@ export class Directory implements Disposable {
       new StasherError("failed", `Cannot open ${this.#path}: ${cause}`);
     const has = (name: string) => sizeOf(join(this.data, name)) !== undefined;
     if (!evenIfMoved && has(MOVED)) {
-      const store = (await Deno.readTextFile(join(this.data, MOVED))).trim();
+      const [store] = await this.#sharedStore();
       throw refuse(
         `it has moved to a shared store (${store}). Give that store's URL (--store), or ask for ` +
           "the directory's own SQLite file with embedded: true (--embedded)",
@@ -127,16 +127,31 @@ export class Directory implements Disposable {
     }
   }
 
-  /** Notes that the directory serves this store. */
-  async remember({ kind, description }: Store): Promise<void> {
-    const path = join(this.data, kind === "sqlite" ? HAD_EMBEDDED : MOVED),
-      line = `${description}\n`;
-    const isNoted = sizeOf(path) !== undefined &&
-      (kind === "sqlite" || await Deno.readTextFile(path) === line);
-    if (isNoted) return;
-    await using file = await createAtomicFile(path);
-    // The marker for SQLite needs no content, and an empty file fits on a full disk.
-    if (kind !== "sqlite") await file.write(line);
+  /** Notes that the directory serves this store. Describes what it served before, if that differs. */
+  async remember(store: Store): Promise<string | undefined> {
+    const hadEmbedded = sizeOf(join(this.data, HAD_EMBEDDED)) !== undefined;
+    if (store.kind === "sqlite") {
+      // An empty file fits on a full disk.
+      if (!hadEmbedded) await this.#mark(HAD_EMBEDDED, "");
+      return undefined;
+    }
+    const [description, repository] = await this.#sharedStore();
+    const present = (await store.head()).repository;
+    if (description === store.description && repository === present) return undefined;
+    const before = hasOwnRepository(this.#path) ? "its own SQLite file" : description;
+    await this.#mark(MOVED, `${store.description}\n${present}\n`);
+    return repository === present ? undefined : before;
+  }
+
+  /** The shared store that the directory served last, and the uuid of the repository there. */
+  async #sharedStore(): Promise<(string | undefined)[]> {
+    const path = join(this.data, MOVED);
+    return sizeOf(path) === undefined ? [] : (await Deno.readTextFile(path)).split("\n");
+  }
+
+  async #mark(name: string, text: string): Promise<void> {
+    await using file = await createAtomicFile(join(this.data, name));
+    if (text !== "") await file.write(text);
     await file.commit();
   }
 

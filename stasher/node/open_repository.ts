@@ -30,7 +30,16 @@ export async function startRepository(
   if (directory !== undefined && claimed === undefined) {
     throw new TypeError("Cannot open the repository: give a directory or a store's URL, not both");
   }
-  await claimed?.remember(opened);
+  const before = await claimed?.remember(opened);
+  // To start anew may be meant, so this is no refusal.
+  if (before !== undefined && (await opened.names("", undefined, 1)).length === 0) {
+    logError(
+      "stasher",
+      "The repository is empty",
+      `${directory} served another before (${before}). Check the store's URL and the ` +
+        "repository's name, or stop the node and restore a backup",
+    );
+  }
   for (const warning of await opened.warnings()) {
     logError("stasher", "The store needs attention", warning);
   }

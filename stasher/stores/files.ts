@@ -1,5 +1,7 @@
 // Small helpers for the files of a node's directory.
 
+export const DATABASE_FILE = "repository.db";
+
 /** The size of a file, or `undefined` if there is none. */
 export function sizeOf(path: string): number | undefined {
   try {

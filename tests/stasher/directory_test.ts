@@ -1,7 +1,18 @@
 // What a directory remembers, and what an open one holds.
 import assert from "node:assert/strict";
-import { connectLazily, open, restore, startNode, Transaction } from "../../stasher/mod.ts";
+import { connect as connectSql } from "../../sql/mod.ts";
+import {
+  connect,
+  connectLazily,
+  open,
+  restore,
+  startNode,
+  type StoreOptions,
+  Transaction,
+} from "../../stasher/mod.ts";
+import { captureLog } from "../support/capture_log.ts";
 import { ROOT, runDeno, succeed } from "../support/run.ts";
+import { newRepository } from "./shared_store_contract.ts";
 import { create, failure, LISTEN, Rig, textOf } from "./support/fixtures.ts";
 
 Deno.test("a directory whose file is empty or gone does not become a new repository", async () => {
@@ -29,8 +40,9 @@ Deno.test(
   { ignore: !url },
   async () => {
     await using rig = new Rig();
+    rig.use(captureLog());
     const directory = rig.folder();
-    const store = { url, repository: `test_${crypto.randomUUID().slice(0, 8)}` };
+    const store = newRepository(url!);
     {
       await using client = await open(directory);
       await create(client, "a", "old");
@@ -49,6 +61,46 @@ Deno.test(
     await assert.rejects(startNode({ directory, store, embedded: true }), /not both/);
   },
 );
+
+Deno.test("a node says when it finds an empty repository in place of its last", {
+  ignore: !url,
+}, async () => {
+  await using rig = new Rig();
+  const log = rig.use(captureLog()), directory = rig.folder();
+  const [first, second] = [newRepository(url!), newRepository(url!)];
+  const start = async (store: StoreOptions) => {
+    const { length } = log.errors;
+    await (await startNode({ directory, store })).close();
+    return log.errors.slice(length).map(({ error }) => error).join();
+  };
+  assert.equal(await start({}), "");
+  assert.match(await start(first), /served another before \(its own SQLite file\)/);
+  assert.equal(await start(first), "");
+  await create(await rig.open({ store: first }), "a");
+  assert.match(await start(second), new RegExp(`served another before.*${first.repository}`));
+  await using db = await connectSql(url!);
+  await db.execute(`DROP SCHEMA stasher_${second.repository} CASCADE`);
+  assert.match(await start(second), /served another before/);
+  assert.equal(await start(first), "");
+});
+
+Deno.test("a store's URL is not taken for a directory, and its password is not shown", async () => {
+  await using rig = new Rig();
+  const backup = `${rig.folder()}/backup`;
+  await rig.use(await open(":memory:")).backup(backup);
+  for (const scheme of ["postgres", "etcds"]) {
+    const directory = `${scheme}://app:secret@127.0.0.1:1`;
+    const calls = [
+      () => startNode({ directory }),
+      () => open({ directory }),
+      () => open({ directory, shared: true }),
+      () => restore(backup, { directory }),
+      () => connect(directory),
+    ];
+    const message = /^(?!.*secret).*it is a store's URL/;
+    for (const call of calls) await assert.rejects(call, { name: "TypeError", message });
+  }
+});
 
 Deno.test("an idle client lets the process end, and a waiting subscriber does not", async () => {
   await using rig = new Rig();
