@@ -2,13 +2,14 @@
 import { abortable } from "../../internal/abortable.ts";
 import { optionsCheck } from "../../internal/check_options.ts";
 import { writeAll } from "../../internal/write_all.ts";
-import { createAtomicFile, type Writer } from "../../io/mod.ts";
+import type { Writer } from "../../io/mod.ts";
 import type { DamagedObject, IssuedGrant, NodeStatus, Verification } from "../admin_types.ts";
 import { checkLimits, type LimitChanges, MOST_OBJECTS, type NodeLimits } from "../limits.ts";
 import { prefixOf } from "../format/names.ts";
 import { type Link, release } from "../protocol/link.ts";
 import type { Reply } from "../protocol/messages.ts";
 import { ADMIN_SOCKET } from "../protocol/socket_path.ts";
+import { createBackupFile } from "./backup_file.ts";
 import type { Client, RequestOptions } from "./client.ts";
 import { dial } from "./connect.ts";
 import { Dialer } from "./dialer.ts";
@@ -95,7 +96,7 @@ export class LinkedOpenedClient extends LinkedClient implements OpenedClient {
     const { signal, onProgress } = options;
     const link = await this.link("back up", signal);
     const isPath = typeof target === "string" || target instanceof URL;
-    await using file = isPath ? await createAtomicFile(target, { mode: 0o600 }) : undefined;
+    await using file = isPath ? await createBackupFile(target) : undefined;
     let size = 0;
     for await (const { bytes } of repliesTo(link, "backup", signal)) {
       if (bytes === undefined) break;

@@ -117,3 +117,17 @@ Deno.test("half a restore is not served, and can be run again", async () => {
   assert.deepEqual(await restore(path, { directory }), { objects: 1_101 });
   assert.equal(await textOf(await rig.open({ directory }), "many/0"), "many/0");
 });
+
+Deno.test("a backup does not replace a repository's own file", async () => {
+  await using rig = new Rig();
+  const directory = rig.folder(), elsewhere = rig.folder();
+  await using client = await open(directory);
+  await create(client, "a");
+  const file = `${directory}/data/repository.db`;
+  await Deno.symlink(file, `${elsewhere}/link`);
+  for (const path of [file, `${file}-wal`, `${elsewhere}/link`]) {
+    await assert.rejects(client.backup(path), /a repository's own file/);
+  }
+  for (let i = 0; i < 2; i++) await client.backup(`${elsewhere}/repository.db`);
+  assert.deepEqual((await client.verify()).damaged, []);
+});

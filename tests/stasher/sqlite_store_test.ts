@@ -56,7 +56,10 @@ Deno.test("a newer format, and a file that is not ours, are refused and left alo
   alter("PRAGMA user_version = 1; PRAGMA application_id = 5");
   await assert.rejects(open(directory), failure("failed", /another database/));
   await Deno.writeTextFile(path, "my notes ".repeat(100));
-  await assert.rejects(open(directory), failure("failed", /not a database/));
+  await assert.rejects(
+    open(directory),
+    failure("failed", /damaged.*not a database.*restore a backup/),
+  );
   assert.equal(await Deno.readTextFile(path), "my notes ".repeat(100));
 });
 
@@ -214,4 +217,27 @@ Deno.test("a repository opens on a disk that others have filled, and can be empt
     folder.path,
   ];
   assert.equal(await succeed(run(program!, args, { stdin })), 'full\nfull\nprocessed\n[ "b" ]\n');
+});
+
+Deno.test("a full disk with no reserve is named as the reason not to open", {
+  ignore: !canMount,
+}, async () => {
+  using folder = tempDir();
+  const stdin = `
+    import { open } from "${ROOT}stasher/mod.ts";
+    const folder = Deno.args[0];
+    await (await open(folder)).close();
+    // Stored format 1 leaves none.
+    await Deno.remove(folder + "/data/reserve");
+    await Deno.writeFile(folder + "/filler", new Uint8Array(20e6)).catch(() => {});
+    await open(folder).catch(({ status, message }) => console.log(status, message));`;
+  const [program, ...args] = [
+    ...onSmallDisk(folder.path),
+    Deno.execPath(),
+    "run",
+    "-A",
+    "-",
+    folder.path,
+  ];
+  assert.match(await succeed(run(program!, args, { stdin })), /^full .*its disk is full/);
 });

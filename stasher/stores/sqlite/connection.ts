@@ -3,15 +3,14 @@ import { dirname, join } from "node:path";
 import type { DatabaseSync, StatementSync } from "node:sqlite";
 import { logDebug } from "../../../internal/log.ts";
 import { asStasherError, messageOf, StasherError } from "../../errors.ts";
-import { removeIfPresent, sizeOf } from "../files.ts";
+import { DATABASE_FILE, removeIfPresent, sizeOf } from "../files.ts";
 import type { Head } from "../store.ts";
-import { hasCode, openDatabase, pragma } from "./database.ts";
+import { hasCode, isDiskFull, openDatabase, pragma } from "./database.ts";
 import { Reserve } from "./reserve.ts";
 import { RevisionNote } from "./revision_note.ts";
 import { createSchema, formatOf, headOf, migrateFromFormat1 } from "./schema.ts";
 import { WriteAheadLog } from "./write_ahead_log.ts";
 
-export const DATABASE_FILE = "repository.db";
 /** Free pages that are kept for reuse, and the most that one `tidy()` gives back beyond them. */
 const SPARE_PAGES = 256, VACUUM_PAGES = 8_192;
 
@@ -47,7 +46,7 @@ export class Connection implements AsyncDisposable {
         return Connection.#open(path, reservePath);
       });
     } catch (error) {
-      throw asStasherError(error, `open ${path}`, hasCode(error, "full") ? "full" : "failed");
+      throw openingError(error, path);
     }
   }
 
@@ -195,6 +194,20 @@ export class Connection implements AsyncDisposable {
     if (this.#isReading && this.db.isTransaction) this.#sql.commit.run();
     this.#isReading = false;
   }
+}
+
+function openingError(error: unknown, path: string): StasherError {
+  if (isDiskFull(error)) {
+    const message = `Cannot open ${path}: its disk is full. Free a few megabytes there`;
+    return new StasherError("full", message, { cause: error });
+  }
+  if (!hasCode(error, "corrupt", "notDatabase")) return asStasherError(error, `open ${path}`);
+  return new StasherError(
+    "failed",
+    `Cannot open ${path}: it is damaged (${messageOf(error)}). Move the directory away, and ` +
+      "restore a backup",
+    { cause: error },
+  );
 }
 
 /** The file gets its name once it is whole, so that an empty one is always damage. */

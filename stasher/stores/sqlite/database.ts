@@ -21,9 +21,15 @@ export function query<Row extends unknown[]>(
   return (...params) => statement.all(...params) as unknown as Row[];
 }
 
-const CODES = { io: 10, corrupt: 11, full: 13, cannotOpen: 14 };
+const CODES = { io: 10, corrupt: 11, full: 13, cannotOpen: 14, notDatabase: 26 };
+/** SQLITE_IOERR_SHMSIZE: the index of the write-ahead log could not grow. */
+const NO_ROOM_FOR_INDEX = 4874;
 
 export function hasCode(error: unknown, ...codes: (keyof typeof CODES)[]): boolean {
   const primary = ((error as { errcode?: number })?.errcode ?? 0) & 255;
   return codes.some((code) => CODES[code] === primary);
+}
+
+export function isDiskFull(error: unknown): boolean {
+  return hasCode(error, "full") || (error as { errcode?: number })?.errcode === NO_ROOM_FOR_INDEX;
 }

@@ -22,7 +22,8 @@ import {
   type StoredRecord,
 } from "../store.ts";
 import { sweptError } from "../store_errors.ts";
-import { Connection, DATABASE_FILE } from "./connection.ts";
+import { DATABASE_FILE } from "../files.ts";
+import { Connection } from "./connection.ts";
 import { headOf } from "./schema.ts";
 import { takeSnapshot } from "./snapshot.ts";
 import { type NameColumn, prepareStatements, type Statements } from "./statements.ts";
