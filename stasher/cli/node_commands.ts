@@ -128,17 +128,15 @@ export const backup: Command = {
     await using admin = await adminOf(invocation);
     using progress = new Progress(invocation);
     const onProgress = progress.update;
-    if (path !== "-") {
-      using interruption = new Interruption();
-      return await print(
-        invocation,
-        await admin.backup(path, { onProgress, signal: interruption.signal }),
-      );
-    }
-    await admin.backup(Deno.stdout, { onProgress }).catch((error) => {
-      // A part of a backup is of no use, so a reader that has gone is a failure here.
-      throw asStasherError(error, "back up");
-    });
+    // Only a file leaves something to clean up.
+    using interruption = path === "-" ? undefined : new Interruption();
+    const signal = interruption?.signal;
+    const result = await admin.backup(path === "-" ? Deno.stdout : path, { onProgress, signal })
+      .catch((error) => {
+        // A part of a backup is of no use, so a reader that has gone is a failure too.
+        throw signal?.aborted ? error : asStasherError(error, "back up");
+      });
+    if (path !== "-") await print(invocation, result);
   },
 };
 
@@ -150,12 +148,23 @@ export const restore: Command = {
   async run(invocation) {
     const [source, directory] = invocation.args as [string, string?];
     const store = await storeOf(invocation);
+    if (directory !== undefined && store.url !== undefined && !invocation.has("store")) {
+      throw new CommandError(
+        "usage",
+        "STASHER_STORE is set: give no directory to restore into that store, or give --embedded",
+      );
+    }
     if ((directory === undefined) === (store.url === undefined)) {
       throw new CommandError("usage", "Give either a directory or --store to restore into");
     }
     let result;
     {
-      using file = source === "-" ? await copyOfInput() : await Deno.open(source);
+      using file = await (source === "-" ? copyOfInput() : Deno.open(source)).catch((error) => {
+        throw asStasherError(
+          error,
+          source === "-" ? "copy the input to a temporary file" : "restore",
+        );
+      });
       using progress = new Progress(invocation, (await file.stat()).size);
       const options = {
         directory,

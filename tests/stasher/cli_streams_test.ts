@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { BufferedReader, fromStream } from "../../io/mod.ts";
 import { eventually } from "../support/eventually.ts";
-import { run, succeed } from "../support/run.ts";
+import { run, runDeno, succeed } from "../support/run.ts";
 import { create, pattern, Rig, textOf } from "./support/fixtures.ts";
 import { CLI, NodeProcess } from "./support/node_process.ts";
 
@@ -34,6 +34,25 @@ Deno.test("a script serves with nobody reading, goes on at once, and pipes a bac
     /^Restored 1 object\nstasher: Cannot restore: standard input is no whole backup/,
   );
   assert.equal(await textOf(await rig.open({ directory: `${cwd}/new` }), "a"), "piped");
+});
+
+Deno.test("a backup or a restore that cannot be made says why", async () => {
+  await using rig = new Rig();
+  const { directory } = await rig.node(), cwd = rig.folder();
+  const errorOf = async (args: string[], env = {}) =>
+    (await runDeno(["run", "-A", CLI, ...args], { cwd, env })).stderr;
+  assert.match(
+    await errorOf(["backup", "no/file", "--node", directory]),
+    /^stasher: Cannot back up/,
+  );
+  assert.match(
+    await errorOf(["restore", "absent", "new"]),
+    /^stasher: Cannot restore: No such file/,
+  );
+  assert.match(
+    await errorOf(["restore", "absent", "new"], { STASHER_STORE: "etcd://127.0.0.1:1" }),
+    /STASHER_STORE is set.*--embedded/,
+  );
 });
 
 Deno.test("an interrupted backup leaves no file", async () => {
