@@ -182,15 +182,18 @@ export class StatementRunner {
     // If it is the BEGIN sent with it that fails, the server is in no transaction afterwards.
     const { inTransaction } = this.#sender;
     let result: ClientResult;
-    let rows: unknown[] = [];
+    let rows: unknown[];
     try {
       if (this.#sender.isClear) {
         if (this.#wire.isTooLate(signal)) throw signal!.reason;
         this.#sender.log(statement.source);
         if (sentinel) this.#wire.shortcut.putAhead((messages) => messages.bind(sentinel, written));
         // The client's own array has a class of its own.
-        query.forEachFn = (row) => void rows.push(row);
+        const arrived: unknown[] = [];
+        query.forEachFn = (row) => void arrived.push(row);
         result = await this.#wire.send(query, signal);
+        // Left in the closure's array, the rows would stay until a full garbage collection.
+        rows = arrived.splice(0);
       } else {
         const request = { action: EXECUTE, sql: statement.source, signal };
         const withPrelude = retryAfter !== IN_A_TRANSACTION_BLOCK;
