@@ -15,8 +15,12 @@ export class EtcdMember {
 
   start(): void {
     const options = { args: this.args, stdin: "null", stdout: "null", stderr: "null" } as const;
-    // Debian's etcd refuses some architectures without this.
-    const env = { ETCD_UNSUPPORTED_ARCH: Deno.build.arch === "aarch64" ? "arm64" : "" };
+    const env = {
+      // Debian's etcd refuses some architectures without this.
+      ETCD_UNSUPPORTED_ARCH: Deno.build.arch === "aarch64" ? "arm64" : "",
+      // Its gateway makes much garbage, and so small a heap would be collected all the time.
+      GOGC: "500",
+    };
     this.#child ??= new Deno.Command("etcd", { ...options, env }).spawn();
   }
 
