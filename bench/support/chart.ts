@@ -10,7 +10,7 @@ const HEADLINES: [label: string, work: RegExp, peer: RegExp][] = [
   ["A point select on PostgreSQL (postgres)", /^PostgreSQL: point select, 1 /, /^postgres$/],
   ["A point select on MariaDB (mysql2)", /^MariaDB: point select, 1 /, /^mysql2$/],
   ["Parsing text-heavy XML (libxml2-wasm)", /^Parse: text/, /libxml2/],
-  ["Streaming text-heavy XML (saxes)", /^Stream.*: text/, /saxes/],
+  ["Streaming XML records (saxes)", /^Stream.*: attribute/, /saxes/],
   ["Reading lines (node:readline)", /^Read the lines/, /readline/],
   ["A TLS session (Deno.connectTls)", /default TLS client/, /connectTls/],
   ["Serving a GET (Deno.serve)", /^Server: GET/, /Deno.serve/],

@@ -10,11 +10,10 @@ function goalOf({ goal, isMissed }: Summary): string {
 }
 
 function speedRows(peers: Summary[]): string[][] {
-  // Of many peers, those with a goal are shown, and the fastest.
-  const fastest = Math.min(...peers.map(({ ratio }) => ratio!));
-  return peers.filter(({ goal, ratio }) =>
-    goal !== undefined || ratio === fastest || peers.length < 3
-  )
+  // A peer is left out if it tells nothing new: a faster one has as high a goal, and its own is met.
+  const isOutdone = ({ ratio, goal = 0, isMissed }: Summary) =>
+    !isMissed && peers.some((other) => other.ratio! < ratio! && (other.goal ?? 0) >= goal);
+  return peers.filter((summary) => !isOutdone(summary))
     .map((summary, index) => {
       const { work, value, unit, peer, ratio, range } = summary;
       const ours = index === 0 ? [work, `${formatFigure(value)} ${unit}`] : ["", ""];
