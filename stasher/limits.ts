@@ -1,3 +1,4 @@
+// A repository's limits: their types, defaults and checks.
 import { StasherError } from "./errors.ts";
 
 /** The limits that a client works under. */

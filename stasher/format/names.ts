@@ -1,3 +1,4 @@
+// Which names an object may have, and the order of names.
 import { StasherError } from "../errors.ts";
 
 export const MAX_NAME_BYTES = 512;

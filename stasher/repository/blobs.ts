@@ -1,3 +1,4 @@
+// Looks after large values that no object refers to, yet or any longer.
 import { delay } from "../../internal/delay.ts";
 import { checkChunk } from "../format/checksums.ts";
 import { type LooseBlob, type NamedRecord, type Store, SWEEP_BATCH } from "../stores/store.ts";

@@ -1,3 +1,4 @@
+// Follows the store's change log, for subscribers and for puts whose answer was lost.
 import { delay } from "../../internal/delay.ts";
 import { logDebug } from "../../internal/log.ts";
 import { messageOf, StasherError } from "../errors.ts";

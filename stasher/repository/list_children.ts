@@ -1,3 +1,4 @@
+// Lists one level of a hierarchy.
 import { endOf, RESERVED, successorOf } from "../format/names.ts";
 import type { Store } from "../stores/store.ts";
 

@@ -1,3 +1,4 @@
+// How a commit is written in the change log.
 import { decode, encode, flag, list, record, text, uuid, type ValueOf } from "../format/codec.ts";
 import type { Operation } from "../stores/store.ts";
 

@@ -1,3 +1,4 @@
+// An open repository, on any store.
 import { logDebug, logError } from "../../internal/log.ts";
 import { settleRelease } from "../../internal/release.ts";
 import { asStasherError, messageOf, StasherError } from "../errors.ts";

@@ -1,3 +1,4 @@
+// Limits how many calls to a remote store run at once.
 import type { StoredRecord } from "./store.ts";
 
 /**

@@ -1,3 +1,4 @@
+// An object's row in the SQLite and PostgreSQL stores.
 import type { NamedRecord, StoredRecord } from "./store.ts";
 
 /** What the stores of SQL select of an object, with `bytes` after it if that is wanted. */

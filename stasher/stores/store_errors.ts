@@ -1,3 +1,4 @@
+// The errors that every store words alike.
 import { StasherError } from "../errors.ts";
 import { STORED_FORMAT } from "./store.ts";
 

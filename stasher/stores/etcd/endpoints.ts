@@ -1,3 +1,4 @@
+// Reads an etcd URL.
 import type { StoreOptions } from "../store_options.ts";
 
 export interface Endpoints {

@@ -1,3 +1,4 @@
+// Tells what each of etcd's errors means for a request.
 import { messageOf, StasherError } from "../../errors.ts";
 
 const UNKNOWN = 2, PERMISSION_DENIED = 7;

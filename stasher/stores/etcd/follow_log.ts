@@ -1,3 +1,4 @@
+// Reads the change log from an etcd watch.
 import { abortable } from "../../../internal/abortable.ts";
 import { asStasherError } from "../../errors.ts";
 import { TimeLimit } from "../../../internal/signals.ts";

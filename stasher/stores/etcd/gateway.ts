@@ -1,3 +1,4 @@
+// Sends requests to etcd's JSON gateway, and moves on from a member that fails.
 import { abortable } from "../../../internal/abortable.ts";
 import { delay } from "../../../internal/delay.ts";
 import { TimeLimit } from "../../../internal/signals.ts";

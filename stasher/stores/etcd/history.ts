@@ -1,3 +1,4 @@
+// Compacts etcd's history, and holds it while a backup reads it.
 import { messageOf, StasherError } from "../../errors.ts";
 import { logDebug } from "../../../internal/log.ts";
 import { RELEASE_TIMEOUT } from "../../../internal/release.ts";

@@ -1,3 +1,4 @@
+// The keys that a repository has in etcd.
 import { decodeUtf8 } from "../../format/codec.ts";
 import { endOf } from "../../format/names.ts";
 import type { Base64, KeyValue } from "./api.ts";

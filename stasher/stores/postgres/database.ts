@@ -1,3 +1,4 @@
+// The store's connections to PostgreSQL.
 import { abortable } from "../../../internal/abortable.ts";
 import { createPool, type Pool, type Queryable, SqlError } from "../../../sql/mod.ts";
 import { asStasherError, StasherError } from "../../errors.ts";

@@ -1,3 +1,4 @@
+// Lets a repository on a full disk still open and delete.
 import type { DatabaseSync } from "node:sqlite";
 import { removeIfPresent, sizeOf } from "../files.ts";
 import { pragma } from "./database.ts";
