@@ -1,5 +1,6 @@
 // Each fault once. soak.ts goes on with them for as long as it is told to.
 import assert from "node:assert/strict";
+import { HAS_POSTGRES } from "../support/postgres_server.ts";
 import { hasProgram } from "../support/run.ts";
 import { startEtcd, startPostgres } from "./support/backends.ts";
 import { startCluster } from "./support/cluster.ts";
@@ -8,7 +9,7 @@ import { tally } from "./support/workload.ts";
 
 const backends = [
   { name: "etcd", start: startEtcd, ignore: !hasProgram("etcd") },
-  { name: "PostgreSQL", start: startPostgres, ignore: false },
+  { name: "PostgreSQL", start: startPostgres, ignore: !HAS_POSTGRES },
 ];
 
 /** Steps that overlap cannot check for leaks. The test around them still does. */

@@ -3,7 +3,8 @@ import assert from "node:assert/strict";
 import type * as stasher from "../../stasher/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
-import { hasProgram, run, runDeno, succeed } from "../support/run.ts";
+import { HAS_RELEASE, unpackRelease } from "../support/release.ts";
+import { hasProgram, runDeno, succeed } from "../support/run.ts";
 import { newRepository } from "./shared_store_contract.ts";
 import { EtcdCluster } from "./support/etcd_cluster.ts";
 import {
@@ -18,17 +19,10 @@ import {
 } from "./support/fixtures.ts";
 import { CLI, NodeProcess } from "./support/node_process.ts";
 
-const RELEASE = "3547731";
-const hasHistory = await run("git", ["cat-file", "-e", RELEASE]).then(
-  ({ code }) => code === 0,
-  () => false,
-);
-
-Deno.test("beside the release", { ignore: !hasHistory }, async (t) => {
+Deno.test("beside the release", { ignore: !HAS_RELEASE }, async (t) => {
   await using shared = new Rig();
   const root = shared.folder();
-  const unpack = `git archive ${RELEASE} internal io tls xml sql stasher | tar -x -C "$0"`;
-  await succeed(run("sh", ["-c", unpack, root]));
+  await unpackRelease(root);
   const startReleased = (directory: string, args: string[] = []) =>
     NodeProcess.start(directory, args, [], `${root}/stasher/cli.ts`);
 

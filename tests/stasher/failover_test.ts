@@ -4,7 +4,8 @@ import { connect } from "../../sql/mod.ts";
 import { open, Transaction } from "../../stasher/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
-import { HAS_STANDBY, PostgresPair } from "./support/backends.ts";
+import { HAS_POSTGRES } from "../support/postgres_server.ts";
+import { PostgresPair } from "./support/backends.ts";
 import { create, failure, Rig, take, textOf } from "./support/fixtures.ts";
 
 async function ask(url: string, text: string): Promise<unknown> {
@@ -12,7 +13,7 @@ async function ask(url: string, text: string): Promise<unknown> {
   return (await db.queryArrays<unknown[]>(text))[0]?.[0];
 }
 
-Deno.test("a failover", { ignore: !HAS_STANDBY }, async (t) => {
+Deno.test("a failover", { ignore: !HAS_POSTGRES }, async (t) => {
   using _ = captureLog();
   await using pair = await PostgresPair.start();
 

@@ -1,6 +1,6 @@
 // Each fault once. `deno task soak stasher` goes on with them for longer, and on etcd too.
 import assert from "node:assert/strict";
-import { PostgresServer } from "../support/postgres_server.ts";
+import { HAS_POSTGRES, PostgresServer } from "../support/postgres_server.ts";
 import { Rig } from "./support/fixtures.ts";
 import { checkLockHistory, runLockHistory } from "./support/lock_history.ts";
 
@@ -20,6 +20,7 @@ const stores = {
 for (const [name, locate] of Object.entries(stores)) {
   Deno.test(
     `a lock on ${name} holds while holders and nodes are killed and frozen`,
+    { ignore: name === "PostgreSQL" && !HAS_POSTGRES },
     async () => {
       await using rig = new Rig();
       assert.deepEqual(checkLockHistory(await runLockHistory(rig, await locate(rig))), []);

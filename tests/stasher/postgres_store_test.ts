@@ -3,7 +3,7 @@ import { connect } from "../../sql/mod.ts";
 import { open } from "../../stasher/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { HAS_PGBOUNCER, PgBouncer } from "../support/pgbouncer.ts";
-import { PostgresServer } from "../support/postgres_server.ts";
+import { HAS_POSTGRES, PostgresServer } from "../support/postgres_server.ts";
 import { newRepository, sharedStoreContract } from "./shared_store_contract.ts";
 import { storeContract } from "./store_contract.ts";
 import { create, failure, increment, Rig, take, textOf } from "./support/fixtures.ts";
@@ -14,7 +14,7 @@ import {
   upgradeInFits,
 } from "./support/samples.ts";
 
-Deno.test("the PostgreSQL store", async (t) => {
+Deno.test("the PostgreSQL store", { ignore: !HAS_POSTGRES }, async (t) => {
   // Defaults that the store must override.
   const settings = { default_transaction_isolation: "serializable", synchronous_commit: "off" };
   await using server = await PostgresServer.start({ settings });

@@ -1,7 +1,6 @@
 // The engines that a cluster can stand on, each behind proxies and with its own ways to fail.
 import { connect } from "../../../sql/mod.ts";
 import { PostgresServer } from "../../support/postgres_server.ts";
-import { hasProgram } from "../../support/run.ts";
 import { TcpProxy } from "../../support/tcp_proxy.ts";
 import { EtcdCluster } from "./etcd_cluster.ts";
 import type { Rig } from "./fixtures.ts";
@@ -59,9 +58,6 @@ export async function startEtcd(rig: Rig): Promise<Backend> {
   };
 }
 
-/** False where no standby can be made, so that failovers are not tested. In CI that throws. */
-export const HAS_STANDBY = hasProgram("pg_basebackup");
-
 /** A primary and its synchronous standby, behind a proxy that a failover points at the new primary. */
 export class PostgresPair implements AsyncDisposable {
   primary: PostgresServer;
@@ -73,12 +69,11 @@ export class PostgresPair implements AsyncDisposable {
 
   static async start(settings: Record<string, string> = {}): Promise<PostgresPair> {
     await using started = new AsyncDisposableStack();
-    const replication = HAS_STANDBY &&
-      { synchronous_standby_names: "*", wal_retrieve_retry_interval: "50" };
+    const replication = { synchronous_standby_names: "*", wal_retrieve_retry_interval: "50" };
     const pair = started.use(
       new PostgresPair(await PostgresServer.start({ settings: { ...settings, ...replication } })),
     );
-    if (HAS_STANDBY) pair.standby = await pair.primary.startStandby();
+    pair.standby = await pair.primary.startStandby();
     started.move();
     return pair;
   }
@@ -122,24 +117,6 @@ export class PostgresPair implements AsyncDisposable {
 
 export async function startPostgres(rig: Rig): Promise<Backend> {
   const pair = rig.use(await PostgresPair.start({ fsync: "on" }));
-  const survivable: Backend["survivable"] = {};
-  const outages: Backend["outages"] = {
-    "PostgreSQL crashes": async () => (await pair.primary.stop(), () => pair.primary.start()),
-  };
-  if (HAS_STANDBY) {
-    survivable["the primary is demoted, and some connections still lead to it"] = async () => {
-      await pair.failOver({ demote: true });
-      return () => pair.dropDemoted();
-    };
-    outages["the standby stops, and then takes over without the last commits"] = async () => {
-      await pair.standby!.stop();
-      return async () => {
-        await pair.primary.stop();
-        await pair.standby!.start();
-        await pair.failOver();
-      };
-    };
-  }
   return {
     url: pair.url,
     proxies: [pair.proxy],
@@ -150,7 +127,22 @@ export async function startPostgres(rig: Rig): Promise<Backend> {
         await tx.execute("DELETE FROM stasher_default.log");
       });
     },
-    survivable,
-    outages,
+    survivable: {
+      async "the primary is demoted, and some connections still lead to it"() {
+        await pair.failOver({ demote: true });
+        return () => pair.dropDemoted();
+      },
+    },
+    outages: {
+      "PostgreSQL crashes": async () => (await pair.primary.stop(), () => pair.primary.start()),
+      async "the standby stops, and then takes over without the last commits"() {
+        await pair.standby!.stop();
+        return async () => {
+          await pair.primary.stop();
+          await pair.standby!.start();
+          await pair.failOver();
+        };
+      },
+    },
   };
 }

@@ -1,6 +1,6 @@
 // Runs one check on each store, and on each way to reach one.
 import { type Client, open, type StoreOptions } from "../../../stasher/mod.ts";
-import { PostgresServer } from "../../support/postgres_server.ts";
+import { HAS_POSTGRES, PostgresServer } from "../../support/postgres_server.ts";
 import { hasProgram } from "../../support/run.ts";
 import { EtcdCluster } from "./etcd_cluster.ts";
 import { addressOf, LISTEN, Rig } from "./fixtures.ts";
@@ -31,6 +31,7 @@ const PLACES: Record<string, { clients: Clients; ignore?: boolean }> = {
     },
   },
   "on two nodes of PostgreSQL": {
+    ignore: !HAS_POSTGRES,
     clients: async (rig) => twoNodesOn(rig, { url: rig.use(await PostgresServer.start()).url }),
   },
   "on two nodes of etcd": {
