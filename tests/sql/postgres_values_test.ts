@@ -10,33 +10,37 @@ import {
   uniqueName,
 } from "./databases.ts";
 
-Deno.test("a role's settings are heeded, and change no value", async () => {
-  const role = uniqueName();
-  await using made = new AsyncDisposableStack();
-  await administer(`CREATE ROLE ${role} LOGIN PASSWORD 'x';
+Deno.test(
+  "a role's settings are heeded, and change no value",
+  { ignore: !POSTGRES_URL },
+  async () => {
+    const role = uniqueName();
+    await using made = new AsyncDisposableStack();
+    await administer(`CREATE ROLE ${role} LOGIN PASSWORD 'x';
     ALTER ROLE ${role} SET datestyle = 'SQL, DMY'; ALTER ROLE ${role} SET extra_float_digits = 0;
     ALTER ROLE ${role} SET client_encoding = 'LATIN1'; ALTER ROLE ${role} SET array_nulls = off;
     ALTER ROLE ${role} SET bytea_output = 'escape'`);
-  made.defer(() => administer(`DROP ROLE ${role}`));
-  const url = Object.assign(new URL(POSTGRES_URL), { username: role, password: "x" });
-  url.searchParams.set("client_encoding", "LATIN1");
-  const db = made.use(await connect(url));
-  const check = async (on: Queryable) =>
-    assertSame(
-      await on.queryArrays(
-        "SELECT ?::date, 0.1::float8 + 0.2, length(?), chr(233), ?::text[], '\\x5c00'::bytea",
-        ["03/04/2020", "é😀", [null]],
-      ),
-      [[new Temporal.PlainDate(2020, 4, 3), 0.1 + 0.2, 2, "é", [null], Uint8Array.of(92, 0)]],
-    );
-  await check(db);
-  const changes = ["DISCARD ALL", "RESET ALL", "SET datestyle = German", "SET NAMES 'WIN1252'"];
-  for (const change of changes) {
-    await db.execute(change);
-    await db.transaction(check);
+    made.defer(() => administer(`DROP ROLE ${role}`));
+    const url = Object.assign(new URL(POSTGRES_URL), { username: role, password: "x" });
+    url.searchParams.set("client_encoding", "LATIN1");
+    const db = made.use(await connect(url));
+    const check = async (on: Queryable) =>
+      assertSame(
+        await on.queryArrays(
+          "SELECT ?::date, 0.1::float8 + 0.2, length(?), chr(233), ?::text[], '\\x5c00'::bytea",
+          ["03/04/2020", "é😀", [null]],
+        ),
+        [[new Temporal.PlainDate(2020, 4, 3), 0.1 + 0.2, 2, "é", [null], Uint8Array.of(92, 0)]],
+      );
     await check(db);
-  }
-});
+    const changes = ["DISCARD ALL", "RESET ALL", "SET datestyle = German", "SET NAMES 'WIN1252'"];
+    for (const change of changes) {
+      await db.execute(change);
+      await db.transaction(check);
+      await check(db);
+    }
+  },
+);
 
 postgresTest("arrays are written by the type under their domains", async (db) => {
   await db.executeDirectly(`

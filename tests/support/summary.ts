@@ -1,4 +1,5 @@
 // Boils the output of `deno test --parallel` down to its failures, its skips and its totals.
+import { basename, dirname } from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import { BufferedReader, fromStream } from "../../io/mod.ts";
 
@@ -7,10 +8,15 @@ const TOTALS = /^(?:ok|FAILED) \| (\d+) passed.* \| (\d+) failed/;
 const TESTS_TO_A_DOT = 25;
 const MOST_NAMED = 3;
 
+interface Skipped {
+  file: string;
+  name: string;
+}
+
 /** `skipLog` holds the reasons that `noteSkip` has written. */
 export async function summarize(output: ReadableStream<Uint8Array>, skipLog: string) {
   await using reader = new BufferedReader(fromStream(output));
-  const skipped: { file: string; name: string }[] = [];
+  const skipped: Skipped[] = [];
   const report: string[] = [];
   let results = 0;
   for await (const shown of reader.lines({ lossy: true })) {
@@ -23,13 +29,18 @@ export async function summarize(output: ReadableStream<Uint8Array>, skipLog: str
   }
 
   console.log(`\n${report.join("\n").trim()}`);
-  for (const [file, tests] of Map.groupBy(skipped, ({ file }) => file)) {
-    const names = tests.slice(0, MOST_NAMED).map(({ name }) => `"${name}"`).join(", ");
-    const more = tests.length > MOST_NAMED ? ` and ${tests.length - MOST_NAMED} more` : "";
-    console.log(`Skipped in ${file}: ${names}${more}`);
+  for (const [folder, tests] of Map.groupBy(skipped, ({ file }) => dirname(file))) {
+    console.log(`Skipped in ${folder}: ${describe(tests)}`);
   }
   const reasons = new Set((await Deno.readTextFile(skipLog).catch(() => "")).match(/.+/g));
   if (reasons.size > 0) console.log(`Tests were skipped because ${[...reasons].join("; ")}.`);
   const [, passed, failed] = report.map((line) => TOTALS.exec(line)).findLast(Boolean) ?? [];
   if (passed) console.log(`${passed} passed, ${failed} failed, ${skipped.length} skipped`);
+}
+
+/** Names a few tests, and counts many by their files. */
+function describe(tests: Skipped[]): string {
+  if (tests.length <= MOST_NAMED) return tests.map(({ name }) => `"${name}"`).join(", ");
+  const files = new Set(tests.map(({ file }) => basename(file, "_test.ts")));
+  return `${tests.length} tests of ${[...files].join(", ")}`;
 }
