@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import type { Result } from "../../sql/mod.ts";
+import { MYSQLDUMP } from "../support/mysql_server.ts";
 import { hasProgram, run, succeed } from "../support/run.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import {
@@ -33,7 +34,7 @@ async function dump(database: TestDatabase, ...flags: string[]): Promise<Uint8Ar
   const server = [`--host=${hostname}`, `--port=${port}`, `--user=${username}`];
   const args = ["--no-defaults", ...server, "--routines", `--result-file=${folder.path}/dump`];
   await succeed(
-    run("mysqldump", [...args, ...flags, database.schema], { env: { MYSQL_PWD: password } }),
+    run(MYSQLDUMP, [...args, ...flags, database.schema], { env: { MYSQL_PWD: password } }),
   );
   return await Deno.readFile(`${folder.path}/dump`);
 }
@@ -73,7 +74,7 @@ contractTest("what mysqldump writes loads whole", async (db, database) => {
   assert.deepEqual(await pool.query("CALL counted()"), [{ n: 3 }, { said: "it's;" }]);
   const asText = new TextDecoder().decode(await dump(database, "--compact", "--no-create-info"));
   await assert.rejects(pool.executeDirectly(asText), /give its bytes/);
-}, hasProgram("mysqldump") ? ["mysql"] : []);
+}, hasProgram(MYSQLDUMP) ? ["mysql"] : []);
 
 contractTest("a dump's bytes stay as they are, in each character set", async (db, database) => {
   await db.execute(`CREATE TABLE t(
@@ -89,7 +90,7 @@ contractTest("a dump's bytes stay as they are, in each character set", async (db
     assert.deepEqual(await db.query("SELECT * FROM t"), rows, charset);
   }
   await assert.rejects(db.executeDirectly(await dumpIn("sjis")), /in sjis/);
-}, hasProgram("mysqldump") ? ["mysql"] : []);
+}, hasProgram(MYSQLDUMP) ? ["mysql"] : []);
 
 contractTest("a script may be a file's bytes, in UTF-8 or UTF-16", async (db) => {
   const text = "SELECT 'é' AS a";
@@ -188,5 +189,15 @@ mysqlTest("the catalog is the same in any sql_mode", async (db) => {
   for (const mode of ["ANSI,NO_BACKSLASH_ESCAPES", `${own},ONLY_FULL_GROUP_BY`]) {
     await db.execute("SET sql_mode = ?", [mode]);
     assert.deepEqual(await read(), usual, mode);
+  }
+});
+
+mysqlTest("a column's default is SQL that gives its value", async (db) => {
+  await db.executeDirectly(String.raw`CREATE TABLE t(
+    a VARCHAR(9) DEFAULT 'it''s \\', b VARCHAR(9) DEFAULT (CONCAT('it''s', '\\')), c CHAR(4) DEFAULT '0x61',
+    d VARBINARY(4) DEFAULT 'ab', e VARBINARY(4) DEFAULT '', f INTEGER DEFAULT -1);
+    INSERT INTO t VALUES ()`);
+  for (const { name, default: given } of await db.catalog.columns({ table: "t" })) {
+    assert.deepEqual(await column(db, `SELECT ${name} = ${given} FROM t`), [1], given!);
   }
 });

@@ -26,14 +26,20 @@ function mysqlAt(server: string): Kind {
     server,
     installer: [server, "--initialize-insecure"],
     quick: ["--innodb-redo-log-capacity=32M", "--innodb-doublewrite=OFF", "--sync-binlog=0"],
-    // The X Protocol would take the same port in every server.
-    settings: ["--mysqlx=OFF"],
+    settings: [
+      // The X Protocol would take the same port in every server.
+      "--mysqlx=OFF",
+      // This part of MySQL's default mode refuses queries that MariaDB's takes.
+      "--sql-mode=ONLY_FULL_GROUP_BY",
+    ],
   };
 }
 
 /** The path of a MySQL `mysqld`, to run in place of MariaDB. */
 export const MYSQLD = Deno.env.get("TEST_MYSQLD");
 const KIND = MYSQLD ? mysqlAt(MYSQLD) : MARIADB;
+/** The dump program that comes with the server. */
+export const MYSQLDUMP = MYSQLD ? MYSQLD.replace(/[^/]*$/, "mysqldump") : "mysqldump";
 
 /** A `mysqld` that was named and is missing fails the tests, and does not skip them. */
 export function hasMysqlServer(): boolean {

@@ -49,11 +49,17 @@ function typeOf(declaration: string): Fragment {
     ELSE SUBSTRING_INDEX(REPLACE(${declaration}, 'decimal', 'numeric'), ' ', 1) END USING utf8mb4)`);
 }
 
-/** MariaDB gives a default as SQL, and MySQL gives a string's bare text. */
+/** Spelled in hex, since a backslash in a literal depends on the session's `sql_mode`. */
+const UNESCAPED_DEFAULT = sql`REPLACE(REPLACE(t.column_default, X'5C27', X'27'), X'5C5C', X'5C')`;
+/**
+ * MariaDB gives a default as SQL. MySQL gives a string's bare text, bytes in hex, and an expression
+ * with its quotes and backslashes escaped.
+ */
 const DEFAULT = sql`CONVERT(CASE
   WHEN VERSION() LIKE '%MariaDB%' THEN IF(CAST(t.column_default AS BINARY) = 'NULL', NULL, t.column_default)
+  WHEN t.extra LIKE '%DEFAULT_GENERATED%' THEN ${UNESCAPED_DEFAULT}
   WHEN t.column_default IS NULL OR t.numeric_precision IS NOT NULL
-    OR t.extra LIKE '%DEFAULT_GENERATED%' THEN t.column_default
+    OR t.data_type LIKE '%binary' AND t.column_default LIKE '0x_%' THEN t.column_default
   ELSE QUOTE(t.column_default) END USING utf8mb4)`;
 const IN_ROUTINE = inSchema("r.routine_schema");
 const OF_ROUTINE = sql`${exact("t.specific_schema")} = ${exact("r.routine_schema")}
