@@ -19,11 +19,31 @@ mysqlTest("a value is not converted to the type of one that was sent before", as
   }
 });
 
+mysqlTest("a malformed string does not change how later ones are read", async (db) => {
+  const cases = [
+    ["BIGINT", ["1e300", "abc"], "9007199254740993"],
+    ["DECIMAL(20, 2)", ["1e-300", ""], "123456789012345678.91"],
+    ["TIME(1)", ["2020-01-01 01:01:01", "abc"], "10:11:12.5"],
+  ] as const;
+  for (const [type, malformed, value] of cases) {
+    for (const first of malformed) {
+      await db.executeDirectly(`DROP TABLE IF EXISTS t; CREATE TABLE t(id INTEGER, v ${type})`);
+      // A fraction for the integer makes the server choose all the types again, from the values.
+      const insert = (value: string) => db.execute("INSERT INTO t VALUES (?, ?)", [1.5, value]);
+      const find = (value: string) =>
+        column(db, "SELECT CAST(v AS CHAR) FROM t WHERE id > ? AND v = ?", [0.5, value]);
+      await Promise.allSettled([insert(first), find(first), db.execute("DELETE FROM t")]);
+      await insert(value);
+      assert.deepEqual(await find(value), [value], `${type} after ${first}`);
+    }
+  }
+});
+
 mysqlTest("a value is not converted to the type that its column had", async (_, database) => {
   const pool = database.pool();
   await using db = await pool.acquire();
   const changes = [
-    ["INTEGER", "1", "TEXT", "007"],
+    ["INTEGER", "01", "TEXT", "007"],
     ["DOUBLE", "1.5", "DECIMAL(20)", "12345678901234567891"],
     ["DATE", "2020-01-01", "TIME(1)", Temporal.PlainTime.from("10:11:12.5")],
   ] as const;

@@ -1,5 +1,4 @@
 // The commands of one connection. Their errors are still the server's own.
-import type { Column } from "./describe.ts";
 import { ERROR, isCannotRecode, isServerError, serverError } from "./errors.ts";
 import { COMMAND } from "./protocol.ts";
 import { PrepareReply, type Reading, type ResultOptions, ResultReply } from "./replies.ts";
@@ -52,7 +51,7 @@ export class Commands {
     text: string,
     parameterCount: number,
     signal: AbortSignal | undefined,
-  ): Promise<{ id: number; columns: readonly Column[] }> {
+  ): Promise<PrepareReply> {
     const reply = await this.#prepare(text, signal).catch((error) => {
       if (!isServerError(error) || error.errno !== ERROR.tooManyStatements) throw error;
       this.statements.shrink();
@@ -103,8 +102,8 @@ export class Commands {
     options: RunOptions,
   ): Promise<ResultReply> {
     this.statements.makeRoom(text);
-    const { id } = await this.prepare(text, params.length, options.signal);
-    return this.#execute(this.statements.add(text, params, id), params, options);
+    const prepared = await this.prepare(text, params.length, options.signal);
+    return this.#execute(this.statements.add(text, params, prepared), params, options);
   }
 
   #execute(

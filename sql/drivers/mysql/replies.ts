@@ -37,6 +37,8 @@ function statusAtEnd({ buffer, offset }: Packet): number {
 export class PrepareReply implements Reply {
   id = 0;
   parameterCount = 0;
+  /** MySQL takes them from where each parameter stands. MariaDB has none. */
+  readonly parameterTypes: number[] = [];
   readonly columns: Column[] = [];
   readonly #reading: Reading;
   /** How many lists are still to come: that of the parameters, then that of the columns. */
@@ -57,6 +59,8 @@ export class PrepareReply implements Reply {
     else if (this.#lists === 1 && this.#hasColumns) {
       reader.start(packet.buffer, packet.offset);
       this.columns.push(readColumn(reader, this.#reading.isMariaDb));
+    } else if (!this.#reading.isMariaDb) {
+      this.parameterTypes.push(readColumn(reader.start(packet.buffer, packet.offset), false).type);
     }
     return this.#lists === 0;
   }

@@ -1,13 +1,11 @@
 // The statements that a connection keeps compiled on the server.
-import { TYPE } from "./protocol.ts";
-import { ShapeCache } from "./replies.ts";
-import { parameterType } from "./request.ts";
+import { ParameterKinds } from "./parameter_kinds.ts";
+import { type PrepareReply, ShapeCache } from "./replies.ts";
 
 export interface Compiled {
   readonly id: number;
   readonly text: string;
-  /** The type of each parameter's values so far, where the server keeps it. */
-  readonly types: number[];
+  readonly kinds: ParameterKinds | undefined;
   readonly shapes: ShapeCache;
   lastUse: number;
 }
@@ -24,9 +22,8 @@ export interface Definitions {
 }
 
 /**
- * MySQL gives a parameter the type of its column, or of a number that it was sent, and converts later
- * values to that type: after 1, the text "007" is stored as "7". So there a text is compiled once for
- * each set of types, and again after DDL. MariaDB takes the types anew at every run.
+ * MySQL keeps its parameters' types, so there a text is compiled once for each set of kinds of value,
+ * and again after DDL. MariaDB takes the types anew at every run.
  */
 export class StatementCache {
   readonly #keepsTypes: boolean;
@@ -62,9 +59,9 @@ export class StatementCache {
     return compiled;
   }
 
-  add(text: string, params: readonly unknown[], id: number): Compiled {
-    const types = this.#keepsTypes ? params.map(parameterType) : [];
-    const compiled = { id, text, types, shapes: new ShapeCache(), lastUse: ++this.#uses };
+  add(text: string, params: readonly unknown[], { id, parameterTypes }: PrepareReply): Compiled {
+    const kinds = this.#keepsTypes ? new ParameterKinds(parameterTypes, params) : undefined;
+    const compiled = { id, text, kinds, shapes: new ShapeCache(), lastUse: ++this.#uses };
     this.#byText.set(text, [...this.#byText.get(text) ?? [], compiled]);
     this.#all.add(compiled);
     this.#textSize += text.length;
@@ -110,18 +107,6 @@ export class StatementCache {
       this.#changesSeen = this.#definitions.changes;
       this.clear();
     }
-    return this.#byText.get(text)?.find(({ types }) => takeOn(types, params));
+    return this.#byText.get(text)?.find(({ kinds }) => kinds!.admit(params));
   }
-}
-
-/** Whether `params` have these types, which then include theirs. A NULL goes with any type. */
-function takeOn(types: number[], params: readonly unknown[]): boolean {
-  const fits = params.every((value, at) =>
-    value === null || types[at] === TYPE.null || types[at] === parameterType(value)
-  );
-  if (!fits) return false;
-  for (let at = 0; (at = types.indexOf(TYPE.null, at)) !== -1; at++) {
-    types[at] = parameterType(params[at]);
-  }
-  return true;
 }
