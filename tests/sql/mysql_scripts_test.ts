@@ -33,6 +33,8 @@ async function dump(database: TestDatabase, ...flags: string[]): Promise<Uint8Ar
   const { hostname, port, username, password } = new URL(database.url);
   const server = [`--host=${hostname}`, `--port=${port}`, `--user=${username}`];
   const args = ["--no-defaults", ...server, "--routines", `--result-file=${folder.path}/dump`];
+  // MySQL 9.6 has GTIDs by default, and a server refuses a dump that names its own.
+  args.push("--loose-set-gtid-purged=OFF");
   await succeed(
     run(MYSQLDUMP, [...args, ...flags, database.schema], { env: { MYSQL_PWD: password } }),
   );
@@ -59,6 +61,8 @@ contractTest("what mysqldump writes loads whole", async (db, database) => {
       "--no-autocommit",
       "--skip-extended-insert",
       "--compact",
+      // In MySQL 9.6, --compact alone writes times in the zone of the server, without naming it.
+      "--tz-utc",
       "--add-drop-table",
       "--skip-routines",
     ]]
