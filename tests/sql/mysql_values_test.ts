@@ -41,6 +41,9 @@ mysqlTest("bits, booleans, decimals and floats come back exactly", async (db) =>
   await assertStored(db, "BIT(64)", [0, 258, 2n ** 64n - 1n]);
   await assertStored(db, "BIT(1)", [true, false]);
   await assertStored(db, "TINYINT(1)", [true, false, 2, -1]);
+  const [one, type] = await isMariaDb(db) ? [true, "boolean"] : [1, "tinyint unsigned"];
+  await assertStored(db, "TINYINT(1) UNSIGNED", [one]);
+  assert.equal((await db.catalog.columns({ table: "t", column: "v" }))[0]!.type, type);
   const digits = `${"9".repeat(35)}.${"0".repeat(29)}1`;
   await assertStored(db, "DECIMAL(65, 30)", [digits, `-${digits}`]);
   await assertStored(db, "DECIMAL(65)", [10n ** 64n + 1n], [`1${"0".repeat(63)}1`]);

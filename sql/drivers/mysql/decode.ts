@@ -89,9 +89,9 @@ const BINARY_INTEGERS: Readonly<Record<number, readonly [Decoder, Decoder]>> = {
   [TYPE.longLong]: [(reader) => reader.int64(false), (reader) => reader.int64(true)],
 };
 
-function integerDecoder(read: Decoder, { type, length }: Column, { bigints }: Decoding): Decoder {
+function integerDecoder(read: Decoder, { isBoolean }: Column, { bigints }: Decoding): Decoder {
   const integer: Decoder = bigints ? (reader) => BigInt(read(reader) as number) : read;
-  if (length !== 1 || (type !== TYPE.tiny && type !== TYPE.bit)) return integer;
+  if (!isBoolean) return integer;
   return (reader) => {
     const value = integer(reader);
     return value === 1 || value === 1n ? true : value === 0 || value === 0n ? false : value;

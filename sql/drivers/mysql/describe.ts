@@ -11,6 +11,8 @@ export interface Column {
   readonly decimals: number;
   readonly unsigned: boolean;
   readonly nullable: boolean;
+  /** Whether it is a BIT(1) or a TINYINT(1). */
+  readonly isBoolean: boolean;
   /** Whether a string's content is bytes, not text. */
   readonly isBinary: boolean;
   /** Whether it is a BIT that an expression gives, which may travel as decimal digits. */
@@ -70,13 +72,17 @@ export function readColumn(reader: PacketReader, isMariaDb: boolean): Column {
   const length = reader.uint32();
   const type = reader.uint8();
   const flags = reader.uint16();
+  const unsigned = (flags & FLAG.unsigned) !== 0;
   return {
     name,
     type,
     length,
     decimals: reader.uint8(),
-    unsigned: (flags & FLAG.unsigned) !== 0,
+    unsigned,
     nullable: (flags & FLAG.notNull) === 0,
+    // MySQL's catalog drops the width of an unsigned TINYINT, and values must be what it says.
+    isBoolean: length === 1 &&
+      (type === TYPE.bit || (type === TYPE.tiny && (isMariaDb || !unsigned))),
     isBinary,
     // MariaDB flags an expression. MySQL only leaves out where it is stored.
     isComputedBit: type === TYPE.bit &&
@@ -110,6 +116,6 @@ export function describeColumn(column: Column): ColumnDescription {
     case TYPE.timestamp:
       return described(TYPE_NAMES[type]!, null, decimals || null);
   }
-  if (type === TYPE.tiny && length === 1) return described("boolean");
+  if (column.isBoolean) return described("boolean");
   return described(TYPE_NAMES[type] ?? (isBinary ? "blob" : "text"));
 }
