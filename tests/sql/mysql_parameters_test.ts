@@ -59,6 +59,30 @@ mysqlTest("a value is not converted to the type that its column had", async (_, 
   }
 });
 
+mysqlTest("a value stays whole after another client changes its column", async (db, database) => {
+  const migrator = await database.connect();
+  const moment = Temporal.PlainDateTime.from("2020-01-02T03:04:05.5");
+  const changes = [
+    ["INTEGER", "007", "TEXT", "007"],
+    ["INTEGER", "1", "DECIMAL(4, 2)", "1.25"],
+    ["DECIMAL(4, 2)", "1e1", "TEXT", "1e1"],
+    ["DOUBLE", "1.5", "TEXT", "1.50"],
+    ["DOUBLE", "1.5", "DECIMAL(20)", "12345678901234567891"],
+    ["DATE", moment, "DATETIME(1)", moment],
+    ["INTEGER", Uint8Array.of(0x31), "BLOB", Uint8Array.of(0x30, 0x37)],
+  ] as const;
+  for (const [index, [before, first, after, value]] of changes.entries()) {
+    const insert = `INSERT INTO t${index} VALUES (?)`;
+    await migrator.execute(`CREATE TABLE t${index}(v ${before})`);
+    await db.execute(insert, [first]);
+    await migrator.executeDirectly(
+      `DELETE FROM t${index}; ALTER TABLE t${index} MODIFY v ${after}`,
+    );
+    await db.executeMany(insert, [[value], [value]]);
+    assertSame(await column(db, `SELECT v FROM t${index}`), [value, value]);
+  }
+});
+
 mysqlTest("a column that another client made UTF-8 takes any text", async (db, database) => {
   await db.execute("CREATE TABLE t(v TEXT) CHARACTER SET latin1");
   await db.execute(INSERT, ["é"]);

@@ -103,7 +103,10 @@ export class Commands {
   ): Promise<ResultReply> {
     this.statements.makeRoom(text);
     const prepared = await this.prepare(text, params.length, options.signal);
-    return this.#execute(this.statements.add(text, params, prepared), params, options);
+    const compiled = this.statements.add(text, params, prepared);
+    // The server is told to close it along with the next statement that is compiled.
+    if (compiled.kinds?.isForOneRun) this.statements.drop(compiled);
+    return this.#execute(compiled, params, options);
   }
 
   #execute(
