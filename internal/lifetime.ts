@@ -12,10 +12,13 @@ export class Lifetime {
   #ended = false;
   #released: Promise<void> | undefined;
 
-  /** `type` is the resource's public name, as errors and `trackResources()` show it. */
-  constructor(type: string) {
+  /**
+   * `type` is the resource's public name, as errors and `trackResources()` show it. One that
+   * `isInner` belongs to another resource, such as a pool, so users cannot forget it.
+   */
+  constructor(type: string, { isInner = false } = {}) {
     this.#type = type;
-    this.#forget = recordResource(type);
+    this.#forget = isInner ? undefined : recordResource(type);
   }
 
   get ended(): boolean {

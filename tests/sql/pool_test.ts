@@ -29,7 +29,6 @@ contractTest(
 contractTest("a connection goes back with no transaction or cursor open", async (db, database) => {
   await db.execute(TABLE);
   const pool = database.pool({ max: 1 });
-  await pool.query("SELECT 1"); // The pool keeps this connection, and its TLS session.
   for (const byHand of [false, true]) {
     using _ = trackResources();
     await using lent = await pool.acquire();

@@ -1,5 +1,6 @@
 // URLs as libpq and other tools write them, and each road to a server that they can name.
 import assert from "node:assert/strict";
+import { trackResources } from "../../mod.ts";
 import { connect, type ConnectOptions, createPool } from "../../sql/mod.ts";
 import { createAuthority, listen } from "../../tls/mod.ts";
 import { freePort } from "../support/free_port.ts";
@@ -97,6 +98,12 @@ Deno.test("the roads to a server", { ignore: !HAS_POSTGRES }, async (t) => {
     for (const strict of ["ssl=true", "sslmode=verify-ca", "sslmode=require&sslaccept=strict"]) {
       await rejection(connect(`${url}?${strict}`), "connection");
     }
+  });
+
+  await t.step("a pool's idle TLS session is no leak of the user's", async () => {
+    await using pool = createPool(`${url}?sslmode=require`);
+    using leaks = trackResources();
+    assert.deepEqual([await column(pool, IS_ENCRYPTED), leaks.open], [[true], []]);
   });
 
   await t.step("channel binding, and a client's certificate", async () => {

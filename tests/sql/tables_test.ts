@@ -284,7 +284,6 @@ contractTest(
       Array.from({ length: 300 }, (_, at) => [2, at + 2]),
     );
     const pool = database.pool({ max: 1 });
-    await pool.query("SELECT 1"); // The pool keeps this connection, and its TLS session.
     using _ = trackResources();
     const rows = accounts.on(pool).prefetch("payments").orderBy("id");
     assert.deepEqual((await Array.fromAsync(rows)).map((row) => row.payments.length), [2, 301, 0]);

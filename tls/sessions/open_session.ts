@@ -36,7 +36,7 @@ export class OpenSession implements TlsSession {
   readonly #details: Details | undefined;
   readonly #settings: Settings;
   readonly #ticketDelay: number;
-  readonly #lifetime = new Lifetime("TlsSession");
+  readonly #lifetime: Lifetime;
   #hasRead = false;
   #hasWritten = false;
   #hasFailed = false;
@@ -45,7 +45,9 @@ export class OpenSession implements TlsSession {
   #readable: ReadableStream<Uint8Array<ArrayBuffer>> | undefined;
   #output: DrainingStream<Uint8Array> | undefined;
 
-  constructor({ channel, engine, settings, alpnProtocol, details, ticketDelay }: Established) {
+  constructor(established: Established, ownership?: { isInner: boolean }) {
+    const { channel, engine, settings, alpnProtocol, details, ticketDelay } = established;
+    this.#lifetime = new Lifetime("TlsSession", ownership);
     this.engine = engine;
     this.localAddr = toNetAddr(channel.addresses.localAddr);
     this.remoteAddr = toNetAddr(channel.addresses.remoteAddr);

@@ -160,7 +160,7 @@ export class ClientSession extends OpenSession {
   readonly #socket: Partial<Deno.Conn>;
 
   constructor(established: Established) {
-    super(established);
+    super(established, { isInner: true });
     this.peerCertificateDer = established.details?.chain[0] ?? established.leaf;
     this.#socket = established.channel.addresses;
   }

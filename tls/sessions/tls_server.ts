@@ -60,7 +60,7 @@ export class TlsServer implements Disposable {
       await closeTransport(transport, "tls");
       throw error;
     }
-    return new OpenSession(await this.shakeHands(channel, signal));
+    return new OpenSession(await this.shakeHands(channel, signal), { isInner: true });
   }
 
   listen(address: Address): Acceptor {
