@@ -4,13 +4,13 @@ import type { Connection, Queryable } from "../../sql/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
 import { column, isMariaDb, mysqlTest, rejection } from "./databases.ts";
+import { endSession, sessionOf } from "./server_sessions.ts";
 
 const TABLE = "CREATE TABLE t(a INTEGER PRIMARY KEY)";
 const SLEEP = "SELECT SLEEP(60)";
 const insert = (db: Queryable, a: number) => db.execute("INSERT INTO t VALUES (?)", [a]);
 const lock = (db: Queryable, a: number) => db.query("SELECT a FROM t WHERE a = ? FOR UPDATE", [a]);
 const stored = (db: Queryable) => column(db, "SELECT a FROM t ORDER BY a");
-const sessionOf = async (db: Queryable) => (await column(db, "SELECT CONNECTION_ID()"))[0];
 const holds = (chunk: Uint8Array, text: string) => new TextDecoder().decode(chunk).includes(text);
 
 /** What a session is running: nothing if it has ended, and NULL if it is idle. */
@@ -20,46 +20,6 @@ function statementOf(admin: Connection, id: unknown): Promise<unknown[]> {
 
 function untilRunning(admin: Connection, id: unknown, start: string): Promise<void> {
   return eventually(async () => assert.ok(String(await statementOf(admin, id)).startsWith(start)));
-}
-
-async function kill(admin: Connection, id: unknown): Promise<void> {
-  await admin.execute(`KILL ${id}`);
-  await eventually(async () => assert.deepEqual(await statementOf(admin, id), []));
-}
-
-for (const fault of ["session killed", "socket cut"]) {
-  for (const stage of ["before BEGIN", "in mid-transaction", "before COMMIT"]) {
-    mysqlTest(
-      `${fault} ${stage}: nothing autocommits, and a pool of one recovers`,
-      async (admin, database) => {
-        using _ = captureLog();
-        await admin.execute(TABLE);
-        const { proxy, url } = database.proxy();
-        const pool = database.pool({ max: 1 }, url);
-        {
-          await using db = await pool.acquire();
-          const id = await sessionOf(db);
-          const strike = async (now: string) => {
-            if (now === stage) await (fault === "socket cut" ? proxy.cut() : kill(admin, id));
-          };
-          await strike("before BEGIN");
-          await rejection(
-            db.transaction(async (tx) => {
-              await insert(tx, 1);
-              await strike("in mid-transaction");
-              await insert(tx, 2).catch(() => {});
-              await insert(db, 3);
-              await strike("before COMMIT");
-            }),
-            "connection",
-          );
-          await rejection(insert(db, 4), "connection");
-        }
-        await pool.transaction((tx) => insert(tx, 5));
-        assert.deepEqual(await stored(admin), [5]);
-      },
-    );
-  }
 }
 
 mysqlTest("a cut during COMMIT says that the outcome is unknown", async (admin, database) => {
@@ -82,10 +42,10 @@ mysqlTest(
     const busy = await sessionOf(pool);
     const sleeping = rejection(pool.query(SLEEP), "connection");
     await untilRunning(admin, busy, SLEEP);
-    await kill(admin, busy);
+    await endSession(admin, busy);
     await sleeping;
     const idle = await sessionOf(pool);
-    await kill(admin, idle);
+    await endSession(admin, idle);
     assert.notEqual(await eventually(() => sessionOf(pool)), idle);
   },
 );

@@ -1,16 +1,14 @@
-// Lost connections, at every stage of a transaction, and cancellation.
+// Connections that are lost in a COMMIT, a rollback or a statement, and cancellation.
 import assert from "node:assert/strict";
 import type { Connection, Queryable } from "../../sql/mod.ts";
 import { captureLog } from "../support/capture_log.ts";
 import { eventually } from "../support/eventually.ts";
 import { column, postgresTest, rejection } from "./databases.ts";
+import { endSession, sessionOf } from "./server_sessions.ts";
 
 const TABLE = "CREATE TABLE t(a INTEGER)";
 const insert = (db: Queryable, a: number) => db.execute("INSERT INTO t VALUES (?)", [a]);
 const stored = (db: Queryable) => column(db, "SELECT a FROM t ORDER BY a");
-const backendOf = async (db: Queryable) => (await column(db, "SELECT pg_backend_pid()"))[0];
-const terminate = (admin: Connection, pid: unknown) =>
-  admin.query("SELECT pg_terminate_backend(?, 10000)", [pid]);
 const holds = (chunk: Uint8Array, text: string) => new TextDecoder().decode(chunk).includes(text);
 
 const slowCommit = (seconds: number) => `
@@ -24,41 +22,6 @@ function untilSleeping(admin: Connection, pid: unknown): Promise<void> {
     ]);
     assert.deepEqual(events, ["PgSleep"]);
   });
-}
-
-for (const fault of ["backend terminated", "socket cut"]) {
-  for (const stage of ["before BEGIN", "in mid-transaction", "before COMMIT"]) {
-    postgresTest(
-      `${fault} ${stage}: nothing autocommits, and a pool of one recovers`,
-      async (admin, database) => {
-        using _ = captureLog();
-        await admin.execute(TABLE);
-        const { proxy, url } = database.proxy();
-        const pool = database.pool({ max: 1 }, url);
-        {
-          await using db = await pool.acquire();
-          const pid = await backendOf(db);
-          const strike = async (now: string) => {
-            if (now === stage) await (fault === "socket cut" ? proxy.cut() : terminate(admin, pid));
-          };
-          await strike("before BEGIN");
-          await rejection(
-            db.transaction(async (tx) => {
-              await insert(tx, 1);
-              await strike("in mid-transaction");
-              await insert(tx, 2).catch(() => {});
-              await insert(db, 3);
-              await strike("before COMMIT");
-            }),
-            "connection",
-          );
-          await rejection(insert(db, 4), "connection");
-        }
-        await pool.transaction((tx) => insert(tx, 5));
-        assert.deepEqual(await stored(admin), [5]);
-      },
-    );
-  }
 }
 
 postgresTest(
@@ -83,7 +46,7 @@ postgresTest("a backend terminated during COMMIT says so too", async (admin, dat
   const pool = database.pool({ max: 1 });
   for (const interrupt of ["terminate", "abort"]) {
     await using tx = await pool.begin();
-    const pid = await backendOf(tx);
+    const pid = await sessionOf(tx);
     await insert(tx, 1);
     const controller = new AbortController();
     const expected = interrupt === "abort" ? /cancelled by us/ : /outcome is unknown/;
@@ -91,7 +54,7 @@ postgresTest("a backend terminated during COMMIT says so too", async (admin, dat
     await untilSleeping(admin, pid);
     await (interrupt === "abort"
       ? controller.abort(new Error("cancelled by us"))
-      : terminate(admin, pid));
+      : endSession(admin, pid));
     await committing;
   }
   assert.deepEqual(await stored(pool), []);
@@ -118,9 +81,9 @@ postgresTest(
 
 postgresTest("a connection that dies while idle in a pool is replaced", async (admin, database) => {
   const pool = database.pool({ max: 1 });
-  const pid = await backendOf(pool);
-  await terminate(admin, pid);
-  assert.notEqual(await eventually(() => backendOf(pool)), pid);
+  const pid = await sessionOf(pool);
+  await endSession(admin, pid);
+  assert.notEqual(await eventually(() => sessionOf(pool)), pid);
 });
 
 postgresTest(
@@ -128,7 +91,7 @@ postgresTest(
   async (admin, database) => {
     const { proxy, url } = database.proxy();
     const db = await database.connect({}, url);
-    const pid = await backendOf(db);
+    const pid = await sessionOf(db);
     const stop = new AbortController();
     // A request to cancel starts with its size, and a statement with a letter.
     proxy.intercept = ([first]) => {
@@ -137,7 +100,7 @@ postgresTest(
     };
     await db.query("SELECT 1", { signal: stop.signal });
     const lost = rejection(db.query("SELECT 2"), "connection");
-    await terminate(admin, pid);
+    await endSession(admin, pid);
     assert.match((await lost).message, /the connection to the database is lost/);
   },
 );
@@ -157,7 +120,7 @@ postgresTest(
   "a signal cancels a statement on the server, and the connection goes on",
   async (admin, database) => {
     const db = await database.connect();
-    const pid = await backendOf(db);
+    const pid = await sessionOf(db);
     for (const inTransaction of [false, true]) {
       await using tx = inTransaction ? await db.begin() : undefined;
       const controller = new AbortController();
@@ -167,7 +130,7 @@ postgresTest(
       await assert.rejects(sleeping, /enough/);
       if (tx) await assert.rejects(tx.commit(), /aborted/);
     }
-    assert.equal(await backendOf(db), pid);
+    assert.equal(await sessionOf(db), pid);
   },
 );
 
@@ -176,7 +139,7 @@ postgresTest(
   async (admin, database) => {
     await admin.execute(TABLE);
     const db = await database.connect();
-    const pid = await backendOf(db);
+    const pid = await sessionOf(db);
     const tx = await db.begin();
     const pending = Promise.allSettled([tx.query("SELECT pg_sleep(60)"), insert(tx, 1)]);
     await untilSleeping(admin, pid);
