@@ -1,6 +1,7 @@
 // The node's end of one connection: it reads requests and sends replies, in bounded memory.
 import { closeTransport } from "../../internal/close_transport.ts";
 import { logDebug, logError } from "../../internal/log.ts";
+import { nextTurn } from "../../internal/next_turn.ts";
 import { RELEASE_TIMEOUT } from "../../internal/release.ts";
 import type { Reader, Writer } from "../../io/mod.ts";
 import { type Codec, MalformedError, uint } from "../format/codec.ts";
@@ -33,6 +34,8 @@ const HELLO_TIMEOUT = 10_000;
 const BUDGET = 4 * 1024 * 1024;
 /** What any request counts for, which bounds the number in hand. */
 const REQUEST_COST = 4096;
+/** After this many gets their replies are sent, so that the client works while the node goes on. */
+const GETS_TO_A_TURN = 16;
 
 const CALL_NAMES = new Map(
   Object.entries(CALLS).map(([name, { code }]) => [code, name as CallName]),
@@ -113,14 +116,20 @@ export class Connection {
   }
 
   async #serve(session: Session): Promise<void> {
-    while (this.#closing === undefined && !this.#writer.failed) {
+    for (let gets = 0; this.#closing === undefined && !this.#writer.failed;) {
       if (this.#inHand + this.#writer.backlog >= BUDGET) {
         await this.#change();
         continue;
       }
       const frame = this.#reader.next();
-      if (frame !== undefined) this.#dispatch(session, frame);
-      else if (!await this.#reader.fill()) return;
+      if (frame === undefined) {
+        if (!await this.#reader.fill()) return;
+        gets = 0;
+        continue;
+      }
+      this.#dispatch(session, frame);
+      const isGet = frame.type === CALLS.get.code;
+      if (isGet && ++gets % GETS_TO_A_TURN === 0 && this.#reader.hasUnread) await nextTurn();
     }
   }
 
