@@ -7,7 +7,9 @@ import { tempDir } from "../support/temp_dir.ts";
 const PAGES = [
   "README.md",
   "CONTRIBUTING.md",
-  ...[...Deno.readDirSync(`${ROOT}docs`)].map(({ name }) => `docs/${name}`),
+  ...[...Deno.readDirSync(`${ROOT}docs`)].map(({ name }) => `docs/${name}`).filter((page) =>
+    page.endsWith(".md")
+  ),
 ];
 const read = (page: string) => Deno.readTextFileSync(ROOT + page);
 
