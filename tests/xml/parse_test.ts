@@ -35,6 +35,8 @@ const MALFORMED: [string, RegExp][] = [
   ["<a><![CDATA[</a>", /CDATA section is never closed/],
   [" <?xml version='1.0'?><a/>", /must be the very first thing/],
   ["<?XmL x?><a/>", /is reserved/],
+  ["<?xml version='1.0?>\n<a b='\0'/>", /line 1, .*quoted value is never closed/],
+  ["<?xml version='1.0?>\n<a>\0</a>", /line 1, .*quoted value is never closed/],
   ["<?xml version='2.0'?><a/>", /"2.0" is not legal as "version"/],
   ["<?xml encoding='utf-8'?><a/>", /expected "version"/],
   ["<p:a/>", /the prefix "p" is not declared/],

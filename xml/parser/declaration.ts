@@ -1,7 +1,7 @@
 // Parses the XML declaration, `<?xml … ?>`.
 import { isSpace, quoted } from "../syntax/characters.ts";
 import type { Declaration } from "../tree/doctype.ts";
-import type { Scanner } from "./scanner.ts";
+import { Byte, type Scanner } from "./scanner.ts";
 
 /** A 1.0 processor is to read any 1.x document as 1.0. */
 export const VERSION = /^1\.[0-9]+$/;
@@ -44,7 +44,18 @@ function readField(scanner: Scanner, name: string, legal: RegExp): string | unde
   }
   scanner.expectEquals();
   const start = scanner.position;
+  assertQuoteCloses(scanner);
   const value = scanner.readLiteral();
   if (!legal.test(value)) scanner.fail(`${quoted(value)} is not legal as "${name}"`, start);
   return value;
+}
+
+/** A value that ran past the declaration's end would be blamed on some fault further on. */
+function assertQuoteCloses(scanner: Scanner): void {
+  const { bytes, position } = scanner;
+  const quote = bytes[position];
+  if (quote !== Byte.Quote && quote !== Byte.Apostrophe) return;
+  let end = position + 1;
+  while (bytes[end] && bytes[end] !== quote && bytes[end] !== Byte.Greater) end++;
+  if (bytes[end] === Byte.Greater) scanner.fail("the quoted value is never closed", position + 1);
 }
