@@ -158,6 +158,14 @@ const canMount = await (async () => {
   return await run(program!, [...args, "true"]).then(({ code }) => code === 0, () => false);
 })();
 
+/** Gives the output of a script, whose one argument is a folder with a small disk on it. */
+async function runOnSmallDisk(script: string): Promise<string> {
+  using folder = tempDir();
+  const [program, ...args] = onSmallDisk(folder.path);
+  const deno = [Deno.execPath(), "run", "-A", "-", folder.path];
+  return await succeed(run(program!, [...args, ...deno], { stdin: script }));
+}
+
 Deno.test("a full disk gives full, and the node goes on", { ignore: !canMount }, async () => {
   await using rig = new Rig();
   const directory = rig.folder();
@@ -192,8 +200,7 @@ Deno.test("a full disk gives full, and the node goes on", { ignore: !canMount },
 Deno.test("a repository opens on a disk that others have filled, and can be emptied", {
   ignore: !canMount,
 }, async () => {
-  using folder = tempDir();
-  const stdin = `
+  const script = `
     import { open, Transaction } from "${ROOT}stasher/mod.ts";
     const folder = Deno.args[0];
     let client = await open(folder);
@@ -208,22 +215,13 @@ Deno.test("a repository opens on a disk that others have filled, and can be empt
     await client.close();
     client = await open(folder);
     console.log(await Array.fromAsync(client.list()));`;
-  const [program, ...args] = [
-    ...onSmallDisk(folder.path),
-    Deno.execPath(),
-    "run",
-    "-A",
-    "-",
-    folder.path,
-  ];
-  assert.equal(await succeed(run(program!, args, { stdin })), 'full\nfull\nprocessed\n[ "b" ]\n');
+  assert.equal(await runOnSmallDisk(script), 'full\nfull\nprocessed\n[ "b" ]\n');
 });
 
 Deno.test("a full disk with no reserve is named as the reason not to open", {
   ignore: !canMount,
 }, async () => {
-  using folder = tempDir();
-  const stdin = `
+  const script = `
     import { open } from "${ROOT}stasher/mod.ts";
     const folder = Deno.args[0];
     await (await open(folder)).close();
@@ -231,13 +229,5 @@ Deno.test("a full disk with no reserve is named as the reason not to open", {
     await Deno.remove(folder + "/data/reserve");
     await Deno.writeFile(folder + "/filler", new Uint8Array(20e6)).catch(() => {});
     await open(folder).catch(({ status, message }) => console.log(status, message));`;
-  const [program, ...args] = [
-    ...onSmallDisk(folder.path),
-    Deno.execPath(),
-    "run",
-    "-A",
-    "-",
-    folder.path,
-  ];
-  assert.match(await succeed(run(program!, args, { stdin })), /^full .*its disk is full/);
+  assert.match(await runOnSmallDisk(script), /^full .*its disk is full/);
 });
